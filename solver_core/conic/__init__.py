@@ -1,0 +1,1 @@
+"""Conic data in one standard form: min c'x, Ax = b, x in K."""

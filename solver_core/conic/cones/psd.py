@@ -1,0 +1,129 @@
+"""Positive semidefinite cones, packed as the lower triangle by columns with off-diagonals times √2."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg.lapack
+import scipy.sparse.linalg
+
+from solver_core.arrays import Array
+from solver_core.conic.cones.base import ConeBatch, Scaling
+
+LANCZOS_ORDER = 200
+
+
+class Packing:
+    """Index tables between a symmetric matrix and its packed vector."""
+
+    def __init__(self, order: int) -> None:
+        self.order = order
+        self.rows, self.cols = np.triu_indices(order)
+        self.weights = np.where(self.rows == self.cols, 1.0, np.sqrt(2))
+        self.diagonal = np.flatnonzero(self.rows == self.cols)
+        self.flat = self.rows * order + self.cols
+        self.position = np.empty((order, order), np.intp)
+        self.position[self.rows, self.cols] = self.position[self.cols, self.rows] = np.arange(len(self.rows))
+        self._inverse_weights = 1 / self.weights
+
+    def unpack(self, vectors: Array) -> Array:
+        return (vectors * self._inverse_weights).take(self.position, axis=-1, mode="clip")
+
+    def pack(self, matrices: Array) -> Array:
+        packed = matrices.reshape(*matrices.shape[:-2], self.order**2).take(self.flat, axis=-1, mode="clip")
+        return packed * self.weights
+
+
+@lru_cache(maxsize=64)
+def packing(order: int) -> Packing:
+    return Packing(order)
+
+
+def is_positive_definite(matrices: Array) -> bool:
+    """Cholesky's verdict on a stack of matrices, which it may overwrite."""
+    if len(matrices) == 1:
+        return bool(scipy.linalg.lapack.dpotrf(matrices[0].T, lower=True, overwrite_a=True, clean=False)[1] == 0)
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+class Semidefinite(ConeBatch):
+    def __init__(self, starts: Array, order: int) -> None:
+        super().__init__(starts, order * (order + 1) // 2, order)
+        self.order, self.packing = order, packing(order)
+
+    def identity(self) -> Array:
+        vectors = np.zeros((self.count, self.dimension))
+        vectors[:, self.packing.diagonal] = 1
+        return vectors
+
+    def project(self, vectors: Array) -> Array:
+        values, bases = np.linalg.eigh(self.packing.unpack(vectors))
+        return self.packing.pack((bases * np.maximum(values, 0)[..., None, :]) @ bases.mT)
+
+    def smallest_eigenvalue(self, vectors: Array) -> float:
+        return float(np.linalg.eigvalsh(self.packing.unpack(vectors)).min())
+
+    def contains(self, vectors: Array) -> bool:
+        return bool(vectors[:, self.packing.diagonal].min() > 0) and is_positive_definite(self.packing.unpack(vectors))
+
+    def product(self, left: Array, right: Array) -> Array:
+        matrices = self.packing.unpack(left) @ self.packing.unpack(right)
+        return self.packing.pack(matrices + matrices.mT) / 2
+
+    def scaling(self, x: Array, z: Array) -> Scaling:
+        return CongruenceScaling(self.packing, None, x, z)
+
+    def axis_sizes(self, vectors: Array) -> Array:
+        return np.abs(vectors[..., self.packing.diagonal])
+
+    def stretch(self, factors: Array) -> Array:
+        roots = np.sqrt(factors)
+        return roots[..., self.packing.rows] * roots[..., self.packing.cols]
+
+
+class CongruenceScaling(Scaling):
+    """W v = R V R'. The scaled point is the diagonal matrix of `spectrum`."""
+
+    def __init__(self, table: Packing, previous: Array | None, x: Array, z: Array) -> None:
+        lower = np.linalg.cholesky(table.unpack(x))
+        squares, bases = np.linalg.eigh(lower.mT @ table.unpack(z) @ lower)
+        if not squares.min() > 0:
+            raise np.linalg.LinAlgError("a point has left its semidefinite cone")
+        self.packing, self.spectrum = table, np.sqrt(squares)
+        step = lower @ (bases / np.sqrt(self.spectrum)[..., None, :])
+        self.factor: Array = step if previous is None else previous @ step
+        self.point = np.zeros_like(x)
+        self.point[:, table.diagonal] = self.spectrum
+        left, right = self.spectrum[:, table.rows], self.spectrum[:, table.cols]
+        self._means, self._geometric_means = (left + right) / 2, np.sqrt(left * right)
+
+    def unscale_primal(self, scaled: Array) -> Array:
+        return self.packing.pack(self.factor @ self.packing.unpack(scaled) @ self.factor.mT)
+
+    def scale_dual(self, dual: Array) -> Array:
+        return self.packing.pack(self.factor.mT @ self.packing.unpack(dual) @ self.factor)
+
+    def divide(self, vector: Array) -> Array:
+        return vector / self._means
+
+    def boundary_rate(self, direction: Array) -> float:
+        matrices = self.packing.unpack(direction / self._geometric_means)
+        if self.packing.order < LANCZOS_ORDER:
+            return -float(np.linalg.eigvalsh(matrices).min())
+        return -min(map(_lowest_eigenvalue, matrices.reshape(-1, *matrices.shape[-2:])))
+
+    def moved(self, x_scaled: Array, z_scaled: Array) -> Scaling:
+        return CongruenceScaling(self.packing, self.factor, x_scaled, z_scaled)
+
+
+def _lowest_eigenvalue(matrix: Array) -> float:
+    """Three digits are enough for a step length."""
+    start = np.cos(np.arange(len(matrix)) ** 2.0)
+    try:
+        value = scipy.sparse.linalg.eigsh(matrix, 1, which="SA", v0=start, tol=1e-3, maxiter=10)[0][0]
+    except scipy.sparse.linalg.ArpackError:
+        return float(np.linalg.eigvalsh(matrix)[0])
+    return float(value - 1e-3 * abs(value))

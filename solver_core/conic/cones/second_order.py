@@ -1,0 +1,85 @@
+"""Second-order cones: the head is at least the norm of the tail."""
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.conic.cones.base import ConeBatch, Scaling
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return (left * right).sum(axis=-1, keepdims=True)
+
+
+def _tail_norm(vectors: Array) -> Array:
+    return np.sqrt(_dot(vectors[..., 1:], vectors[..., 1:]))
+
+
+def _reflect(vectors: Array) -> Array:
+    return np.concatenate([vectors[..., :1], -vectors[..., 1:]], axis=-1)
+
+
+def _lorentz_norm(vectors: Array) -> Array:
+    head, tail = vectors[..., :1], _tail_norm(vectors)
+    if not (head > tail).all():
+        raise np.linalg.LinAlgError("a point has left its second-order cone")
+    return np.sqrt((head - tail) * (head + tail))
+
+
+def _boost(unit: Array, vectors: Array) -> Array:
+    """The hyperbolic rotation that takes (1, 0) to `unit`."""
+    along = _dot(unit[..., 1:], vectors[..., 1:])
+    tail = vectors[..., 1:] + (vectors[..., :1] + along / (1 + unit[..., :1])) * unit[..., 1:]
+    return np.concatenate([unit[..., :1] * vectors[..., :1] + along, tail], axis=-1)
+
+
+class SecondOrder(ConeBatch):
+    def __init__(self, starts: Array, dimension: int) -> None:
+        super().__init__(starts, dimension, 1)
+
+    def identity(self) -> Array:
+        return np.tile(np.eye(1, self.dimension), (self.count, 1))
+
+    def project(self, vectors: Array) -> Array:
+        head, tail = vectors[..., :1], _tail_norm(vectors)
+        high, low = np.maximum(head + tail, 0), np.maximum(head - tail, 0)
+        shrink = (high - low) / (2 * np.where(tail > 0, tail, 1))
+        return np.concatenate([(high + low) / 2, shrink * vectors[..., 1:]], axis=-1)
+
+    def smallest_eigenvalue(self, vectors: Array) -> float:
+        return float((vectors[..., :1] - _tail_norm(vectors)).min())
+
+    def product(self, left: Array, right: Array) -> Array:
+        tail = left[..., :1] * right[..., 1:] + right[..., :1] * left[..., 1:]
+        return np.concatenate([_dot(left, right), tail], axis=-1)
+
+    def scaling(self, x: Array, z: Array) -> Scaling:
+        return BoostScaling(x, z)
+
+
+class BoostScaling(Scaling):
+    """W = size × boost(unit), which is symmetric."""
+
+    def __init__(self, x: Array, z: Array) -> None:
+        x_norm, z_norm = _lorentz_norm(x), _lorentz_norm(z)
+        x_unit, z_unit = x / x_norm, z / z_norm
+        self.unit = (x_unit + _reflect(z_unit)) / np.sqrt(2 * (1 + _dot(x_unit, z_unit)))
+        self.size = np.sqrt(x_norm / z_norm)
+        self.point = self.scale_dual(z)
+        self.point_norm = _lorentz_norm(self.point)
+
+    def unscale_primal(self, scaled: Array) -> Array:
+        return self.size * _boost(self.unit, scaled)
+
+    def scale_dual(self, dual: Array) -> Array:
+        return self.unscale_primal(dual)
+
+    def divide(self, vector: Array) -> Array:
+        head = _dot(_reflect(self.point), vector) / self.point_norm**2
+        return np.concatenate([head, (vector[..., 1:] - head * self.point[..., 1:]) / self.point[..., :1]], axis=-1)
+
+    def boundary_rate(self, direction: Array) -> float:
+        seen_from_centre = _boost(_reflect(self.point) / self.point_norm, direction) / self.point_norm
+        return float((_tail_norm(seen_from_centre) - seen_from_centre[..., :1]).max())
+
+    def moved(self, x_scaled: Array, z_scaled: Array) -> Scaling:
+        return BoostScaling(self.unscale_primal(x_scaled), _boost(_reflect(self.unit), z_scaled) / self.size)

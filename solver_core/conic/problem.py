@@ -1,0 +1,74 @@
+"""The standard form, a primal-dual point, and the three measures that every engine stops on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Array, Sparse, largest
+from solver_core.conic.cones import Cones
+
+
+@dataclass
+class Point:
+    x: Array
+    y: Array
+    z: Array
+
+
+class Measures(NamedTuple):
+    primal: float
+    dual: float
+    gap: float
+    objective: float
+
+    @property
+    def worst(self) -> float:
+        return max(self.primal, self.dual, self.gap) if np.isfinite(sum(self)) else np.inf
+
+
+@dataclass
+class ConicProblem:
+    """min c'x, Ax = b, x in K. Its dual is max b'y, A'y + z = c, z in K*."""
+
+    a: Sparse
+    b: Array
+    c: Array
+    cones: Cones
+    # An isometry to the user's columns, where they differ: the max norm depends on the packing.
+    lift: Sparse | None = None
+    # The user's objective is objective_scale × c'x + objective_offset.
+    objective_scale: float = 1.0
+    objective_offset: float = 0.0
+
+    @cached_property
+    def a_transposed(self) -> Sparse:
+        return self.a.T
+
+    @cached_property
+    def _data_sizes(self) -> tuple[float, float]:
+        return largest(self.b), largest(self.lifted(self.c))
+
+    def lifted(self, vector: Array) -> Array:
+        return vector if self.lift is None else self.lift @ vector
+
+    def fits(self, point: Point) -> bool:
+        return (len(point.y), len(point.x)) == self.a.shape
+
+    def origin(self) -> Point:
+        return Point(np.zeros(len(self.c)), np.zeros(len(self.b)), np.zeros(len(self.c)))
+
+    def measure(self, point: Point) -> Measures:
+        ax, aty = self.a @ point.x, self.a_transposed @ point.y
+        cost, value = float(self.c @ point.x), float(self.b @ point.y)
+        b_size, c_size = self._data_sizes
+        # A constant taken out of the objective must not loosen the gap.
+        constant = self.objective_offset / self.objective_scale
+        size = min(max(abs(cost), abs(value)), max(abs(cost + constant), abs(value + constant)))
+        return Measures(
+            largest(ax - self.b) / (1 + max(largest(ax), b_size)),
+            largest(self.lifted(aty + point.z - self.c)) / (1 + max(largest(self.lifted(aty)), c_size)),
+            abs(cost - value) / (1 + size),
+            self.objective_scale * cost + self.objective_offset,
+        )

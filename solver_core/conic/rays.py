@@ -1,0 +1,57 @@
+"""When a direction counts as evidence that a problem is infeasible or unbounded.
+
+A ray with error e only shows that a solution would be larger than 1/e. So the error is judged twice: as it stands,
+and on equilibrated data with b or c of unit size, where a large solution cannot be a matter of units.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from solver_core.arrays import Array, largest
+from solver_core.conic.problem import ConicProblem
+from solver_core.conic.scaling import DataScaling, equilibrate
+
+RAY_TOLERANCE = 1e-8
+# b'y or c'x must stand clear of the rounding in its own sum.
+CANCELLATION = 1e-11
+
+
+class RayJudge:
+    def __init__(self, problem: ConicProblem) -> None:
+        self.problem = problem
+
+    @cached_property
+    def _scaling(self) -> DataScaling:
+        return equilibrate(self.problem, sweeps=12)
+
+    def infeasibility_error(self, y: Array, rough: bool = False) -> float:
+        """How far y is from b'y = 1 with -A'y in the dual cone, once normalised.
+
+        With `rough`, a ray that fails is only known to fail, which saves a spectrum.
+        """
+        problem, gain = self.problem, float(self.problem.b @ y)
+        if not gain > CANCELLATION * float(np.abs(problem.b) @ np.abs(y)):
+            return np.inf
+        slack = problem.a_transposed @ (-y / gain)
+        size = largest(problem.b * self._scaling.rows)
+        scaled = size * slack * self._scaling.columns
+        if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity()):
+            return np.inf
+        balanced = problem.cones.violation(scaled, dual=True)
+        return balanced if balanced > RAY_TOLERANCE else max(balanced, problem.cones.violation(slack, dual=True) / 100)
+
+    def unboundedness_error(self, x: Array, rough: bool = False) -> float:
+        """How far x is from c'x = -1 with Ax = 0 and x in K, once normalised."""
+        problem, gain = self.problem, -float(self.problem.c @ x)
+        if not gain > CANCELLATION * float(np.abs(problem.c) @ np.abs(x)):
+            return np.inf
+        x = x / gain
+        image, size = problem.a @ x, largest(problem.c * self._scaling.columns)
+        error = max(size * largest(image * self._scaling.rows), largest(image) / 100)
+        if error > RAY_TOLERANCE:
+            return error
+        scaled = size * x / self._scaling.columns
+        if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity()):
+            return np.inf
+        return max(error, problem.cones.violation(scaled), problem.cones.violation(x) / 100)

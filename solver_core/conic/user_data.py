@@ -1,0 +1,116 @@
+"""Conic data as the user gave it, and its standard form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from solver_core.arrays import Array, Sparse
+from solver_core.conic.cones import Cones
+from solver_core.conic.cones.psd import packing
+from solver_core.conic.problem import ConicProblem
+from solver_core.errors import InvalidRequest
+from solver_core.limits import Limits
+from solver_core.schema.request import ConeSizes, Conic, SparseMatrix
+
+LARGEST_ENTRY = 1e100
+
+
+@dataclass
+class UserData:
+    """`c` is the cost to minimise, so it is negated for a maximisation."""
+
+    a: Sparse
+    b: Array
+    c: Array
+    cones: ConeSizes
+    packed: bool
+    maximize: bool
+
+
+def column_count(cones: ConeSizes, packed: bool) -> int:
+    blocks = sum(n * (n + 1) // 2 if packed else n * n for n in cones.s)
+    return cones.f + cones.l + sum(cones.q) + sum(cones.r) + blocks
+
+
+def read_conic(problem: Conic, limits: Limits) -> UserData:
+    packed = problem.packing == "svec"
+    needed = column_count(problem.cones, packed)
+    if isinstance(problem.A, SparseMatrix):
+        rows, columns = problem.A.shape
+    else:
+        rows, columns = len(problem.A), len(problem.A[0]) if problem.A else len(problem.c)
+    limits.require("max_dimension", max(rows, columns), f"A is declared {rows} by {columns}", "/problem/A")
+    limits.require("max_dimension", needed, f"the cones have {needed} entries", "/problem/cones")
+    if needed != columns:
+        detail = f"the cones have {needed} entries with packing {problem.packing!r}, but A has {columns} columns"
+        if column_count(problem.cones, not packed) == columns:
+            detail += f"; packing {'full' if packed else 'svec'!r} would fit"
+        raise InvalidRequest(detail, "/problem/cones")
+    if columns == 0:
+        raise InvalidRequest("the problem has no variables", "/problem/cones")
+    for name, expected, what in (("b", rows, "rows"), ("c", columns, "columns")):
+        if (length := len(getattr(problem, name))) != expected:
+            raise InvalidRequest(f"{name} has {length} entries, but A has {expected} {what}", f"/problem/{name}")
+    a = _sparse(problem.A) if isinstance(problem.A, SparseMatrix) else _dense(problem.A, columns)
+    b, c = np.fromiter(problem.b, float, rows), np.fromiter(problem.c, float, columns)
+    for name, values in (("A", a.data), ("b", b), ("c", c)):
+        if not np.abs(values).max(initial=0) <= LARGEST_ENTRY:
+            raise InvalidRequest(f"{name} has an entry larger than {LARGEST_ENTRY:g}", f"/problem/{name}")
+    maximize = problem.sense == "maximize"
+    return UserData(a, b, -c if maximize else c, problem.cones, packed, maximize)
+
+
+def _sparse(matrix: SparseMatrix) -> Sparse:
+    if not len(matrix.rows) == len(matrix.cols) == len(matrix.values):
+        lengths = f"{len(matrix.rows)}, {len(matrix.cols)} and {len(matrix.values)}"
+        raise InvalidRequest(f"rows, cols and values must have one length, not {lengths}", "/problem/A")
+    indices = [np.fromiter(axis, np.int32, len(axis)) for axis in (matrix.rows, matrix.cols)]
+    for name, index, size in zip(("rows", "cols"), indices, matrix.shape, strict=True):
+        if index.max(initial=-1) >= size:
+            k = int(np.argmax(index >= size))
+            detail = f"index {index[k]} is out of range: A has {size} {name}, counted from 0"
+            raise InvalidRequest(detail, f"/problem/A/{name}/{k}")
+    a = scipy.sparse.csr_array((np.fromiter(matrix.values, float, len(matrix.values)), indices), shape=matrix.shape)
+    a.eliminate_zeros()
+    return a
+
+
+def _dense(rows: list[list[float]], columns: int) -> Sparse:
+    for k, row in enumerate(rows):
+        if len(row) != columns:
+            raise InvalidRequest(f"row {k} has {len(row)} entries, but row 0 has {columns}", f"/problem/A/{k}")
+    return scipy.sparse.csr_array(np.array(rows, float).reshape(len(rows), columns))
+
+
+def standard_cones(sizes: ConeSizes) -> Cones:
+    return Cones(sizes.f, sizes.l, (*sizes.q, *sizes.r), tuple(sizes.s))
+
+
+def standard_form(data: UserData) -> ConicProblem:
+    """Rotated cones become plain ones, and full blocks packed ones, through one isometry."""
+    cones, sign = standard_cones(data.cones), -1.0 if data.maximize else 1.0
+    if not data.cones.r and (data.packed or not data.cones.s):
+        return ConicProblem(data.a, data.b, data.c, cones, objective_scale=sign)
+    lift = _lift(data, cones)
+    a = scipy.sparse.csr_array(data.a @ lift)
+    a.eliminate_zeros()
+    a.sort_indices()
+    return ConicProblem(a, data.b, data.c @ lift, cones, lift, sign)
+
+
+def _lift(data: UserData, cones: Cones) -> Sparse:
+    sizes, count = data.cones, len(data.c)
+    source, weight = np.arange(count), np.ones(count)
+    user = standard = cones.free + cones.nonnegative + sum(cones.second_order)
+    for order in [] if data.packed else sizes.s:
+        table = packing(order)
+        source[user : user + order**2] = standard + table.position.ravel()
+        weight[user : user + order**2] = 1 / table.weights[table.position.ravel()]
+        user, standard = user + order**2, standard + len(table.rows)
+    rotated = np.array(sizes.r, np.intp)
+    heads = sizes.f + sizes.l + sum(sizes.q) + np.cumsum(rotated) - rotated
+    weight[heads], weight[heads + 1] = np.sqrt(0.5), -np.sqrt(0.5)
+    rows, cols = np.r_[np.arange(count), heads, heads + 1], np.r_[source, heads + 1, heads]
+    values = np.r_[weight, np.full(2 * len(heads), np.sqrt(0.5))]
+    return scipy.sparse.csr_array((values, (rows, cols)), shape=(count, cones.dimension))

@@ -1,0 +1,1 @@
+"""The conic solvers. Each is a function that fits `protocol.Engine`."""

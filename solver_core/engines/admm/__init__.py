@@ -1,0 +1,23 @@
+"""The tuned ADMM: exact affine projection, low-rank cone projection, scaling and acceleration."""
+
+import numpy as np
+
+from solver_core.arrays import largest
+from solver_core.conic.problem import ConicProblem
+from solver_core.conic.rays import RayJudge
+from solver_core.conic.scaling import equilibrate
+from solver_core.engines.admm.interior import aim_at_interior
+from solver_core.engines.admm.iteration import Iteration
+from solver_core.engines.admm.splitting import Splitting
+from solver_core.engines.protocol import Monitor, Outcome, Settings, ray_outcome
+
+
+def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
+    splitting = Splitting(problem, equilibrate(problem).columns)
+    unreachable = splitting.unreachable_part()
+    inconsistent = largest(unreachable / splitting.scaling.rows) > 1e-9 * largest(splitting.data.b)
+    if inconsistent and (outcome := ray_outcome(RayJudge(problem), 0 * problem.c, unreachable)):
+        return outcome
+    if not np.any(problem.c) and (outcome := aim_at_interior(splitting, settings, monitor)):
+        return outcome
+    return Iteration(splitting, settings, monitor).run()

@@ -1,0 +1,73 @@
+"""One ADMM step, as Douglas-Rachford splitting between the cone and the affine set.
+
+The state is one vector v = x - z/ρ, from which the projection onto K recovers x in K and z in its dual cone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.conic.problem import ConicProblem, Point
+from solver_core.conic.scaling import with_unit_rows
+from solver_core.engines.admm.affine import normal_solver
+from solver_core.engines.admm.projection import Projector
+
+
+@dataclass
+class Evaluation:
+    v: Array
+    x: Array
+    slack: Array  # z/ρ
+    multiplier: Array  # y/ρ
+    step: Array  # The affine projection minus x, which is also the dual residual over ρ.
+    size: float
+
+
+class Splitting:
+    def __init__(self, problem: ConicProblem, columns: Array) -> None:
+        self.problem, self.projector = problem, Projector(problem.cones)
+        self.rho = 1.0
+        self.rescale(columns)
+
+    def rescale(self, columns: Array) -> None:
+        self.scaling = with_unit_rows(self.problem, columns)
+        self.data = self.scaling.apply(self.problem)
+        self.solve_normal = normal_solver(self.data.a)
+        self.a_transposed = self.data.a.T.tocsr()
+        costly = np.flatnonzero(self.data.c)
+        self.costly = costly if 8 * len(costly) < len(columns) else slice(None)
+
+    def evaluate(self, v: Array, exact: bool) -> Evaluation:
+        x = self.projector(v, exact)
+        data, slack = self.data, x - v
+        reflected = x + slack
+        reflected[self.costly] -= data.c[self.costly] / self.rho
+        multiplier = self.solve_normal(data.b - data.a @ reflected)
+        step = self.a_transposed @ multiplier
+        step += reflected
+        step -= x
+        return Evaluation(v, x, slack, multiplier, step, float(np.sqrt(step @ step)))
+
+    def point(self, state: Evaluation) -> Point:
+        return self.scaling.back(Point(state.x, self.rho * state.multiplier, self.rho * state.slack))
+
+    def state_of(self, point: Point) -> Array:
+        scaled = self.scaling.forward(point)
+        return scaled.x - scaled.z / self.rho
+
+    def onto_affine(self, vector: Array) -> Array:
+        return vector + self.a_transposed @ self.solve_normal(self.data.b - self.data.a @ vector)
+
+    def unreachable_part(self) -> Array:
+        """The part of b outside the range of A, as a dual ray."""
+        left_over = self.data.b
+        for _ in range(2):
+            left_over = left_over - self.data.a @ (self.a_transposed @ self.solve_normal(left_over))
+        return left_over * self.scaling.rows
+
+    def rays(self, state: Evaluation) -> tuple[Array, Array]:
+        """With no solution the step tends to a constant, whose two sides are the rays (x, y)."""
+        y = self.solve_normal(self.data.a @ state.step)
+        x = state.step - self.a_transposed @ y
+        return x * self.scaling.columns, y * self.scaling.rows

@@ -1,0 +1,50 @@
+"""The choices that decide ADMM's iteration count: the penalty, and the scaling of the cones."""
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.conic.cones import Cones
+from solver_core.engines.admm.splitting import Evaluation
+
+PENALTY_RATIO = 12.0
+DRIFT_FACTOR = 3.0
+# Keeps axes on which x or z has died out from dictating the scaling.
+FLOOR = 1e-2
+
+
+def norm(vector: Array) -> float:
+    return float(np.sqrt(vector @ vector))
+
+
+def estimate_penalty(x: Array, z: Array, cones: Cones) -> float | None:
+    x_size, z_size = norm(x[cones.free :]), norm(z)
+    return PENALTY_RATIO * z_size / x_size if x_size > 0 and z_size > 0 else None
+
+
+def drift_correction(earlier: Evaluation, now: Evaluation) -> float:
+    """When the step has stopped shrinking and only one of x and z is moving, a factor for ρ that speeds it up."""
+    if now.size < 0.7 * earlier.size:
+        return 1.0
+    x_moved, z_moved = norm(now.x - earlier.x), norm(now.slack - earlier.slack)
+    return DRIFT_FACTOR if z_moved > 2 * x_moved else 1 / DRIFT_FACTOR if x_moved > 2 * z_moved else 1.0
+
+
+def balancing_factors(x: Array, z: Array, cones: Cones) -> Array:
+    """Column factors that move each axis of x halfway to the size of the same axis of z.
+
+    For a semidefinite block this is a congruence DXD, which keeps the rows of an SOS program orthogonal.
+    """
+    factors = np.ones(len(x))
+    x_sizes, z_sizes = ([batch.axis_sizes(batch.take(v)) for batch in cones.batches] for v in (x, z))
+    x_mean, z_mean = _mean(x_sizes), _mean(z_sizes)
+    if x_mean > 0 and z_mean > 0:
+        pairs = zip(x_sizes, z_sizes, strict=True)
+        logarithms = [np.log((xs / x_mean + FLOOR) / (zs / z_mean + FLOOR)) for xs, zs in pairs]
+        middle = _mean(logarithms)
+        for batch, logarithm in zip(cones.batches, logarithms, strict=True):
+            batch.put(factors, batch.stretch(np.clip(np.exp((logarithm - middle) / 4), 0.1, 10)))
+    return factors
+
+
+def _mean(arrays: list[Array]) -> float:
+    return float(sum(a.sum() for a in arrays)) / max(1, sum(a.size for a in arrays))

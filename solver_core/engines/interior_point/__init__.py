@@ -1,0 +1,111 @@
+"""A primal-dual interior-point method, for the small and ill-conditioned problems on which ADMM stalls."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse.linalg
+
+from solver_core.arrays import Array, Sparse, largest
+from solver_core.conic.problem import ConicProblem, Measures, Point
+from solver_core.conic.rays import RayJudge
+from solver_core.conic.scaling import equilibrate
+from solver_core.engines.interior_point.embedding import Embedding
+from solver_core.engines.interior_point.linear import NewtonSystem, OrthogonalSystem, SchurSystem
+from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Settings, ray_outcome
+
+MAX_ITERATIONS = 200
+# Steps in a row without progress that end a run.
+STALL = 8
+# The last digits cost an iteration or two, and show up an ill-conditioned problem that only looks solved.
+EXTRA_ACCURACY = 1e-2
+# Operations in a QR factorisation below which it is used from the start, and up to which it can be a fallback.
+QR_IS_CHEAP, QR_IS_POSSIBLE = 3e6, 1e10
+
+
+def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
+    return PathFollowing(problem, settings, monitor).run()
+
+
+class PathFollowing:
+    def __init__(self, problem: ConicProblem, settings: Settings, monitor: Monitor) -> None:
+        self.problem, self.settings, self.monitor = problem, settings, monitor
+        self.scaling = equilibrate(problem)
+        self.state = state = Embedding(
+            self.scaling.apply(problem), settings.start and self.scaling.forward(settings.start)
+        )
+        self.best, self.judge = BestPoint(problem), RayJudge(problem)
+        self.is_feasibility = not np.any(problem.c)
+        rows, columns = problem.a.shape
+        self.qr_cost = max(columns, rows) * (rows**2 + 100 * rows)
+        self.system: NewtonSystem
+        if self.qr_cost < QR_IS_CHEAP:
+            self.system = OrthogonalSystem(state.a, state.free)
+        else:
+            self.system = SchurSystem(state.a, state.free, state.cones)
+
+    def run(self) -> Outcome:
+        state, best, tolerance = self.state, self.best, self.settings.tolerance
+        record, idle = np.inf, 0
+        for _ in range(MAX_ITERATIONS):
+            length, point, measures = self._take(state.step)
+            best.offer(point, measures)
+            if best.error <= EXTRA_ACCURACY * tolerance or self.monitor.stop_reason:
+                break
+            if state.kappa > state.tau and (outcome := ray_outcome(self.judge, point.x, point.y)):
+                return outcome
+            if isinstance(self.system, SchurSystem) and (self.system.error > 0.1 or length < 1e-3):
+                if best.error <= tolerance:
+                    break
+                if self.qr_cost < QR_IS_POSSIBLE:
+                    self.system = OrthogonalSystem(state.a, state.free)
+                    continue
+            merit = min(measures.worst, state.tau / state.kappa)
+            record, idle = (merit, 0) if merit < 0.8 * record else (record, idle + 1)
+            if length < 1e-6 or idle >= (2 if best.error <= tolerance else STALL if state.mu < 1e-14 else 4 * STALL):
+                break
+        if self.monitor.stop_reason:
+            return best.outcome(self.monitor.stop_reason, tolerance)
+        if best.error > tolerance:
+            return self._linear_ray() or best.outcome("stalled", tolerance)
+        return (self._strictly_feasible() if self.settings.strictly_feasible else None) or best.outcome(
+            "converged", tolerance
+        )
+
+    def _take(self, step: Callable[[NewtonSystem], float]) -> tuple[float, Point, Measures]:
+        try:
+            length = step(self.system)
+        except np.linalg.LinAlgError:
+            length = 0.0
+        point = self.scaling.back(self.state.point())
+        measures = self.problem.measure(point)
+        if self.is_feasibility and measures.primal <= self.settings.tolerance:
+            # With no objective, y = z = 0 solves the dual.
+            point = Point(point.x, 0 * point.y, 0 * point.z)
+            measures = Measures(measures.primal, 0.0, 0.0, measures.objective)
+        self.monitor.advance()
+        self.monitor.report(measures, point)
+        return length, point, measures
+
+    def _strictly_feasible(self) -> Outcome | None:
+        """None if there seems to be no interior."""
+        for _ in range(4):
+            length, point, measures = self._take(self.state.restore_feasibility)
+            if length == 1 and measures.worst <= self.settings.tolerance:
+                return Outcome("optimal", "converged", point, measures, is_interior=measures.primal < 1e-13)
+            if length < 0.1 or self.monitor.stop_reason:
+                break
+        return None
+
+    def _linear_ray(self) -> Outcome | None:
+        """Contradictory rows and costly free directions are rotated away or regularised, so the iterates miss them."""
+        problem = self.problem
+        free, x = problem.cones.free, np.zeros(len(problem.c))
+        x[:free] = -_outside_range(problem.a[:, :free].T, problem.c[:free])
+        return ray_outcome(self.judge, x, _outside_range(problem.a, problem.b))
+
+
+def _outside_range(matrix: Sparse, vector: Array) -> Array:
+    size = largest(vector)
+    for _ in range(2 if size and matrix.nnz else 0):
+        vector = vector - matrix @ scipy.sparse.linalg.lsqr(matrix, vector, atol=1e-15, btol=1e-15, iter_lim=2000)[0]
+    return vector if largest(vector) > 1e-9 * size else 0 * vector

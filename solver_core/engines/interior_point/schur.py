@@ -1,0 +1,181 @@
+"""Assembles the Schur complement A W W'A', one batch of cones at a time, in the way that suits its sparsity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse
+
+from solver_core.arrays import Array, Sparse, group_by
+from solver_core.conic.cones import Cones
+from solver_core.conic.cones.base import ConeBatch, Scaling
+from solver_core.conic.cones.psd import CongruenceScaling, Packing, Semidefinite
+from solver_core.conic.cones.second_order import BoostScaling, SecondOrder
+from solver_core.engines.interior_point.scaled import ProductScaling
+
+SMALL_BLOCK, SMALL_CONE = 16, 100
+CHUNK = 250_000
+
+
+class SmallCones:
+    """Each cone's own rows as a small dense matrix, stacked with those of cones that touch about as many rows."""
+
+    def __init__(self, batch: ConeBatch, columns: Sparse) -> None:
+        entries, row_count = columns.tocoo(), columns.shape[0]
+        cone_of, offset = np.divmod(entries.col.astype(np.intp), batch.dimension)
+        pairs, pair_of = np.unique(cone_of * row_count + entries.row, return_inverse=True)
+        pair_cone, pair_row = np.divmod(pairs, row_count)
+        heights = np.bincount(pair_cone, minlength=batch.count)
+        slot = np.arange(len(pairs)) - (np.cumsum(heights) - heights)[pair_cone]
+        self.stacks: list[tuple[Array, Array, Array]] = []
+        for members in group_by(np.ceil(2 * np.log2(np.maximum(heights, 4)))):
+            place = np.full(batch.count, -1)
+            place[members] = np.arange(len(members))
+            dense = np.zeros((heights[members].max(), len(members), batch.dimension))
+            rows = np.zeros((len(members), len(dense)), np.intp)
+            chosen, chosen_pairs = place[cone_of] >= 0, place[pair_cone] >= 0
+            dense[slot[pair_of[chosen]], place[cone_of[chosen]], offset[chosen]] = entries.data[chosen]
+            rows[place[pair_cone[chosen_pairs]], slot[chosen_pairs]] = pair_row[chosen_pairs]
+            self.stacks.append((members, dense, rows))
+
+    def positions(self, row_count: int) -> Iterator[Array]:
+        for _, _, rows in self.stacks:
+            yield (rows[:, :, None] * row_count + rows[:, None, :]).ravel()
+
+    def values(self, scaling: Scaling) -> Iterator[Array]:
+        for members, dense, _ in self.stacks:
+            scaled = scaling.restricted(members).scale_dual(dense).swapaxes(0, 1)
+            yield (scaled @ scaled.mT).ravel()
+
+
+class LargeBlock:
+    """Rows with one or two entries meet through entries of WW'; the others through a matrix product each."""
+
+    def __init__(self, table: Packing, columns: Sparse) -> None:
+        self.table, counts = table, np.diff(columns.indptr)
+        # An off-diagonal entry stands for two, and a diagonal one for one.
+        self.halves = np.where(table.rows == table.cols, 0.5, np.sqrt(0.5))
+        most = 2 if table.order > 40 else 8
+        self.light, self.heavy = np.flatnonzero((counts > 0) & (counts <= most)), np.flatnonzero(counts > most)
+        light = columns[self.light]
+        self.first, self.second = table.rows[light.indices], table.cols[light.indices]
+        weights = light.data * self.halves[light.indices] * np.sqrt(2)
+        self.summing = scipy.sparse.csr_array(
+            (weights, np.arange(light.nnz), light.indptr), (len(self.light), light.nnz)
+        )
+        self.touched = np.flatnonzero(counts)
+        touched = columns[self.touched]
+        weights = 2 * touched.data * self.halves[touched.indices]
+        shape = len(self.touched), table.order**2
+        self.reading = scipy.sparse.csr_array((weights, table.flat[touched.indices], touched.indptr), shape)
+        self.pieces = [self._piece(columns, row) for row in self.heavy]
+
+    def _piece(self, columns: Sparse, row: int) -> tuple[Array, Array]:
+        """The row's matrix, cut down to the indices that it uses."""
+        span = slice(columns.indptr[row], columns.indptr[row + 1])
+        where = columns.indices[span]
+        used, local = np.unique(np.r_[self.table.rows[where], self.table.cols[where]], return_inverse=True)
+        piece = np.zeros((len(used), len(used)))
+        piece[local[: len(where)], local[len(where) :]] = columns.data[span] * self.halves[where]
+        return used, piece + piece.T
+
+    def add_to(self, schur: Array, factor: Array) -> None:
+        weight = factor @ factor.T
+        if len(self.light):
+            self._add_light(schur, weight)
+        if len(self.heavy):
+            products = np.empty((len(self.heavy), len(self.touched)))
+            for k, (used, piece) in enumerate(self.pieces):
+                band = weight[used]
+                products[k] = self.reading @ (band.T @ (piece @ band)).ravel()
+            _add(schur, self.heavy, self.touched, products)
+            _add(schur, self.light, self.heavy, products[:, np.searchsorted(self.touched, self.light)].T)
+
+    def _add_light(self, schur: Array, weight: Array) -> None:
+        at_first, at_second = weight[self.first], weight[self.second]
+        pointers, step = self.summing.indptr, max(1, CHUNK // len(self.first))
+        for start in range(0, len(self.light), step):
+            stop = min(start + step, len(self.light))
+            entries = slice(pointers[start], pointers[stop])
+            first, second = self.first[entries], self.second[entries]
+            kernel = at_first.take(first, axis=1) * at_second.take(second, axis=1)
+            kernel += at_first.take(second, axis=1) * at_second.take(first, axis=1)
+            summed = self.summing[start:stop, entries] @ (self.summing @ kernel).T
+            _add(schur, self.light[start:stop], self.light, summed)
+
+
+def _add(matrix: Array, rows: Array, cols: Array, values: Array) -> None:
+    if values.size and rows[-1] - rows[0] == len(rows) - 1 and cols[-1] - cols[0] == len(cols) - 1:
+        matrix[rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1] += values
+    else:
+        matrix[np.ix_(rows, cols)] += values
+
+
+def _is_large(batch: ConeBatch) -> bool:
+    if isinstance(batch, Semidefinite):
+        return batch.order > SMALL_BLOCK
+    return batch.dimension > SMALL_CONE
+
+
+def is_sparse(row_count: int, pattern_size: float) -> bool:
+    return row_count > 500 and pattern_size < 0.1 * row_count**2
+
+
+def rows_per_cone(batch: ConeBatch, columns: Sparse) -> Array:
+    """How many rows touch each cone of the batch, from its columns in CSR form."""
+    cone_of = columns.indices // batch.dimension
+    first_in_row = np.ones(len(cone_of), bool)
+    first_in_row[1:] = cone_of[1:] != cone_of[:-1]
+    first_in_row[columns.indptr[:-1][np.diff(columns.indptr) > 0]] = True
+    return np.bincount(cone_of[first_in_row], minlength=batch.count)
+
+
+class SchurAssembler:
+    """Gives a dense matrix, or a sparse one with a fixed pattern when each cone touches few of the rows."""
+
+    def __init__(self, a: Sparse, cones: Cones) -> None:
+        self.row_count = rows = a.shape[0]
+        parts = [a[:, batch.columns] for batch in cones.batches]
+        pattern_size = sum(float((rows_per_cone(b, p) ** 2.0).sum()) for b, p in zip(cones.batches, parts, strict=True))
+        self.sparse = is_sparse(rows, pattern_size)
+        self.small: dict[int, SmallCones] = {}
+        self.large: dict[int, list[LargeBlock]] = {}
+        self.wide: dict[int, list[Sparse]] = {}
+        self.orthant: Sparse | None = None
+        for k, (batch, part) in enumerate(zip(cones.batches, parts, strict=True)):
+            if not self.sparse and k == 0 and cones.nonnegative:
+                self.orthant = part.toarray() if part.nnz > 0.05 * np.prod(part.shape) else part
+            elif self.sparse or not _is_large(batch):
+                self.small[k] = SmallCones(batch, part)
+            else:
+                singles = [part[:, j * batch.dimension : (j + 1) * batch.dimension] for j in range(batch.count)]
+                if isinstance(batch, Semidefinite):
+                    self.large[k] = [LargeBlock(batch.packing, single) for single in singles]
+                elif isinstance(batch, SecondOrder):
+                    self.wide[k] = singles
+        positions = [p for small in self.small.values() for p in small.positions(rows)]
+        self.pattern, self.slots = np.unique(
+            np.concatenate([np.arange(rows) * (rows + 1), *positions]), return_inverse=True
+        )
+
+    def __call__(self, scaling: ProductScaling) -> Array | Sparse:
+        rows = self.row_count
+        pieces = [values for k, small in self.small.items() for values in small.values(scaling.parts[k])]
+        values = np.bincount(self.slots, np.concatenate([np.zeros(rows), *pieces]), len(self.pattern))
+        if self.sparse:
+            pointers = np.searchsorted(self.pattern, np.arange(rows + 1) * rows)
+            return scipy.sparse.csr_array((values, self.pattern % rows, pointers), shape=(rows, rows))
+        schur = np.zeros((rows, rows))
+        schur.flat[self.pattern] = values
+        if self.orthant is not None:
+            scaled = self.orthant * scaling.parts[0].scale_dual(np.ones((self.orthant.shape[1], 1))).T
+            schur += scaled @ scaled.T if isinstance(scaled, np.ndarray) else (scaled @ scaled.T).toarray()
+        for k, part in enumerate(scaling.parts):
+            if isinstance(part, CongruenceScaling) and k in self.large:
+                for block, factor in zip(self.large[k], part.factor, strict=True):
+                    block.add_to(schur, factor)
+            elif isinstance(part, BoostScaling) and k in self.wide:
+                for columns, size, unit in zip(self.wide[k], part.size, part.unit, strict=True):
+                    # WW' = size² (2uu' - J), with J = diag(1, -1, ..., -1).
+                    along, head = columns @ unit, columns[:, [0]].toarray().ravel()
+                    schur += size**2 * (2 * np.outer(along, along) - 2 * np.outer(head, head) + (columns @ columns.T))
+        return schur

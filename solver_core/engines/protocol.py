@@ -1,0 +1,136 @@
+"""What an engine is given and what it returns."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from solver_core.arrays import Array
+from solver_core.conic.problem import ConicProblem, Measures, Point
+from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
+from solver_core.schema.result import StopReason
+
+Finding = Literal["optimal", "infeasible", "unbounded", "unknown"]
+
+
+@dataclass
+class Progress:
+    iteration: int
+    primal: float
+    dual: float
+    gap: float
+    objective: float
+    rho: float | None
+    elapsed: float
+    point: Point
+
+
+# Receives progress, and returns true to stop the solve.
+Callback = Callable[[Progress], bool | None]
+
+
+class Monitor:
+    """Counts iterations and time through all the engine runs of one request."""
+
+    def __init__(
+        self,
+        callback: Callback | None = None,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        iteration: int = 0,
+        elapsed: float = 0.0,
+    ) -> None:
+        self.callback, self.max_iterations, self.time_limit = callback, max_iterations, time_limit
+        self.iteration, self.started = iteration, time.perf_counter() - elapsed
+        self.cancelled = False
+        self.methods: list[str] = []
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def stop_reason(self) -> StopReason | None:
+        if self.cancelled:
+            return "cancelled"
+        if self.max_iterations is not None and self.iteration >= self.max_iterations:
+            return "iteration_limit"
+        if self.time_limit is not None and self.elapsed >= self.time_limit:
+            return "time_limit"
+        return None
+
+    def advance(self) -> StopReason | None:
+        self.iteration += 1
+        return self.stop_reason
+
+    def report(self, measures: Measures, point: Point, rho: float | None = None) -> None:
+        if self.callback and self.callback(Progress(self.iteration, *measures, rho, self.elapsed, point)):
+            self.cancelled = True
+
+
+@dataclass
+class Settings:
+    tolerance: float = 1e-6
+    rho: float | None = None
+    adaptive_rho: bool = True
+    start: Point | None = None
+    # Iterations after which a first-order engine gives up as stalled.
+    patience: int | None = None
+    # Do not follow a stalled interior-point run with ADMM: the caller has better remedies.
+    no_second_opinion: bool = False
+    # Finish on Ax = b and inside K where possible, so that the point proves its own objective.
+    strictly_feasible: bool = False
+    # Given the dual iterate, may propose a better one from knowledge that the conic data has lost.
+    advisor: Callable[[Array], Array | None] | None = None
+
+
+@dataclass
+class Outcome:
+    """For `infeasible` the ray is `point.y`; for `unbounded` it is `point.x`."""
+
+    finding: Finding
+    stop_reason: StopReason
+    point: Point
+    measures: Measures | None = None
+    method: str = "presolve"
+    # x is inside K and meets Ax = b to rounding.
+    is_interior: bool = False
+
+    @property
+    def error(self) -> float:
+        return self.measures.worst if self.measures else float("inf")
+
+
+Engine = Callable[[ConicProblem, Settings, Monitor], Outcome]
+
+
+class BestPoint:
+    """Remembers the iterate with the smallest worst measure."""
+
+    def __init__(self, problem: ConicProblem) -> None:
+        self.point = problem.origin()
+        self.measures: Measures | None = None
+
+    @property
+    def error(self) -> float:
+        return self.measures.worst if self.measures else float("inf")
+
+    def offer(self, point: Point, measures: Measures) -> None:
+        if measures.worst < self.error:
+            self.point, self.measures = point, measures
+
+    def outcome(self, stop_reason: StopReason, tolerance: float) -> Outcome:
+        if self.error <= tolerance:
+            return Outcome("optimal", "converged", self.point, self.measures)
+        return Outcome("unknown", stop_reason, self.point, self.measures)
+
+
+def ray_outcome(judge: RayJudge, x: Array, y: Array) -> Outcome | None:
+    """The verdict, if y proves infeasibility or x unboundedness."""
+    problem = judge.problem
+    if judge.infeasibility_error(y, rough=True) <= RAY_TOLERANCE:
+        y = y / (problem.b @ y)
+        return Outcome("infeasible", "converged", Point(0 * problem.c, y, -(problem.a_transposed @ y)))
+    if judge.unboundedness_error(x, rough=True) <= RAY_TOLERANCE:
+        return Outcome("unbounded", "converged", Point(x / -(problem.c @ x), 0 * problem.b, 0 * problem.c))
+    return None

@@ -1,0 +1,25 @@
+"""Bounds on what a request may ask for. Each is checked before the work that it bounds."""
+
+from pydantic import BaseModel, Field
+
+from solver_core.errors import LimitExceeded
+
+
+class Limits(BaseModel):
+    max_body_bytes: int = Field(256 * 2**20, gt=0, description="A request or file, before and after decompression")
+    max_nesting: int = Field(100, gt=0, le=150, description="Brackets inside brackets in one expression")
+    max_degree: int = Field(200, gt=0, description="The degree of any polynomial or certificate")
+    max_terms: int = Field(2_000_000, gt=0, description="Terms that the expansion of one request may produce")
+    max_digits: int = Field(1000, gt=0, le=4000, description="Digits in a number")
+    max_exponent: int = Field(300, gt=0, le=300, description="The power of ten of a number, in either direction")
+    max_variables: int = Field(100_000, gt=0, description="Variables in one problem")
+    max_dimension: int = Field(20_000_000, gt=0, description="Rows or columns of conic data")
+    max_memory_bytes: int = Field(8 * 2**30, gt=0, description="The estimated memory of one solve")
+
+    def require(self, limit: str, amount: float, what: str, pointer: str = "") -> None:
+        if amount > getattr(self, limit):
+            raise LimitExceeded(what, limit, getattr(self, limit), pointer)
+
+    def require_memory(self, estimate: float) -> None:
+        gibibytes = min(estimate, 1e300) / 2**30
+        self.require("max_memory_bytes", estimate, f"solving needs about {gibibytes:.3g} GiB of memory", "/problem")

@@ -1,0 +1,123 @@
+"""The result of a solve, and the certificate inside it."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+
+Status = Literal["solved", "refuted", "no_certificate", "infeasible", "unbounded", "undecided"]
+StopReason = Literal["converged", "presolve", "iteration_limit", "time_limit", "stalled", "cancelled"]
+Number = float | str
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Square(Record):
+    """weight × basis' gram basis"""
+
+    weight: str = "1"
+    basis: list[str]
+    gram: list[list[float]] | list[list[Number]] = Field(union_mode="left_to_right")
+    terms: list[str] | None = Field(None, description="Small blocks only: polynomials whose squares add up to the form")
+
+
+class Multiple(Record):
+    of: str
+    by: str
+
+
+class Identity(Record):
+    """denominator × polynomial = Σ squares + Σ multiples"""
+
+    name: str = ""
+    polynomial: str = Field("", description="For the reader. A verifier rebuilds it from the problem")
+    denominator: str = "1"
+    squares: list[Square] = []
+    multiples: list[Multiple] = []
+    moments: dict[str, float] | None = Field(None, description="The dual variable of each monomial")
+
+
+class Certificate(Record):
+    exact: bool = False
+    bound: Number | None = None
+    values: dict[str, Number] = Field({}, description="The unknowns, at the precision that the identities need")
+    empty_set: bool = Field(False, description="The identity writes -1 on the set, so the set has no point")
+    level: Number | None = Field(None, description="lyapunov: {V <= level} lies in the region")
+    identities: list[Identity]
+
+
+class Solution(Record):
+    x: list[float] | None = None
+    y: list[float] | None = None
+    z: list[float] | None = None
+
+
+class Check(Record):
+    passed: bool
+    exact: bool = Field(False, description="Checked in rational arithmetic")
+    strict: bool = Field(False, description="The Gram matrices have room to absorb the identities' error")
+    errors: dict[str, float] = Field({}, description="What was measured, by name")
+    reason: str | None = Field(None, description="Why the check failed")
+
+
+class Residuals(Record):
+    primal: float
+    dual: float
+    gap: float
+
+
+class Sizes(Record):
+    rows: int = 0
+    columns: int = 0
+    nonzeros: int = 0
+    blocks: list[int] = []
+
+
+class SolverReport(Sizes):
+    method: str = Field("presolve", description="The engine that gave the answer")
+    methods: list[str] = Field([], description="Every engine run, in order")
+    iterations: int = 0
+    warm_started: bool = False
+    sparsity: str | None = None
+
+
+class Estimate(Sizes):
+    """What a request would cost, found without solving it."""
+
+    valid: bool = True
+    kind: str
+    variables: list[str] = []
+    order: int | None = None
+    memory_bytes: int
+    warnings: list[str] = []
+
+
+class Result(Record):
+    status: Status
+    stop_reason: StopReason
+    message: str
+    objective: float | None = None
+    values: dict[str, Number] = {}
+    minimizers: list[dict[str, float]] | None = None
+    upper_bound: float | None = None
+    tight: bool | None = None
+    order: int | None = None
+    level: float | None = Field(None, description="lyapunov: {V <= level} lies in the region")
+    counterexample: dict[str, float] | None = None
+    escape_curve: dict[str, str] | None = Field(None, description="A curve in t on which the objective falls for ever")
+    separating_functional: dict[str, dict[str, float]] | None = Field(None, description="Constraint, monomial, value")
+    certificate: Certificate | None = None
+    solution: Solution | None = None
+    residuals: Residuals | None = None
+    check: Check = Check(passed=False)
+    solver: SolverReport = SolverReport()
+    timing: dict[str, float] = {}
+    warnings: list[str] = []
+
+    _point: Any = PrivateAttr(None)
+
+    @property
+    def iterate(self) -> Any:
+        """The engine's last point, for a warm start. It is not part of the JSON."""
+        return self._point

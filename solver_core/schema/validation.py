@@ -1,0 +1,85 @@
+"""Turns a JSON document into a model, or into mistakes that a person can act on."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from solver_core.errors import InvalidRequest, Mistake, pointer_to
+from solver_core.schema import request, result
+
+Model = TypeVar("Model", bound=BaseModel)
+MOST_MISTAKES = 20
+KINDS = {
+    "nonnegative": request.Nonnegative,
+    "minimize": request.Minimize,
+    "lyapunov": request.Lyapunov,
+    "program": request.Program,
+    "conic": request.Conic,
+}
+_MODEL_AT: dict[str, type[BaseModel]] = {
+    "options": request.Options,
+    "cones": request.ConeSizes,
+    "A": request.SparseMatrix,
+    "unknowns": request.Unknown,
+    "constraints": request.Constraint,
+    "objective": request.TermList,
+    "polynomial": request.TermList,
+    **KINDS,
+}
+
+
+class Verification(request.Closed):
+    """A problem with the evidence to check: a certificate, or for `conic` a solution."""
+
+    problem: request.Problem
+    certificate: result.Certificate | None = None
+    solution: result.Solution | None = None
+    status: result.Status = "solved"
+    counterexample: dict[str, request.Real] | None = None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(word[:100], list(choices), 1, 0.5)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def validated(model: type[Model], document: Any) -> Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        reports = error.errors(include_url=False)
+        # A misspelt key is the cause of the missing one that comes with it.
+        reports.sort(key=lambda report: report["type"] != "extra_forbidden")
+        by_pointer = {m.pointer: m for m in (_mistake(model, report) for report in reversed(reports[:200]))}
+        invalid = InvalidRequest("")
+        invalid.mistakes = list(reversed(by_pointer.values()))[:MOST_MISTAKES]
+        raise invalid from None
+
+
+def _mistake(model: type[BaseModel], report: Any) -> Mistake:
+    location, kind = report["loc"], report["type"]
+    branches = ("<object>", "<list>", "<scalar>", "str", "int", "float", "constrained-float")
+    path = [
+        step
+        for k, step in enumerate(location)
+        if step not in branches and not (k == 1 and location[0] == "problem" and step in KINDS)
+    ]
+    detail = report["msg"][:300]
+    if kind == "extra_forbidden":
+        owner = next((_MODEL_AT[step] for step in reversed(location[:-1]) if step in _MODEL_AT), model)
+        hint = suggestion(location[-1], owner.model_fields) or f"; the keys here are {', '.join(owner.model_fields)}"
+        detail = f"unknown key {location[-1][:100]!r}{hint}"
+    elif kind == "missing":
+        detail = f"{path[-1]!r} is required"
+    elif kind in ("union_tag_invalid", "union_tag_not_found"):
+        path.append("kind")
+        detail = f"kind must be one of {', '.join(KINDS)}{suggestion(str(report['ctx'].get('tag', '')), KINDS)}"
+    elif kind == "finite_number" or (isinstance(report["input"], float) and report["input"] - report["input"] != 0):
+        detail = "numbers must be finite, not NaN or Infinity"
+    elif kind in ("model_type", "model_attributes_type"):
+        detail = "expected a JSON object"
+    elif kind == "string_type" and "<scalar>" in location:
+        detail = "expected text or a number"
+    return Mistake(detail, pointer_to(*path))
