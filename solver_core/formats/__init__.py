@@ -1,0 +1,39 @@
+"""Problem files. The content decides the format, since names are often wrong."""
+
+import gzip
+import io
+import zlib
+from typing import Any
+
+from solver_core.errors import InvalidRequest
+from solver_core.formats.sdpa import read_sdpa
+from solver_core.formats.sedumi import read_sedumi
+from solver_core.formats.text import decode, read_json
+from solver_core.limits import Limits
+
+
+def gunzip(content: bytes, limits: Limits) -> bytes:
+    """Plain content comes back as it is."""
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.max_body_bytes + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InvalidRequest(f"the gzip data is corrupt or cut short: {error}") from None
+    limits.require("max_body_bytes", len(content), "the content is too large")
+    return content
+
+
+def read_file(content: bytes, limits: Limits | None = None) -> Any:
+    """The request document in a JSON, SDPA or SeDuMi file, plain or gzipped."""
+    limits = limits or Limits()
+    content = gunzip(content, limits)
+    if content.startswith(b"MATLAB") or content[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return {"problem": read_sedumi(content, limits)}
+    # Only comments of an SDPA file can hold anything but ASCII, so their encoding does not matter.
+    text = decode(content, errors="replace")
+    opening = text[:4096].lstrip()
+    if not text.strip():
+        raise InvalidRequest("the file is empty", "/file")
+    if opening.startswith("[") or (opening.startswith("{") and not opening[1:].lstrip()[:1].isdigit()):
+        return read_json(content)
+    return {"problem": read_sdpa(text, limits)}
