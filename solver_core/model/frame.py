@@ -1,0 +1,196 @@
+"""A change of variables x = centre + scale × t that brings what matters near the unit box."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from solver_core.arrays import Array, power_of_two
+from solver_core.model.program import Region
+from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, binary, decimal, to_float
+from solver_core.polynomial.table import KNOWN, Terms
+
+# A shift multiplies the number of terms. Past this many it is not worth its cost.
+MOST_SHIFTED_TERMS = 300_000
+# A variable is rescaled or centred only if leaving it would spread the coefficients by more than this.
+TOLERABLE_SPREAD = 300.0
+Box = dict[int, tuple[float, float]]
+
+
+@dataclass
+class Frame:
+    centre: dict[int, Rational] = field(default_factory=dict)
+    scale: dict[int, Rational] = field(default_factory=dict)
+    # Match coefficients of Chebyshev polynomials of t, not of its monomials.
+    chebyshev: bool = False
+
+    def __post_init__(self) -> None:
+        self.centre = {v: c for v, c in self.centre.items() if c}
+        self.scale = {v: s for v, s in self.scale.items() if s != 1}
+
+    def _parts(self) -> Iterable[tuple[int, Rational, Rational]]:
+        return ((v, self.centre.get(v, ZERO), self.scale.get(v, ONE)) for v in self.centre.keys() | self.scale.keys())
+
+    @cached_property
+    def _inward(self) -> dict[int, Polynomial]:
+        return {v: Polynomial({(): c, (v,): s}) for v, c, s in self._parts()}
+
+    @cached_property
+    def _outward(self) -> dict[int, Polynomial]:
+        return {v: Polynomial({(): -c / s, (v,): 1 / s}) for v, c, s in self._parts()}
+
+    def inside(self, polynomial: Polynomial) -> Polynomial:
+        """p(x) as a polynomial in t."""
+        return polynomial.substituted(self._inward)
+
+    def outside(self, polynomial: Polynomial) -> Polynomial:
+        return polynomial.substituted(self._outward)
+
+    def region_inside(self, region: Region) -> Region:
+        if not (self.centre or self.scale):
+            return region
+        return Region(list(map(self.inside, region.inequalities)), list(map(self.inside, region.equations)))
+
+    def arrays(self, count: int) -> tuple[Array, Array]:
+        centre, scale = np.zeros(count), np.ones(count)
+        for v, c, s in self._parts():
+            centre[v], scale[v] = to_float(c), to_float(s)
+        return centre, scale
+
+
+def can_shift(polynomials: Iterable[Polynomial], variables: Iterable[int]) -> bool:
+    moved, total = set(variables), 0
+    for polynomial in polynomials:
+        for monomial in polynomial.terms:
+            total += math.prod(monomial.count(v) + 1 for v in moved.intersection(monomial))
+            if total > MOST_SHIFTED_TERMS:
+                return False
+    return True
+
+
+def bounding_box(region: Region) -> Box:
+    """What bounds on single variables, balls and axis-parallel ellipsoids say about each variable's range."""
+    box: Box = {}
+    for g in [*region.inequalities, *region.equations, *(-h for h in region.equations)]:
+        if g.degree > 2 and len(g.variables) > 1:
+            continue
+        for v, (low, high) in (_interval(g) if len(g.variables) == 1 else _ellipsoid(g)).items():
+            known = box.get(v, (-math.inf, math.inf))
+            box[v] = max(low, known[0]), min(high, known[1])
+    return box
+
+
+def _interval(g: Polynomial) -> Box:
+    (v,) = g.variables
+    coefficients = [to_float(g.terms.get((v,) * k, ZERO) / g.size) for k in range(g.degree, -1, -1)]
+    if g.degree == 2:
+        return _ellipsoid(g)
+    if abs(coefficients[0]) < 1e-200:
+        return {}
+    roots = np.roots(coefficients) if g.degree > 1 else np.array([-coefficients[1] / coefficients[0]])
+    real = roots.real[np.abs(roots.imag) <= 1e-6 * np.abs(roots)]
+    if not len(real):
+        return {}
+    falls_right, falls_left = coefficients[0] < 0, coefficients[0] * (-1) ** g.degree < 0
+    return {v: (float(real.min()) if falls_left else -math.inf, float(real.max()) if falls_right else math.inf)}
+
+
+def _ellipsoid(g: Polynomial) -> Box:
+    curvature = {v: -g.terms.get((v, v), ZERO) for v in g.variables}
+    if any(len(set(monomial)) > 1 for monomial in g.terms) or not all(a > 0 for a in curvature.values()):
+        return {}
+    middle = {v: g.terms.get((v,), ZERO) / (2 * a) for v, a in curvature.items()}
+    peak = g.at(middle)
+    radii = {v: math.sqrt(max(0.0, to_float(peak / a))) for v, a in curvature.items()}
+    return {v: (to_float(middle[v]) - radius, to_float(middle[v]) + radius) for v, radius in radii.items()}
+
+
+def rounded(value: float, resolution: float) -> Rational:
+    """A short decimal within the resolution of the value."""
+    if not (math.isfinite(value) and abs(value) > resolution):
+        return ZERO
+    return decimal(value, min(17, 1 + max(0, math.ceil(math.log10(abs(value) / max(resolution, 1e-17 * abs(value)))))))
+
+
+def _matters(ratio: float, degree: int) -> bool:
+    return abs(math.log(ratio)) * max(degree, 2) > math.log(TOLERABLE_SPREAD)
+
+
+def box_frame(box: Box, degree: int, chebyshev: bool = False) -> Frame:
+    """Centre and scale where it matters; a Chebyshev basis always needs both."""
+    centre, scale = {}, {}
+    for v, (low, high) in box.items():
+        half, middle = (high - low) / 2, (high + low) / 2
+        if not 0 < half < math.inf:
+            # The bound nearest the origin, if the origin is far outside the range.
+            nearest = low if low > 0 else high if high < 0 else 0.0
+            if math.isfinite(nearest) and _matters(1 + abs(nearest), degree):
+                centre[v] = rounded(nearest, 1e-3)
+            continue
+        if chebyshev or _matters(1 + abs(middle) / half, 2 * degree):
+            centre[v] = rounded(middle, half / 1000)
+        else:
+            half += abs(middle)
+        if chebyshev or _matters(half, 2 * degree):
+            scale[v] = decimal(half, 4 if chebyshev else 2)
+    return Frame(centre, scale, chebyshev)
+
+
+def balancing_scales(tables: Sequence[Terms], free: Iterable[int], count: int) -> dict[int, Rational]:
+    """Scales for the free variables that even out the coefficients' logarithms, in the least-squares sense.
+
+    Each table, and each unknown, may take a common factor of its own.
+    """
+    tables = [table[np.isfinite(table.coefficients) & (table.coefficients != 0)] for table in tables]
+    tables = [table for table in tables if len(table) > 1]
+    degree = max((table.monomials.shape[1] for table in tables), default=0)
+    if not degree or all(table.size <= TOLERABLE_SPREAD * np.abs(table.coefficients).min() for table in tables):
+        return {}
+    is_free = np.zeros(count + 1, bool)
+    is_free[[v + 1 for v in free]] = True
+    rows, cols, start = [], [], 0
+    for k, table in enumerate(tables):
+        places = start + np.arange(len(table))
+        term, slot = np.nonzero(is_free[table.monomials])
+        has_unknown = table.unknowns != KNOWN
+        rows += [start + term, places, places[has_unknown]]
+        cols += [
+            table.monomials[term, slot] - 1,
+            np.full(len(table), count + k),
+            count + len(tables) + table.unknowns[has_unknown],
+        ]
+        start += len(table)
+    design = scipy.sparse.csr_array((np.ones(sum(map(len, rows))), (np.concatenate(rows), np.concatenate(cols))))
+    logarithms = np.concatenate(
+        [np.log(np.abs(t.coefficients)) - np.log(np.abs(t.coefficients)).mean() for t in tables]
+    )
+    solution = scipy.sparse.linalg.lsqr(design, -logarithms, damp=0.05, atol=1e-4, btol=1e-4, iter_lim=60)[0]
+    factors = np.exp(np.clip(solution[:count], -600 / degree, 600 / degree))
+    short = (lambda f: decimal(f, 2)) if degree > 8 else (lambda f: binary(power_of_two(f)))
+    return {v: short(factor) for v, factor in enumerate(factors.tolist()) if _matters(factor, degree)}
+
+
+def natural_frame(
+    polynomial: Polynomial, region: Region, count: int, centre: dict[int, Rational] | None = None
+) -> Frame:
+    """The frame that a polynomial and its set suggest."""
+    frame = frame_for([polynomial], bounding_box(region), polynomial.degree, centre)
+    return balanced(
+        frame, [Terms.of(frame.inside(p)) for p in (polynomial, *region.polynomials)], bounding_box(region), count
+    )
+
+
+def frame_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict[int, Rational] | None) -> Frame:
+    frame = box_frame(box, degree)
+    centre = frame.centre if centre is None else centre
+    return Frame(centre if not centre or can_shift(polynomials, centre) else {}, frame.scale)
+
+
+def balanced(frame: Frame, tables: Sequence[Terms], box: Box, count: int) -> Frame:
+    """Also scale the variables that the box leaves open, given the coefficients inside the frame."""
+    free = [v for v in range(count) if v not in box or not 0 < box[v][1] - box[v][0] < math.inf]
+    return Frame(frame.centre, frame.scale | (balancing_scales(tables, free, count) if free else {}))

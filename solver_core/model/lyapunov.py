@@ -1,0 +1,177 @@
+"""The kind `lyapunov`: V is positive definite and does not grow along the flow."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from flint import fmpq
+
+from solver_core.arrays import power_of_two
+from solver_core.errors import InvalidRequest, located, pointer_to
+from solver_core.limits import Limits
+from solver_core.model.bounds import PolynomialOnSet
+from solver_core.model.general import require_order
+from solver_core.model.program import Claim, Expression, Region, SosProgram, monomials_between
+from solver_core.model.reader import Reader
+from solver_core.polynomial.exact import ONE, UNIT, ZERO, Monomial, Polynomial, Rational, binary, to_float
+from solver_core.polynomial.printer import polynomial_text
+from solver_core.polynomial.ratio import Ratio, common_denominator
+from solver_core.schema import request
+
+
+@dataclass
+class DynamicalSystem:
+    """dx/dt = numerators / denominator, and each of `divisors` is positive at the equilibrium."""
+
+    variables: list[str]
+    numerators: list[Polynomial]
+    denominator: Polynomial
+    divisors: list[Polynomial]
+    equilibrium: list[Rational]
+    region: Region
+    monomials: list[Monomial]
+    asymptotic: bool
+    order: int | None
+    warnings: list[str]
+
+    @cached_property
+    def is_interior(self) -> bool:
+        return not self.region.equations and all(g.at(self.equilibrium) > 0 for g in self.region.inequalities)
+
+    @property
+    def is_quadratic(self) -> bool:
+        return all(len(monomial) == 2 for monomial in self.monomials)
+
+    def program(self, positive_everywhere: bool = False) -> SosProgram:
+        """Both margins can be fixed without loss, since V may be scaled up."""
+        program = SosProgram(self.variables, centre={v: c for v, c in enumerate(self.equilibrium) if c})
+        function = program.add_unknown("V", self.monomials)
+        helpers: list[Claim] = []
+        degree = max(map(len, self.monomials))
+        floor = self._definite(program, "positive", degree, ONE, helpers)
+        positive = Claim(
+            "positive", Expression.of(function - floor), Region() if positive_everywhere else self.region, margin=1.0
+        )
+        products = [(-slope, self.numerators[v]) for v, slope in function.gradient().items()]
+        rate = float("inf")
+        if self.asymptotic:
+            rate = power_of_two(to_float(max(p.size for p in self.numerators)) / 64)
+            highest = Expression(products).degree
+            products.append((-self._definite(program, "falling", highest, binary(rate), helpers), UNIT))
+        falling = Claim("decreasing", Expression(products), self.region, order=self.order, margin=rate)
+        for k, divisor in enumerate(self.divisors):
+            # A multiple that is at least 1 keeps the divisor from changing sign.
+            multiple = program.add_unknown(f"_denominator{k}", is_helper=True)
+            helpers.append(
+                Claim(f"denominator[{k}]", Expression.of(multiple * divisor - UNIT), self.region, margin=1.0)
+            )
+        program.claims = [positive, falling, *helpers]
+        return program
+
+    def _definite(self, program: SosProgram, name: str, degree: int, size: Rational, claims: list[Claim]) -> Polynomial:
+        """Σ ε_ij (x_i - e_i)^2j with ε >= 0 and Σ_j ε_ij >= size: positive definite and radially unbounded."""
+        shifted = [Polynomial({(v,): ONE, (): -c}) for v, c in enumerate(self.equilibrium)]
+        if degree < 4:
+            return Polynomial.sum(x * x for x in shifted).scaled(size)
+        parts = []
+        for v, x in enumerate(shifted):
+            shares = [program.add_unknown(f"_{name}{v}_{2 * j}", is_helper=True) for j in range(1, degree // 2 + 1)]
+            parts += [(share * x ** (2 * j)).scaled(size) for j, share in enumerate(shares, 1)]
+            for j, linear in enumerate([*shares, Polynomial.sum(shares) - UNIT]):
+                claims.append(Claim(f"{name} margin[{v}][{j}]", Expression.of(linear), margin=1e-2))
+        return Polynomial.sum(parts)
+
+    def outside(self, function: Polynomial) -> list[PolynomialOnSet]:
+        """V where each inequality fails. Below the least of its lower bounds there, level sets lie in the region."""
+        return [PolynomialOnSet(self.variables, function, Region([-g])) for g in self.region.inequalities]
+
+
+def read_system(problem: request.Lyapunov, limits: Limits) -> DynamicalSystem:
+    reader = Reader(limits)
+    if problem.variables is not None and sorted(problem.variables) != sorted(problem.dynamics):
+        raise InvalidRequest("`variables` must list exactly the states of `dynamics`", "/problem/variables")
+    reader.declare(problem.variables or list(problem.dynamics), "/problem/dynamics")
+    names, budget = reader.names, reader.scope.budget
+    pointers = [pointer_to("problem", "dynamics", name) for name in names]
+    flow = [reader.ratio(problem.dynamics[name], pointer) for name, pointer in zip(names, pointers, strict=True)]
+    region, point = reader.region(problem.subject_to, "/problem/subject_to"), _equilibrium(problem, reader)
+    for g in region.polynomials:
+        if g.at(point) < 0 or (g.at(point) and g in region.equations):
+            raise InvalidRequest("the equilibrium lies outside the set", "/problem/subject_to")
+    for k, name in enumerate(names):
+        with located(pointers[k]):
+            flow[k] = _at_rest(flow[k], name, point, reader)
+    with located("/problem/dynamics"):
+        common = common_denominator(flow)
+        denominator = Ratio(UNIT).over(common, budget)
+        sign = 1 if denominator.at(point) > 0 else -1
+        numerators = [ratio.over(common, budget) for ratio in flow]
+    divisors = [factor if factor.at(point) > 0 else -factor for factor in common]
+    if sign < 0:
+        numerators, denominator = [-numerator for numerator in numerators], -denominator
+    monomials = _monomials(problem, reader)
+    with located("/problem/degree"):
+        degree = max(map(len, monomials))
+        spread = min(degree, len(names)) * (2**degree if any(point) else 1)
+        budget.spend(
+            len(monomials) * spread * (1 + max(map(len, numerators)) / 20), degree + max(p.degree for p in numerators)
+        )
+    system = DynamicalSystem(
+        names,
+        numerators,
+        denominator,
+        divisors,
+        point,
+        region,
+        monomials,
+        problem.asymptotic,
+        problem.order,
+        reader.scope.warnings,
+    )
+    if problem.order is not None:
+        require_order(system.program().claims[1], problem.order, limits, "/problem/order")
+    return system
+
+
+def _equilibrium(problem: request.Lyapunov, reader: Reader) -> list[Rational]:
+    given, names, pointer = problem.equilibrium or {}, reader.names, "/problem/equilibrium"
+    if isinstance(given, list):
+        if len(given) != len(names):
+            raise InvalidRequest(
+                f"the equilibrium has {len(given)} entries, but there are {len(names)} states", pointer
+            )
+        return [reader.number(value, f"{pointer}/{k}") for k, value in enumerate(given)]
+    for name in set(given) - set(names):
+        raise InvalidRequest(f"{name[:40]!r} is not a state", pointer + pointer_to(name))
+    return [reader.number(given[name], pointer + pointer_to(name)) if name in given else ZERO for name in names]
+
+
+def _at_rest(flow: Ratio, name: str, point: list[Rational], reader: Reader) -> Ratio:
+    for factor in flow.denominator:
+        if not factor.at(point):
+            raise InvalidRequest(
+                f"the denominator {polynomial_text(factor, reader.names)[:80]} is zero at the equilibrium"
+            )
+    rate = flow.numerator.at(point) if any(point) else flow.numerator.constant_term
+    if not rate:
+        return flow
+    magnitude = Polynomial({m: abs(c) for m, c in flow.numerator.terms.items()}).at([abs(c) for c in point])
+    if abs(rate) > fmpq(1, 10**13) * magnitude:
+        raise InvalidRequest(
+            f"the point is not an equilibrium: d{name}/dt is not 0 there; give the right `equilibrium`"
+        )
+    reader.scope.warn(
+        f"d{name}/dt is {to_float(rate):.1e} at the equilibrium; this rounding error was taken out of it."
+    )
+    return Ratio(flow.numerator - Polynomial.constant(rate), flow.denominator)
+
+
+def _monomials(problem: request.Lyapunov, reader: Reader) -> list[Monomial]:
+    if problem.monomials is not None:
+        monomials = reader.monomials(problem.monomials, "/problem/monomials")
+        if () in monomials:
+            raise InvalidRequest("V is zero at the equilibrium, so it has no constant term", "/problem/monomials")
+        return monomials
+    if problem.degree % 2:
+        raise InvalidRequest(f"the degree of V must be even, not {problem.degree}", "/problem/degree")
+    with located("/problem/degree"):
+        return monomials_between(range(len(reader.names)), 2, problem.degree, reader.scope.budget)

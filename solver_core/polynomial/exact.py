@@ -1,0 +1,216 @@
+"""Polynomials with rational coefficients.
+
+A monomial is a sorted tuple of variable indices, with repeats: (0, 0, 2) is x0² x2. The k-th unknown coefficient of
+a program is the index -1 - k, so an expression is affine in the unknowns if no monomial holds two negative indices.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+from flint import fmpq
+
+Monomial = tuple[int, ...]
+Rational = Any  # flint.fmpq
+ZERO, ONE = fmpq(0), fmpq(1)
+
+
+def to_float(value: Rational) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return float("inf") if value > 0 else float("-inf")
+
+
+def binary(value: float) -> Rational:
+    """The number that the float holds."""
+    return fmpq(*float(value).as_integer_ratio())
+
+
+def decimal(value: float, digits: int | None = None) -> Rational:
+    """The number that the float prints as, so that 0.1 is 1/10."""
+    return from_digits(repr(float(value)) if digits is None else f"{value:.{digits - 1}e}")
+
+
+def from_digits(text: str) -> Rational:
+    mantissa, _, exponent = text.lower().partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    power = int(exponent or 0) - len(fraction)
+    return fmpq(int(whole + fraction) * 10**power) if power >= 0 else fmpq(int(whole + fraction), 10**-power)
+
+
+def powers(monomial: Monomial) -> list[tuple[int, int]]:
+    return [(variable, len(list(run))) for variable, run in groupby(monomial)]
+
+
+def known_part(monomial: Monomial) -> Monomial:
+    return monomial[1:] if monomial and monomial[0] < 0 else monomial
+
+
+def accumulate(total: dict[Monomial, Rational], terms: Iterable[tuple[Monomial, Rational]]) -> None:
+    for monomial, coefficient in terms:
+        if monomial in total:
+            coefficient = total[monomial] + coefficient
+        total[monomial] = coefficient
+
+
+class Polynomial:
+    """Immutable, and never holds a zero coefficient."""
+
+    def __init__(self, terms: Mapping[Monomial, Rational] | None = None) -> None:
+        self.terms = {monomial: c for monomial, c in terms.items() if c} if terms else {}
+
+    @classmethod
+    def constant(cls, value: Rational) -> "Polynomial":
+        return cls({(): fmpq(value)})
+
+    @classmethod
+    def monomial(cls, *indices: int) -> "Polynomial":
+        return cls({tuple(sorted(indices)): ONE})
+
+    @classmethod
+    def collect(cls, terms: Iterable[tuple[Monomial, Rational]]) -> "Polynomial":
+        total: dict[Monomial, Rational] = {}
+        accumulate(total, terms)
+        return cls(total)
+
+    @classmethod
+    def sum(cls, parts: Iterable["Polynomial"]) -> "Polynomial":
+        return cls.collect(term for part in parts for term in part.terms.items())
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Polynomial) and self.terms == other.terms
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms))
+
+    def __repr__(self) -> str:
+        return f"Polynomial({self.terms})"
+
+    def __add__(self, other: "Polynomial") -> "Polynomial":
+        total = dict(self.terms)
+        accumulate(total, other.terms.items())
+        return Polynomial(total)
+
+    def __neg__(self) -> "Polynomial":
+        return self.scaled(-ONE)
+
+    def __sub__(self, other: "Polynomial") -> "Polynomial":
+        return self + -other
+
+    def __mul__(self, other: "Polynomial") -> "Polynomial":
+        right = other.terms.items()
+        return Polynomial.collect((tuple(sorted(m + n)), c * d) for m, c in self.terms.items() for n, d in right)
+
+    def __pow__(self, exponent: int) -> "Polynomial":
+        result = UNIT
+        for _ in range(exponent):
+            result = result * self
+        return result
+
+    def scaled(self, factor: Rational) -> "Polynomial":
+        return Polynomial({monomial: c * factor for monomial, c in self.terms.items()})
+
+    @cached_property
+    def degree(self) -> int:
+        """In the variables alone."""
+        return max(map(len, map(known_part, self.terms) if self.has_unknowns else self.terms), default=0)
+
+    @cached_property
+    def _indices(self) -> frozenset[int]:
+        return frozenset().union(*self.terms)
+
+    @cached_property
+    def variables(self) -> frozenset[int]:
+        return frozenset(index for index in self._indices if index >= 0)
+
+    @property
+    def has_unknowns(self) -> bool:
+        return len(self.variables) < len(self._indices)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self._indices
+
+    @property
+    def constant_term(self) -> Rational:
+        return self.terms.get((), ZERO)
+
+    @cached_property
+    def size(self) -> Rational:
+        return max(map(abs, self.terms.values()), default=ZERO)
+
+    def normalised(self) -> "Polynomial":
+        """The positive multiple whose largest coefficient has size 1."""
+        return self.scaled(1 / self.size) if self.terms else self
+
+    def gradient(self) -> dict[int, "Polynomial"]:
+        parts: dict[int, dict[Monomial, Rational]] = {}
+        for monomial, coefficient in self.terms.items():
+            for variable in set(known_part(monomial)):
+                k = monomial.index(variable)
+                parts.setdefault(variable, {})[monomial[:k] + monomial[k + 1 :]] = coefficient * monomial.count(
+                    variable
+                )
+        return {variable: Polynomial(terms) for variable, terms in parts.items()}
+
+    def antiderivative(self, variable: int) -> "Polynomial":
+        return Polynomial({tuple(sorted((*m, variable))): c / (m.count(variable) + 1) for m, c in self.terms.items()})
+
+    def by_power(self, variable: int) -> dict[int, "Polynomial"]:
+        """The coefficient of each power of one variable."""
+        parts: dict[int, dict[Monomial, Rational]] = {}
+        for monomial, coefficient in self.terms.items():
+            power = monomial.count(variable)
+            start = monomial.index(variable) if power else 0
+            parts.setdefault(power, {})[monomial[:start] + monomial[start + power :]] = coefficient
+        return {power: Polynomial(terms) for power, terms in parts.items()}
+
+    def substituted(self, images: Mapping[int, "Polynomial"]) -> "Polynomial":
+        """Replace variables or unknowns, all at once."""
+        if self._indices.isdisjoint(images):
+            return self
+        known: dict[Monomial, Polynomial] = {(): UNIT}
+
+        def image(monomial: Monomial) -> Polynomial:
+            if monomial not in known:
+                known[monomial] = image(monomial[:-1]) * images[monomial[-1]]
+            return known[monomial]
+
+        total: dict[Monomial, Rational] = {}
+        for monomial, c in self.terms.items():
+            kept = tuple(i for i in monomial if i not in images)
+            replaced = image(tuple(i for i in monomial if i in images)).terms.items()
+            accumulate(total, ((tuple(sorted(kept + m)) if kept else m, c * d) for m, d in replaced))
+        return Polynomial(total)
+
+    def with_unknowns(self, values: Sequence[Rational]) -> "Polynomial":
+        if not self.has_unknowns:
+            return self
+        terms = self.terms.items()
+        return Polynomial.collect((m[1:], c * values[-1 - m[0]]) if m and m[0] < 0 else (m, c) for m, c in terms)
+
+    def at(self, point: Sequence[Rational] | Mapping[int, Rational]) -> Rational:
+        known: dict[Monomial, Rational] = {(): ONE}
+
+        def value(monomial: Monomial) -> Rational:
+            if monomial not in known:
+                known[monomial] = value(monomial[:-1]) * point[monomial[-1]]
+            return known[monomial]
+
+        return sum((c * value(monomial) for monomial, c in self.terms.items()), ZERO)
+
+
+UNIT = Polynomial.constant(1)
+
+
+def unknown(index: int) -> Polynomial:
+    return Polynomial.monomial(-1 - index)
+
+
+def squared_norm(variables: Iterable[int]) -> Polynomial:
+    return Polynomial({(v, v): ONE for v in variables})
