@@ -1,0 +1,22 @@
+"""The mathematics of Squarely. It knows nothing of HTTP, Redis or Celery.
+
+`solve` and `verify` load on first use, so that the schema can be imported without NumPy and SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from solver_core.errors import InvalidRequest, LimitExceeded
+
+if TYPE_CHECKING:
+    from solver_core.proof.verify import verify
+    from solver_core.solving import solve
+
+__all__ = ["InvalidRequest", "LimitExceeded", "solve", "verify"]
+_HOMES = {"solve": "solver_core.solving", "verify": "solver_core.proof.verify"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""One module for each kind of problem: what to try, what to accept, and what to tell the user."""

@@ -1,0 +1,1 @@
+"""Checks evidence against the problem alone. Nothing here may import an engine or the compiler."""

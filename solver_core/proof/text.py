@@ -1,0 +1,149 @@
+"""A proof as the certificate in a result, and back."""
+
+import re
+
+import numpy as np
+from flint import fmpq
+
+from solver_core.arrays import Array
+from solver_core.errors import InvalidRequest
+from solver_core.limits import Limits
+from solver_core.model.program import Claim, SosProgram, Unknown
+from solver_core.model.reader import Reader
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, to_float
+from solver_core.polynomial.printer import polynomial_text, terms_text
+from solver_core.polynomial.table import Terms, monomial_rows
+from solver_core.proof.identity import support_of
+from solver_core.proof.structure import Decomposition, Proof, Rejected, Square
+from solver_core.schema import result
+
+READABLE_ORDER, READABLE_TOTAL = 21, 100
+_FRACTION = re.compile(r"-?[0-9]{1,20000}(/[1-9][0-9]{0,20000})?")
+
+
+def number_out(value: Rational, exact: bool) -> float | str:
+    return str(value) if exact else to_float(value)
+
+
+def values_out(program: SosProgram, proof: Proof) -> dict[str, float | str]:
+    return {
+        name: number_out(proof.values[item.first], proof.exact)
+        if item.is_scalar
+        else polynomial_text(item.polynomial.with_unknowns(proof.values), program.variables)
+        for name, item in program.unknowns.items()
+    }
+
+
+def identities_out(program: SosProgram, proof: Proof) -> list[result.Identity]:
+    names, texts = program.variables, dict[Polynomial, str]()
+    numbers = np.array([to_float(value) for value in proof.values])
+
+    def text(polynomial: Polynomial) -> str:
+        if polynomial not in texts:
+            texts[polynomial] = polynomial_text(polynomial, names)
+        return texts[polynomial]
+
+    def stated(claim: Claim) -> str:
+        if proof.exact or (proof.values and len(claim.expression.terms) <= 200):
+            return text(claim.expression.with_unknowns(proof.values))
+        return terms_text(claim.expression.terms.with_unknowns(numbers).merged(), names)
+
+    identities = []
+    for claim, decomposition in zip(program.claims, proof.decompositions, strict=True):
+        is_small = sum(len(square.basis) for square in decomposition.squares) <= READABLE_TOTAL
+        squares = [
+            # Validating a million floats that were just checked would cost more than checking them did.
+            result.Square.model_construct(
+                weight=text(square.weight),
+                basis=list(map(text, square.basis)),
+                gram=[list(map(str, row)) for row in square.gram] if proof.exact else square.gram.tolist(),
+                terms=_readable(square, names) if is_small and len(square.basis) <= READABLE_ORDER else None,
+            )
+            for square in decomposition.squares
+            if square.basis
+        ]
+        multiples = [result.Multiple(of=text(of), by=text(by)) for of, by in decomposition.multiples]
+        denominator = text(decomposition.denominator)
+        identity = result.Identity(
+            name=claim.name, polynomial=stated(claim), denominator=denominator, multiples=multiples
+        )
+        identity.squares = squares
+        identities.append(identity)
+    return identities
+
+
+def _readable(square: Square, names: list[str]) -> list[str]:
+    """Pivoted Cholesky, which gives each polynomial fewer terms than the one before."""
+    gram = np.vectorize(to_float, otypes=[float])(square.gram) if square.gram.dtype == object else square.gram
+    monomials, mixing = support_of(square.basis)
+    rows, rest = monomial_rows(monomials), gram
+    floor, texts = 1e-8 * gram.diagonal() + 1e-10 * gram.diagonal().max(), []
+    while (rest.diagonal() > floor).any() and len(texts) < len(gram):
+        pivot = np.where(rest.diagonal() > floor, rest.diagonal(), 0).argmax()
+        row = rest[pivot] / np.sqrt(rest[pivot, pivot])
+        rest = rest - np.outer(row, row)
+        row = np.where(row**2 > 1e-6 * floor, row, 0)
+        if mixing is None:
+            coefficients = np.array([float(f"{value:.7g}") for value in row.tolist()])
+        else:
+            coefficients = row @ np.array([list(map(to_float, entry)) for entry in mixing])
+        texts.append(terms_text(Terms.known(rows, np.nan_to_num(coefficients))[coefficients != 0], names))
+    return texts
+
+
+class CertificateReader:
+    def __init__(self, variables: list[str], exact: bool, limits: Limits) -> None:
+        # Exact corrections make numbers much longer than any that a person writes.
+        self.reader = Reader(limits.model_copy(update={"max_digits": 4000, "max_terms": 10 * limits.max_terms}))
+        self.reader.declare(variables)
+        self.exact, self._known = exact, dict[str, Polynomial]()
+
+    def polynomial(self, text: str) -> Polynomial:
+        if text not in self._known:
+            try:
+                self._known[text] = self.reader.polynomial(text, "")
+            except InvalidRequest as error:
+                raise Rejected(f"the certificate holds text that cannot be read: {error}") from None
+        return self._known[text]
+
+    def number(self, value: float | str) -> Rational:
+        if not isinstance(value, str):
+            return binary(value) if self.exact else decimal(value)
+        if _FRACTION.fullmatch(value):
+            return fmpq(value)
+        if not self.polynomial(value).is_constant:
+            raise Rejected(f"{value[:40]!r} is not a number")
+        return self.polynomial(value).constant_term
+
+    def values(self, program: SosProgram, given: dict[str, float | str]) -> list[Rational]:
+        values: list[Rational] = []
+        for name, item in program.unknowns.items():
+            if name not in given:
+                raise Rejected(f"the certificate's `values` lack {name!r}")
+            values += [self.number(given[name])] if item.is_scalar else self._coefficients(name, item, given[name])
+        return values
+
+    def _coefficients(self, name: str, item: Unknown, value: float | str) -> list[Rational]:
+        polynomial = self.polynomial(value) if isinstance(value, str) else Polynomial.constant(self.number(value))
+        if polynomial.degree <= max(map(len, item.monomials)):
+            polynomial = polynomial.substituted(item.shift(1))
+        if not polynomial.terms.keys() <= set(item.monomials):
+            raise Rejected(f"the value of {name!r} has a term that its declaration does not allow")
+        return [polynomial.terms.get(monomial, ZERO) for monomial in item.monomials]
+
+    def decomposition(self, identity: result.Identity) -> Decomposition:
+        squares = [
+            Square(self.polynomial(s.weight), list(map(self.polynomial, s.basis)), self._gram(s))
+            for s in identity.squares
+        ]
+        multiples = [(self.polynomial(multiple.of), self.polynomial(multiple.by)) for multiple in identity.multiples]
+        return Decomposition(squares, multiples, self.polynomial(identity.denominator))
+
+    def _gram(self, square: result.Square) -> Array:
+        size = len(square.basis)
+        if len(square.gram) != size or any(len(row) != size for row in square.gram):
+            raise Rejected(f"a Gram matrix is not {size} by {size}, as its basis needs")
+        if self.exact:
+            return np.array([self.number(entry) for row in square.gram for entry in row], object).reshape(size, size)
+        entries = [to_float(self.number(e)) if isinstance(e, str) else e for row in square.gram for e in row]
+        return np.array(entries, float).reshape(size, size)

@@ -1,0 +1,1 @@
+"""Local search for points that confirm or contradict a claim. It proves nothing by failing."""

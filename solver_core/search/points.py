@@ -1,0 +1,150 @@
+"""Low points of a polynomial on a set, in the user's coordinates, with values that rounding has not spoilt."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq_poly
+
+from solver_core.arrays import Array, largest
+from solver_core.model.frame import Frame, can_shift, natural_frame
+from solver_core.model.program import Region
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, to_float
+from solver_core.polynomial.table import Terms
+from solver_core.search.descent import HORIZON, Landscape
+from solver_core.search.evaluator import Evaluator
+
+# Values are recomputed exactly when rounding could have moved them by this share.
+NOISE = 1e-10
+
+
+@dataclass
+class LowPoint:
+    x: Array
+    value: float
+    diverged: bool = False
+
+
+def rational_point(x: Array, digits: int | None = None) -> list[Rational]:
+    return [decimal(value, digits) for value in x.tolist()]
+
+
+def dense_univariate(polynomial: Polynomial) -> fmpq_poly:
+    coefficients = [ZERO] * (polynomial.degree + 1)
+    for monomial, coefficient in polynomial.terms.items():
+        coefficients[len(monomial)] = coefficient
+    return fmpq_poly(coefficients)
+
+
+def real_roots(polynomial: fmpq_poly) -> list[float]:
+    roots = polynomial.complex_roots() if polynomial.degree() > 0 else []
+    return [float(root.real.mid()) for root, _ in roots if root.imag == 0]
+
+
+class Search:
+    """Descends inside a frame. Points have one row for each variable."""
+
+    def __init__(self, polynomial: Polynomial, region: Region, count: int, frame: Frame | None = None) -> None:
+        self.polynomial, self.region, self.count = polynomial, region, count
+        self.frame = frame or natural_frame(polynomial, region, count)
+        self.centre, self.scale = self.frame.arrays(count)
+        self.used = sorted(polynomial.variables.union(*(g.variables for g in region.polynomials)))
+        # Taken out, so that a large constant does not drown the rest.
+        inside = self.frame.inside(polynomial)
+        self.constant, varying = to_float(inside.constant_term), Polynomial({**inside.terms, (): ZERO})
+        self.size = to_float(varying.size) or 1.0
+        objective = Evaluator.of(Terms.of(varying).scaled(1 / self.size), [len(varying)], count)
+        limits = [self.frame.inside(g).normalised() for g in region.polynomials]
+        constraints = Evaluator.of(Terms.of(*limits), [len(g) for g in limits], count)
+        self.landscape = Landscape(objective, constraints, len(region.inequalities))
+        # What "1" means in "1 + |value|", for a polynomial whose coefficients are all tiny.
+        self.unit = min(1.0, self.size)
+
+    def inside(self, x: Array) -> Array:
+        return (x - self.centre[:, None]) / self.scale[:, None]
+
+    def random_starts(self, effort: float = 1.0) -> Array:
+        """Fewer where each descent costs more."""
+        work = len(self.polynomial) + 10 * self.count
+        number = 12 if work < 1000 else 4 if work < 20_000 else 1
+        number = int(
+            effort * (number if not self.region else max(1, number // 3)) * (4 if self.polynomial.degree > 10 else 1)
+        )
+        generator = np.random.default_rng(number)
+        t = generator.standard_normal((self.count, number)) * 2 ** generator.uniform(-1.5, effort**0.5, number)
+        t[np.setdiff1d(np.arange(self.count), self.used)] = 0
+        return self.centre[:, None] + self.scale[:, None] * t / max(1, self.count / 4) ** 0.25
+
+    @cached_property
+    def _univariate_candidates(self) -> list[LowPoint]:
+        """In one variable, every critical point and end point can be listed."""
+        curves = [dense_univariate(self.polynomial).derivative(), *map(dense_univariate, self.region.polynomials)]
+        points = np.zeros((self.count, 0))
+        if roots := [root for curve in curves for root in real_roots(curve) if np.isfinite(root)]:
+            points = np.zeros((self.count, len(roots)))
+            points[self.used[0]] = roots
+        return [LowPoint(x, self.value_at(x)) for x in points.T if self.contains(x)]
+
+    def contains(self, x: Array, slack: float = 1e-12) -> bool:
+        t, constraints = self.inside(x[:, None])[:, 0], self.landscape.constraints
+        values = constraints(t)
+        violations = np.where(self.landscape.is_inequality, -values, np.abs(values))
+        return bool(np.all(violations <= slack * np.maximum(constraints.magnitudes(t), 1e-6)))
+
+    def value_at(self, x: Array) -> float:
+        return to_float(self.polynomial.at(rational_point(x)))
+
+    def low_points(self, starts: Array | None = None, effort: float = 1.0) -> list[LowPoint]:
+        """Distinct local minimisers, lowest first."""
+        random = self.random_starts(effort)
+        starts = (
+            random if starts is None else np.concatenate([starts[:, np.isfinite(starts).all(axis=0)], random], axis=1)
+        )
+        exact = self._univariate_candidates if len(self.used) == 1 and self.polynomial.degree > 6 else []
+        found = self._distinct(self._descend(starts[:, :2] if exact else starts))
+        noisy = [k for k, (point, noise) in enumerate(found) if noise > NOISE * (self.unit + abs(point.value))]
+        points = [point for point, _ in found]
+        for rank, k in enumerate(noisy):
+            is_cheap = (
+                rank < 12 and not exact and can_shift([self.polynomial], self.used) and len(self.polynomial) < 2000
+            )
+            points[k] = self._sharpened(points[k]) if is_cheap else LowPoint(points[k].x, self.value_at(points[k].x))
+        return self.merged(points + exact)
+
+    def merged(self, points: list[LowPoint]) -> list[LowPoint]:
+        return [point for point, _ in self._distinct([(point, 0.0) for point in points if np.isfinite(point.value)])]
+
+    def _descend(self, starts: Array) -> list[tuple[LowPoint, float]]:
+        """Each end point, with the rounding error to expect in its value."""
+        ends = self.landscape.descend(self.inside(starts))
+        values = self.constant + self.size * self.landscape.objective(ends)[0]
+        noises = 1e-15 * (abs(self.constant) + self.size * self.landscape.objective.magnitudes(ends)[0])
+        return [
+            (LowPoint(self.centre + self.scale * t, float(value), largest(t) > HORIZON / 2), float(noise))
+            for t, value, noise in zip(ends.T, values, noises, strict=True)
+            if np.isfinite(value + noise)
+        ]
+
+    def _sharpened(self, point: LowPoint) -> LowPoint:
+        """Expanded exactly about the point, the polynomial suffers no cancellation there."""
+        frame = Frame(dict(enumerate(rational_point(point.x, 10))), self.frame.scale)
+        ends = Search(self.polynomial, self.region, self.count, frame)._descend(point.x[:, None])
+        x = ends[0][0].x if ends else point.x
+        return LowPoint(x, self.value_at(x), point.diverged)
+
+    def _distinct(self, points: list[tuple[LowPoint, float]]) -> list[tuple[LowPoint, float]]:
+        kept: list[tuple[LowPoint, float]] = []
+        for point, noise in sorted(points, key=lambda pair: pair[0].value):
+            if all(largest((point.x - other.x) / self.scale) > 1e-5 for other, _ in kept):
+                kept.append((point, noise))
+        return kept
+
+    def separate(self, points: list[LowPoint], slack: float) -> list[LowPoint]:
+        """Drop points that are only a less converged copy of an earlier one, in a flat minimum."""
+        kept: list[LowPoint] = []
+        for point in points:
+            near = [other for other in kept if largest((point.x - other.x) / self.scale) < 0.05]
+            middles = [(point.x + other.x) / 2 for other in near]
+            if not any(self.contains(x, 1e-7) and self.value_at(x) <= point.value + slack for x in middles):
+                kept.append(point)
+        return kept

@@ -1,0 +1,115 @@
+"""What a request would cost and what it compiles to, without solving it."""
+
+from typing import Any
+
+import numpy as np
+
+from solver_core.conic.problem import ConicProblem
+from solver_core.conic.user_data import read_conic, standard_cones, standard_form
+from solver_core.engines.choice import estimate_cost
+from solver_core.formats.sdpa import write_sdpa
+from solver_core.kinds.context import sizes_of
+from solver_core.kinds.prover import first_frame, planners_of
+from solver_core.limits import Limits
+from solver_core.model.bounds import read_on_set
+from solver_core.model.general import read_program
+from solver_core.model.lyapunov import read_system
+from solver_core.model.program import SosProgram
+from solver_core.schema.request import Conic, Lyapunov, Minimize, PolynomialProblem, Program, Request
+from solver_core.schema.result import Estimate
+from solver_core.schema.validation import validated
+from solver_core.sos.compiler import Compiled, Framed, program_degree
+from solver_core.sos.plan import BYTES_PER_ENTRY, BYTES_PER_NONZERO, choose_reductions, plan_all
+
+# The interior-point method's factor can be ignored below this estimate for the data.
+SURELY_SMALL = 5e5
+
+
+def require_room(problem: Conic, limits: Limits) -> float:
+    """The estimated memory, from the declared sizes alone."""
+    columns = standard_cones(problem.cones).dimension
+    limits.require("max_dimension", columns, f"the cones have {columns} entries", "/problem/cones")
+    nonzeros = sum(map(len, problem.A)) if isinstance(problem.A, list) else len(problem.A.values)
+    memory = float(BYTES_PER_ENTRY * (columns + len(problem.b)) + BYTES_PER_NONZERO * nonzeros)
+    limits.require_memory(memory)
+    return memory
+
+
+def _first_program(problem: PolynomialProblem, limits: Limits) -> SosProgram:
+    if isinstance(problem, Program):
+        return read_program(problem, limits)
+    if isinstance(problem, Lyapunov):
+        system = read_system(problem, limits)
+        program = system.program(positive_everywhere=True)
+        program.warnings = system.warnings
+        return program
+    model = read_on_set(problem, limits)
+    program = (model.lower_bound if isinstance(problem, Minimize) else model.nonnegativity)(model.orders[0])
+    program.warnings = model.warnings
+    return program
+
+
+class Inspection:
+    """Construction finds every mistake and passed limit that can be found cheaply. `conic` compiles on demand."""
+
+    def __init__(self, request: Request | dict[str, Any], limits: Limits | None = None) -> None:
+        self.request, self.limits = validated(Request, request), limits or Limits()
+        problem, options = self.request.problem, self.request.options
+        self.program: SosProgram | None = None
+        with np.errstate(all="ignore"):
+            if isinstance(problem, Conic):
+                self.memory = require_room(problem, self.limits)
+                self.data = read_conic(problem, self.limits)
+            else:
+                self.program = _first_program(problem, self.limits)
+                planners = planners_of(self.program, self.limits)
+                self.reduction = choose_reductions(planners, options.sparsity, self.limits)[0]
+                self.memory = sum(plan.memory for plan in plan_all(planners, self.reduction, self.limits))
+        if options.method == "interior_point" and self.memory > SURELY_SMALL:
+            self.memory += estimate_cost(self.conic()).interior_point_bytes
+            self.limits.require_memory(self.memory)
+
+    def conic(self) -> ConicProblem:
+        """The data of the first engine run. If presolve finds an obstacle, the row that shows it is kept."""
+        if self.program is None:
+            return standard_form(self.data)
+        with np.errstate(all="ignore"):
+            framed = Framed(self.program, first_frame(self.program, self.request.options, self.reduction))
+            return Compiled(framed, self.reduction, self.request.options.cone, self.limits).lowered.problem
+
+    def estimate(self) -> Estimate:
+        estimate = Estimate(
+            **dict(sizes_of(self.conic())), kind=self.request.problem.kind, memory_bytes=int(self.memory)
+        )
+        if self.program is not None:
+            estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
+            estimate.order = program_degree(self.program) // 2
+        return estimate
+
+    def as_sdpa(self) -> str:
+        return write_sdpa(self.conic())
+
+    def as_json(self) -> dict[str, Any]:
+        """A `conic` problem with the same optimum. A constant in the objective becomes a free entry fixed at 1."""
+        problem = self.conic()
+        a, cones, extra = problem.a.tocoo(), problem.cones, int(problem.objective_offset != 0 or not problem.c.size)
+        return {
+            "kind": "conic",
+            "packing": "svec",
+            "sense": "minimize" if problem.objective_scale > 0 else "maximize",
+            "A": {
+                "shape": [a.shape[0] + extra, a.shape[1] + extra],
+                "rows": a.row.tolist() + [a.shape[0]] * extra,
+                "cols": (a.col + extra).tolist() + [0] * extra,
+                "values": a.data.tolist() + [1.0] * extra,
+            },
+            "b": problem.b.tolist() + [1.0] * extra,
+            "c": [problem.objective_offset] * extra + (problem.objective_scale * problem.c + 0.0).tolist(),
+            "cones": {
+                "f": cones.free + extra,
+                "l": cones.nonnegative,
+                "q": list(cones.second_order),
+                "r": [],
+                "s": list(cones.psd),
+            },
+        }

@@ -1,0 +1,75 @@
+"""A request in, a result out."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from solver_core.conic.problem import Point
+from solver_core.engines.protocol import Callback, Monitor
+from solver_core.kinds.conic import solve_conic
+from solver_core.kinds.context import Context
+from solver_core.kinds.lyapunov import solve_lyapunov
+from solver_core.kinds.minimize import solve_minimize
+from solver_core.kinds.nonnegative import solve_nonnegative
+from solver_core.kinds.program import solve_program
+from solver_core.limits import Limits
+from solver_core.model.bounds import read_on_set
+from solver_core.model.general import read_program
+from solver_core.model.lyapunov import read_system
+from solver_core.schema.request import Conic, Request
+from solver_core.schema.result import Result
+from solver_core.schema.validation import validated
+from solver_core.sizing import require_room
+
+_KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {
+    "nonnegative": (read_on_set, solve_nonnegative),
+    "minimize": (read_on_set, solve_minimize),
+    "lyapunov": (read_system, solve_lyapunov),
+    "program": (read_program, solve_program),
+}
+
+
+def solve(
+    request: Request | dict[str, Any],
+    *,
+    on_progress: Callback | None = None,
+    warm_start: Result | Point | None = None,
+    limits: Limits | None = None,
+    resume_from: tuple[int, float] = (0, 0.0),
+) -> Result:
+    """Solve a request document. Raises `InvalidRequest` for a mistake in it.
+
+    `on_progress` gets each measured iterate and may return true to stop. `warm_start` is an earlier result of the
+    same shape. `resume_from` gives the iterations and seconds that an interrupted run has already used.
+    """
+    started, request = time.perf_counter(), validated(Request, request)
+    options, problem = request.options, request.problem
+    monitor = Monitor(on_progress, options.max_iterations, options.time_limit, *resume_from)
+    start = warm_start.iterate if isinstance(warm_start, Result) else warm_start
+    context = Context(options, limits or Limits(), monitor, start)
+    if options.warm_start and start is None:
+        context.warn("The warm start was not used: no iterate of that job is at hand.")
+    _keep_large_blocks_on_the_heap()
+    # Overflow is an expected event in a search or a diverging run, and ends as a failed check.
+    with np.errstate(all="ignore"):
+        if isinstance(problem, Conic):
+            require_room(problem, context.limits)
+            result = solve_conic(problem, context)
+        else:
+            read, answer = _KINDS[problem.kind]
+            with context.timed("parse"):
+                model = read(problem, context.limits)
+            context.warn(*model.warnings)
+            result = answer(model, context)
+    result.warnings = context.warnings
+    result.timing = context.timing | {"total": time.perf_counter() - started}
+    return result
+
+
+@cache
+def _keep_large_blocks_on_the_heap() -> None:
+    """Freeing one large block raises glibc's threshold for mmap, which spares each temporary its page faults."""
+    np.empty(30 * 2**20, np.uint8)

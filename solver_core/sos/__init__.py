@@ -1,0 +1,1 @@
+"""From an SOS program to conic data, and from a conic solution back to a proof."""

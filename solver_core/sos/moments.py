@@ -1,0 +1,126 @@
+"""The dual solution as moments of a measure: where it says the minimisers are, and its values for the user."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from solver_core.arrays import Array
+from solver_core.polynomial import chebyshev
+from solver_core.polynomial.exact import ONE, Polynomial, to_float
+from solver_core.polynomial.printer import monomial_texts
+from solver_core.polynomial.table import degrees, distinct, monomial_tuples
+from solver_core.sos.basis import fingerprints
+from solver_core.sos.compiler import Compiled
+
+MOST_ATOMS, LARGEST_PENCIL = 64, 130
+
+
+class Moments:
+    """Of one claim, in the frame's variables. A moment with no row is zero by symmetry, or was not needed."""
+
+    def __init__(self, compiled: Compiled, y: Array, claim: int = 0) -> None:
+        lowered, matching = compiled.lowered, compiled.matching
+        self.compiled, self.claim, self.frame = compiled, claim, compiled.framed.frame
+        self.count = len(compiled.framed.program.variables)
+        self.rows = np.flatnonzero(lowered.row_claims == claim)
+        self.keys, self.values = matching.row_keys[lowered.rows[self.rows]], lowered.moments(y)[self.rows]
+        self.offset = matching.claim_key(np.array([claim]))
+        if self.frame.chebyshev:
+            self.values = self._of_each(chebyshev.encode)
+
+    @property
+    def monomials(self) -> Array:
+        return self.compiled.lowered.row_monomials[self.rows]
+
+    def _of_each(self, image: Callable[[Polynomial], Polynomial]) -> Array:
+        monomials = monomial_tuples(self.monomials)
+        known = dict(zip(monomials, self.values.tolist(), strict=True))
+        images = (image(Polynomial({monomial: ONE})).terms for monomial in monomials)
+        return np.array([sum(to_float(c) * known.get(m, 0.0) for m, c in terms.items()) for terms in images])
+
+    def at(self, keys: Array) -> Array:
+        if not len(self.keys):
+            return np.zeros(keys.shape)
+        places = np.searchsorted(self.keys, keys + self.offset) % len(self.keys)
+        return np.where(self.keys[places] == keys + self.offset, self.values[places], 0.0)
+
+    def for_user(self) -> dict[str, float]:
+        monomials, variables = self.monomials, self.compiled.framed.program.variables
+        if self.frame.centre:
+            values = self._of_each(self.frame.inside)
+        else:
+            values = self.values * np.r_[1.0, self.frame.arrays(self.count)[1]][monomials].prod(axis=1)
+        order = distinct(monomials)[0]
+        return dict(
+            zip(monomial_texts(monomials[order], variables), np.nan_to_num(values[order]).tolist(), strict=True)
+        )
+
+    def spread(self) -> tuple[Array, Array]:
+        """Each variable's mean and standard deviation."""
+        singles = fingerprints(np.arange(1, self.count + 1)[:, None])
+        mass = self.at(np.zeros(1, np.uint64))[0]
+        mass = mass if mass > 0 else 1.0
+        mean = self.at(singles) / mass
+        return mean, np.sqrt(np.maximum(self.at(2 * singles) / mass - mean**2, 0))
+
+    def likely_minimisers(self) -> Array:
+        """Starts for local descent, in the user's coordinates, one a column."""
+        mean, deviation = self.spread()
+        starts = [mean[:, None]]
+        if deviation.max(initial=0) > 1e-2:
+            signs = self._correlated_signs(mean)
+            starts += [(mean + sign * signs * deviation)[:, None] for sign in (1, -1)]
+            starts += self._atoms() if self.count <= LARGEST_PENCIL else []
+        centre, scale = self.frame.arrays(self.count)
+        points = np.concatenate(starts, axis=1)
+        points = points[:, np.sort(np.unique(np.round(points, 3), axis=1, return_index=True)[1])]
+        return centre[:, None] + scale[:, None] * points
+
+    def _correlated_signs(self, mean: Array) -> Array:
+        """Signs that agree with the strongest covariances, along a spanning tree. This needs only sparse moments."""
+        monomials = self.monomials
+        if monomials.shape[1] < 2 or self.count < 4:
+            return np.ones(self.count)
+        mixed = (degrees(monomials) == 2) & (monomials[:, -1] != monomials[:, -2])
+        i, j = monomials[mixed, -2] - 1, monomials[mixed, -1] - 1
+        covariance = self.values[mixed] / (self.at(np.zeros(1, np.uint64))[0] or 1.0) - mean[i] * mean[j]
+        agreement = dict(
+            zip(zip(i.tolist(), j.tolist(), strict=True), np.where(covariance < 0, -1.0, 1.0), strict=True)
+        )
+        # One more vertex, weakly tied to all, joins the components.
+        root, everyone = self.count, np.arange(self.count)
+        lengths = np.r_[1 / (1e-9 + np.abs(np.nan_to_num(covariance))), np.full(root, 1e10)]
+        graph = scipy.sparse.csr_array(
+            (lengths, (np.r_[i, everyone], np.r_[j, np.full(root, root)])), (root + 1, root + 1)
+        )
+        tree = scipy.sparse.csgraph.minimum_spanning_tree(graph)
+        order, parents = scipy.sparse.csgraph.breadth_first_order(tree, root, directed=False)
+        signs = np.ones(root + 1)
+        for v, parent in zip(order[1:].tolist(), parents[order[1:]].tolist(), strict=True):
+            signs[v] = signs[parent] * agreement.get((min(v, parent), max(v, parent)), 1.0)
+        return signs[:-1]
+
+    def _atoms(self) -> list[Array]:
+        """If a truncated moment matrix is flat, its multiplication operators commute and have the atoms as eigenvalues.
+
+        Every truncation is tried, since points from one that is not flat fail the descent that follows.
+        """
+        matching = self.compiled.matching
+        elements = matching.grams.monomials[(matching.gram_claim == self.claim) & self.compiled.presolved.elements]
+        singles, found = fingerprints(np.arange(1, self.count + 1)[:, None]), []
+        mixing = np.random.default_rng(0).standard_normal(self.count)
+        for degree in range(1, elements.shape[1] + 1):
+            keys = np.unique(fingerprints(elements[degrees(elements) <= degree]))
+            if len(keys) > LARGEST_PENCIL or sum(atoms.shape[1] for atoms in found) > MOST_ATOMS:
+                break
+            products = keys[:, None] + keys
+            values, vectors = np.linalg.eigh(np.nan_to_num(self.at(products)))
+            kept = values > 1e-4 * values.max(initial=0)
+            if 0 < kept.sum() <= MOST_ATOMS:
+                whitening = vectors[:, kept] / np.sqrt(values[kept])
+                operators = whitening.T @ np.nan_to_num(self.at(products + singles[:, None, None])) @ whitening
+                axes = np.linalg.eigh(np.tensordot(mixing, operators, 1))[1]
+                found.append(np.einsum("ak,vab,bk->vk", axes, operators, axes))
+        return found
