@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -29,3 +30,10 @@ def group_by(labels: Array) -> list[Array]:
     """The positions of each distinct label, in the labels' order."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def sparse_from_parts(parts: list[tuple[Array, Array, float]], shape: tuple[int, int]) -> Sparse:
+    """A matrix from (rows, columns, value) for each value. Repeats add up."""
+    values = np.concatenate([np.full(len(rows), value) for rows, _, value in parts])
+    where = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    return scipy.sparse.csr_array((values, where), shape=shape)

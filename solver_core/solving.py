@@ -23,6 +23,7 @@ from solver_core.schema.request import Conic, Request
 from solver_core.schema.result import Result
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
+from solver_core.threads import one_thread_pool
 
 _KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {
     "nonnegative": (read_on_set, solve_nonnegative),
@@ -54,7 +55,7 @@ def solve(
         context.warn("The warm start was not used: no iterate of that job is at hand.")
     _keep_large_blocks_on_the_heap()
     # Overflow is an expected event in a search or a diverging run, and ends as a failed check.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread_pool():
         if isinstance(problem, Conic):
             require_room(problem, context.limits)
             result = solve_conic(problem, context)

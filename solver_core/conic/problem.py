@@ -59,16 +59,21 @@ class ConicProblem:
     def origin(self) -> Point:
         return Point(np.zeros(len(self.c)), np.zeros(len(self.b)), np.zeros(len(self.c)))
 
+    def _objective_size(self, *values: float) -> float:
+        """A constant taken out of the objective must not loosen the gap."""
+        constant = self.objective_offset / self.objective_scale
+        return 1 + min(max(map(abs, values)), max(abs(value + constant) for value in values))
+
+    def complementarity(self, point: Point) -> float:
+        return abs(float(point.x @ point.z)) / self._objective_size(float(self.c @ point.x))
+
     def measure(self, point: Point) -> Measures:
         ax, aty = self.a @ point.x, self.a_transposed @ point.y
         cost, value = float(self.c @ point.x), float(self.b @ point.y)
         b_size, c_size = self._data_sizes
-        # A constant taken out of the objective must not loosen the gap.
-        constant = self.objective_offset / self.objective_scale
-        size = min(max(abs(cost), abs(value)), max(abs(cost + constant), abs(value + constant)))
         return Measures(
             largest(ax - self.b) / (1 + max(largest(ax), b_size)),
             largest(self.lifted(aty + point.z - self.c)) / (1 + max(largest(self.lifted(aty)), c_size)),
-            abs(cost - value) / (1 + size),
+            abs(cost - value) / self._objective_size(cost, value),
             self.objective_scale * cost + self.objective_offset,
         )

@@ -95,6 +95,8 @@ class Outcome:
     method: str = "presolve"
     # x is inside K and meets Ax = b to rounding.
     is_interior: bool = False
+    # With no objective y is 0, but the engine's own dual iterate still shows where the constraints are tightest.
+    pressure: Array | None = None
 
     @property
     def error(self) -> float:
@@ -125,12 +127,12 @@ class BestPoint:
         return Outcome("unknown", stop_reason, self.point, self.measures)
 
 
-def ray_outcome(judge: RayJudge, x: Array, y: Array) -> Outcome | None:
+def ray_outcome(judge: RayJudge, x: Array, y: Array, tolerance: float = RAY_TOLERANCE) -> Outcome | None:
     """The verdict, if y proves infeasibility or x unboundedness."""
     problem = judge.problem
-    if judge.infeasibility_error(y, rough=True) <= RAY_TOLERANCE:
+    if judge.infeasibility_error(y, rough=True) <= tolerance:
         y = y / (problem.b @ y)
         return Outcome("infeasible", "converged", Point(0 * problem.c, y, -(problem.a_transposed @ y)))
-    if judge.unboundedness_error(x, rough=True) <= RAY_TOLERANCE:
+    if judge.unboundedness_error(x, rough=True) <= tolerance:
         return Outcome("unbounded", "converged", Point(x / -(problem.c @ x), 0 * problem.b, 0 * problem.c))
     return None

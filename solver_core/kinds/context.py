@@ -20,7 +20,7 @@ WHY_UNDECIDED: dict[StopReason, str] = {
     "time_limit": "The time limit was reached first. Raise time_limit, or loosen the tolerance.",
     "cancelled": "The job was cancelled first.",
     "stalled": "The engine stopped making progress. Try another method, a looser tolerance, or rescaling the problem.",
-    "converged": "The engine converged, but its answer failed the check. Try a tighter tolerance or method interior_point.",
+    "converged": "The engine converged, but its answer failed the check. Try a tighter tolerance, or another method.",
     "presolve": "Presolve could not settle it.",
 }
 

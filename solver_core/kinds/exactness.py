@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from solver_core.arrays import Array, largest
+from solver_core.engines.choice import estimate_cost
 from solver_core.kinds.context import Context
-from solver_core.kinds.prover import Attempt
+from solver_core.kinds.prover import AFFORDABLE, Attempt
 from solver_core.model.program import SosProgram
 from solver_core.polynomial import chebyshev
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.proof.claims import check_identities, objective_value
-from solver_core.proof.faces import guess_kernels, restricted, simplest_within
+from solver_core.proof.faces import guess_kernels, restricted
 from solver_core.proof.rounding import ExactSystem
 from solver_core.proof.structure import Decomposition, Proof
 from solver_core.search.points import Search
@@ -21,7 +22,7 @@ MOST_ENTRIES = 400_000
 MOST_REDUCTIONS = 5
 # What an exact objective may give up, relative to 1 + its size.
 CONCESSIONS = (1e-7, 1e-5)
-FAILURE = "No exact certificate was found, so this one is numerical. The problem may have no rational certificate of this order."
+FAILURE = "No exact certificate was found, so this one is numerical. There may be no rational one of this order."
 
 
 def make_exact(program: SosProgram, attempt: Attempt, context: Context) -> bool:
@@ -75,7 +76,8 @@ class Rationaliser:
                 yield replace(proof, decompositions=proof.decompositions[:-1])
 
     def _solve(self, system: ExactSystem) -> Array | None:
-        outcome = self.context.run(system.conic, "auto", tolerance=1e-11, no_second_opinion=True, patience=5000)
+        method = "interior_point" if estimate_cost(system.conic).interior_point < AFFORDABLE else "admm"
+        outcome = self.context.run(system.conic, method, tolerance=1e-11, no_second_opinion=True, patience=5000)
         return outcome.point.x if outcome.error < 1e-6 or outcome.finding == "optimal" else None
 
     def _with_margin(self, system: ExactSystem, concession: float) -> Proof | None:
@@ -121,25 +123,12 @@ class Rationaliser:
         return None
 
     def _without_zeros(self, system: ExactSystem) -> ExactSystem:
-        """Every square vanishes at a zero of the polynomial. A rational zero gives that kernel vector with no guessing."""
+        """Every square vanishes at a zero of the polynomial, so a rational zero gives a kernel vector exactly."""
         if self.program.unknown_count or len(self.program.claims) != 1:
             return system
-        claim = self.program.claims[0]
-        polynomial, zeros = claim.expression.exact, []
-        original = self.framed.original.claims[0]
-        for low in Search(original.expression.exact, original.region, len(self.program.variables)).low_points(effort=4)[
-            :50
-        ]:
-            for tolerance in (1e-3, 1e-6, 1e-10):
-                frame = self.framed.frame
-                x = [simplest_within(value, tolerance) for value in low.x.tolist()]
-                t = [(value - frame.centre.get(v, ZERO)) / frame.scale.get(v, ONE) for v, value in enumerate(x)]
-                on_set = all(g.at(t) >= 0 for g in claim.region.inequalities) and not any(
-                    h.at(t) for h in claim.region.equations
-                )
-                if on_set and not polynomial.at(t):
-                    zeros.append(t)
-                    break
+        claim, frame = self.framed.original.claims[0], self.framed.frame
+        found = Search(claim.expression.exact, claim.region, len(self.program.variables)).rational_zeros()
+        zeros = [[(c - frame.centre.get(v, ZERO)) / frame.scale.get(v, ONE) for v, c in enumerate(x)] for x in found]
         if not zeros:
             return system
         kernels = [

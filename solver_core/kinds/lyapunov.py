@@ -78,6 +78,7 @@ def _report(system: DynamicalSystem, prover: Prover, attempt: Attempt) -> Result
     assert attempt.proof is not None
     with context.timed("recover"):
         certificate = certificate_with_values(program, attempt)
+        certificate.values |= {f"_unit{v}": str(unit) for v, unit in system.units.items()}
     where = "on the region" if system.region else "everywhere"
     message = f"The equilibrium is {'asymptotically ' * system.asymptotic}stable: V is positive definite and "
     message += f"{'falls' if system.asymptotic else 'does not grow'} along the flow {where}."

@@ -15,7 +15,7 @@ from solver_core.kinds.on_set import Survey, SurveyingProver, add_constant, cons
 from solver_core.kinds.prover import Attempt
 from solver_core.kinds.univariate import factored_proof
 from solver_core.model.bounds import PolynomialOnSet
-from solver_core.polynomial.exact import UNIT, Rational, decimal, to_float
+from solver_core.polynomial.exact import UNIT, Rational, binary, decimal, to_float
 from solver_core.proof.claims import check_identities
 from solver_core.proof.text import number_out
 from solver_core.schema.result import Check, Result
@@ -24,12 +24,22 @@ from solver_core.sos.compiler import Compiled
 from solver_core.sos.moments import Moments
 
 MOST_MINIMISERS, MOST_MOMENTS = 100, 500
+# Descent advises ADMM on problems with at least this many rows, and this many times.
+ADVICE_ROWS, MOST_ADVICE = 2000, 6
 
 
-def float_below(value: Rational) -> Rational:
-    """The bound travels as a float, which must not round it up."""
+def float_below(value: Rational, resolution: float = math.inf) -> Rational:
+    """The bound travels as a float, which must not round it up.
+
+    If a float and the decimal that it prints as could differ by the resolution, pick one for which they agree.
+    """
     nearest = to_float(value)
-    return decimal(nearest) if decimal(nearest) <= value else decimal(math.nextafter(nearest, -math.inf))
+    nearest = nearest if decimal(nearest) <= value else math.nextafter(nearest, -math.inf)
+    step = math.ulp(nearest)
+    while step > resolution and decimal(nearest) != binary(nearest) and step < 1e-10 * abs(nearest):
+        step *= 2
+        nearest = math.floor(nearest / step) * step
+    return decimal(nearest)
 
 
 class BoundProver(SurveyingProver):
@@ -50,7 +60,7 @@ class BoundProver(SurveyingProver):
         if not np.isfinite(bound) or (self.context.monitor.stop_reason and attempt.finding != "optimal"):
             return
         with self.context.timed("recover"):
-            survey.look(attempt.moments().likely_minimisers(), effort=1 if len(self.model.polynomial) < 1000 else 0)
+            survey.look(attempt.moments().likely_minimisers(), effort=1 if len(self.model.polynomial) < 300 else 0)
         if not self.is_tight(attempt):
             survey.look(effort=3)
         if survey.lowest < bound - self.slack(bound):
@@ -59,7 +69,8 @@ class BoundProver(SurveyingProver):
             )
             return
         proof = attempt.proof
-        lowered = float_below(min(proof.values[0], decimal(math.nextafter(min(survey.lowest, 1e308), -math.inf))))
+        lowest = decimal(math.nextafter(min(survey.lowest, 1e308), -math.inf))
+        lowered = float_below(min(proof.values[0], lowest), 1e-9 * survey.search.size)
         add_constant(proof.decompositions[0], proof.values[0] - lowered)
         proof.values = [lowered]
         self.check_identities(attempt)
@@ -92,34 +103,29 @@ class BoundProver(SurveyingProver):
 
     def advisor(self, compiled: Compiled) -> Callable[[Array], Array | None] | None:
         """ADMM is slowest while weight drifts between near-equal local minima. Descent finds the winner at once."""
-        if (
-            compiled.plans[0].denominator != UNIT
-            or compiled.framed.frame.chebyshev
-            or compiled.reduction.kind != "none"
-        ):
+        lowered, survey, frame = compiled.lowered, self.survey, compiled.framed.frame
+        is_plain = compiled.plans[0].denominator == UNIT and not frame.chebyshev and compiled.cone == "sos"
+        if not is_plain or compiled.reduction.kind != "none" or len(lowered.rows) < ADVICE_ROWS:
             return None
-        lowered, survey = compiled.lowered, self.survey
-        centre, scale = compiled.framed.frame.arrays(len(self.model.variables))
-        calls, advised = 0, np.inf
+        problem, (centre, scale) = lowered.problem, frame.arrays(len(self.model.variables))
+        advised, calls = np.inf, 0
 
         def advise(y: Array) -> Array | None:
-            nonlocal calls, advised
+            nonlocal advised, calls
             calls += 1
-            if calls & (calls - 1) or calls < ADVICE_AFTER or len(y) < ADVICE_ROWS:
+            if calls > MOST_ADVICE:
                 return None
             survey.look(Moments(compiled, y).likely_minimisers(), effort=0)
-            estimate = lowered.problem.objective_scale * float(lowered.problem.b @ y) + lowered.problem.objective_offset
-            size = abs(estimate - lowered.problem.objective_offset)
-            if not survey.lowest < advised - self.slack(survey.lowest) or abs(survey.lowest - estimate) > 0.1 * size:
+            estimate = problem.objective_scale * float(problem.b @ y)
+            is_plausible = abs(survey.lowest - problem.objective_offset - estimate) < 0.5 * abs(estimate)
+            # The same point gets a second chance, from a better start.
+            if not is_plausible or (survey.lowest > advised - 1e-9 * abs(survey.lowest) and calls != MOST_ADVICE):
                 return None
             advised = survey.lowest
             powers = np.r_[1.0, (survey.points[0].x - centre) / scale][lowered.row_monomials].prod(axis=1)
             return powers / lowered.moments(np.ones(len(y)))
 
         return advise
-
-
-ADVICE_AFTER, ADVICE_ROWS = 1, 2000
 
 
 def solve_minimize(model: PolynomialOnSet, context: Context) -> Result:
@@ -234,7 +240,8 @@ def _report(prover: BoundProver, attempt: Attempt) -> Result:
         )
     else:
         lowest_found = f" The lowest value found is {survey.lowest:.8g}." if known else ""
-        message = f"The objective is at least {bound:.8g}, by a certificate of order {order}.{lowest_found} A higher max_order may close the gap."
+        message = f"The objective is at least {bound:.8g}, by a certificate of order {order}.{lowest_found}"
+        message += " A higher max_order may close the gap."
     named = [survey.named(point.x) for point in minimisers]
     return prover.result(
         "solved", message, attempt, objective=bound, certificate=certificate, tight=tight, minimizers=named, **known

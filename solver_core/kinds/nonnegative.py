@@ -5,11 +5,12 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.errors import LimitExceeded
 from solver_core.kinds.context import Context
-from solver_core.kinds.exactness import honour_exact
+from solver_core.kinds.exactness import FAILURE, make_exact
 from solver_core.kinds.on_set import Survey, SurveyingProver, constant_proof
 from solver_core.kinds.prover import Attempt
 from solver_core.kinds.univariate import factored_proof
 from solver_core.model.bounds import PolynomialOnSet
+from solver_core.model.frame import Frame, can_shift
 from solver_core.model.program import SosProgram
 from solver_core.polynomial.exact import ZERO
 from solver_core.proof.claims import check_identities
@@ -71,7 +72,9 @@ def certificate_of(program: SosProgram, proof: Proof) -> Certificate:
 
 def _search_hard(survey: Survey, attempt: Attempt) -> Array | None:
     model, is_first = survey.model, survey.effort < 6
-    survey.look(attempt.moments().likely_minimisers() if attempt.outcome else None, effort=2 if attempt.accepted else 6)
+    survey.look(
+        attempt.tight_spots().likely_minimisers() if attempt.outcome else None, effort=2 if attempt.accepted else 6
+    )
     with survey.context.timed("recover"):
         point = find_counterexample(survey.search, survey.points)
         if point is None and is_first and not attempt.accepted and (curve := find_escape(survey.search, survey.points)):
@@ -88,11 +91,26 @@ def _refuted(survey: Survey, point: Array) -> Result:
     return survey.context.result("refuted", message, counterexample=named, check=check)
 
 
+def _exact_attempt(prover: NonnegativityProver, attempt: Attempt) -> Attempt:
+    """At a flat zero the kernel is hard to guess, but presolve finds it once the zero is the origin."""
+    program, context = prover.program, prover.context
+    if make_exact(program, attempt, context):
+        return attempt
+    for zero in prover.survey.search.rational_zeros()[:3] if context.options.cone == "sos" else ():
+        if any(zero) and can_shift([prover.model.polynomial], range(len(zero))):
+            centred = prover.attempt(Frame(dict(enumerate(zero))), attempt.compiled.reduction)
+            if centred.accepted and make_exact(program, centred, context):
+                return centred
+    context.warn(FAILURE)
+    return attempt
+
+
 def _report(prover: NonnegativityProver, attempt: Attempt) -> Result:
     program, context = prover.program, prover.context
     order = program.claims[0].order
     if attempt.accepted:
-        honour_exact(program, attempt, context)
+        if context.options.exact:
+            attempt = _exact_attempt(prover, attempt)
         assert attempt.proof is not None
         with context.timed("recover"):
             certificate = certificate_of(program, attempt.proof)

@@ -70,8 +70,9 @@ class SurveyingProver(Prover):
     def check_identities(self, attempt: Attempt) -> None:
         assert attempt.proof is not None and attempt.outcome is not None
         attempt.check = check_identities(self.program, attempt.proof, self.tolerance)[0]
-        # A good solution in a Chebyshev basis can have monomial coefficients that floats cannot hold.
-        if not attempt.check.passed and attempt.finding == "optimal" and attempt.compiled.framed.frame.chebyshev:
+        # A good solution in a shifted frame can have monomial coefficients that floats cannot hold.
+        frame = attempt.compiled.framed.frame
+        if not attempt.check.passed and attempt.finding == "optimal" and (frame.chebyshev or frame.centre):
             make_exact(self.program, attempt, self.context)
 
     def _settled_points(self) -> list[LowPoint]:
@@ -79,19 +80,21 @@ class SurveyingProver(Prover):
         return [point for point in self.survey.points if not point.diverged]
 
     def span(self) -> Box:
-        if len(points := self._settled_points()) < 2:
+        """The hull of the local minima. If there are few, the mirror images of them in the frame's centre count too."""
+        search, points = self.survey.search, self._settled_points()
+        if not points:
             return {}
         xs = np.array([point.x for point in points])
+        if len(points) < 4:
+            reach = np.abs(xs - search.centre).max(axis=0)
+            reach = np.maximum(reach, search.scale * (reach / search.scale).max() / 2)
+            xs = np.array([search.centre - reach, search.centre + reach])
         low, high = xs.min(axis=0), xs.max(axis=0)
-        margin = (high - low) / (4 * len(points))
-        return {
-            v: (low[v] - margin[v], high[v] + margin[v])
-            for v in self.survey.search.used
-            if margin[v] > 1e-3 * self.survey.search.scale[v]
-        }
+        margin = (high - low) / (4 * max(10, len(points)))
+        return {v: (low[v] - margin[v], high[v] + margin[v]) for v in search.used if margin[v] > 1e-4 * search.scale[v]}
 
     def more_frames(self, attempt: Attempt) -> Iterator[Frame]:
-        """Centre on the lowest points. Scale so that the polynomial rises by about its own value, or a good deal more."""
+        """Centre on the lowest points, and scale so that the polynomial rises by a moderate multiple of its value."""
         if not (points := self._settled_points()):
             yield from super().more_frames(attempt)
             return

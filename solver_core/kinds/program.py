@@ -35,7 +35,7 @@ def solve_program(program: SosProgram, context: Context) -> Result:
                 identity.moments = attempt.moments(k).for_user()
     answer = _answer(prover.program, attempt)
     if is_unbounded:
-        message = "The objective is unbounded: the certificate gives a feasible point, and a checked ray improves on it for ever."
+        message = "The objective is unbounded: a checked ray improves for ever on the certificate's feasible point."
         return prover.result("unbounded", message, attempt, certificate=certificate, **answer)
     reached = "The program is feasible" if program.objective is None else f"The optimum is {answer['objective']:.8g}"
     message = f"{reached}, and each constraint has {'an exact' if certificate.exact else 'a checked'} certificate."

@@ -17,7 +17,8 @@ from solver_core.kinds.context import Context
 from solver_core.limits import Limits
 from solver_core.model.frame import Box, Frame, box_frame, can_shift, rounded
 from solver_core.model.program import SosProgram
-from solver_core.polynomial.exact import decimal
+from solver_core.polynomial import chebyshev
+from solver_core.polynomial.exact import Polynomial, decimal
 from solver_core.proof.claims import check_identities, check_program
 from solver_core.proof.structure import Proof
 from solver_core.schema.request import Options
@@ -66,6 +67,12 @@ class Attempt:
         assert self.outcome is not None
         return Moments(self.compiled, self.outcome.point.y, claim)
 
+    def tight_spots(self, claim: int = 0) -> Moments:
+        """The measure that shows where the claim comes closest to failing."""
+        assert self.outcome is not None
+        pressure = self.outcome.pressure
+        return self.moments(claim) if pressure is None else Moments(self.compiled, pressure, claim)
+
 
 def planners_of(program: SosProgram, limits: Limits) -> list[Planner]:
     return [Planner(claim, denominator_of(claim, limits), limits) for claim in program.claims]
@@ -76,6 +83,11 @@ def first_frame(program: SosProgram, options: Options, reduction: Reduction) -> 
     if options.cone != "sos":
         return Frame(program.centre or {})
     return program_frame(program, (program.centre or {}) if reduction.kind.startswith("term") else None)
+
+
+def _cancels(polynomial: Polynomial) -> bool:
+    """Whether its values on the unit box are far smaller than its coefficients."""
+    return bool(polynomial.size > 1000 * chebyshev.encode(polynomial).size)
 
 
 class Prover:
@@ -113,7 +125,7 @@ class Prover:
             if any(frame == earlier.compiled.framed.frame for earlier in attempts):
                 continue
             try:
-                attempts.append(attempt := self._attempt(frame, reduction))
+                attempts.append(attempt := self.attempt(frame, reduction))
             except LimitExceeded:
                 if not attempts:
                     raise
@@ -143,21 +155,28 @@ class Prover:
         degree, has_matrix = program_degree(program), any(claim.matrix_variables for claim in program.claims)
         suits_chebyshev = len(used) <= 3 and degree >= 6 and not has_matrix and program.centre is None
         is_boxed = all(v in box and 0 < box[v][1] - box[v][0] < np.inf for v in used)
-        if suits_chebyshev and is_boxed and degree > MONOMIAL_DEGREE and len(used) == 1:
-            yield box_frame(box, degree, chebyshev=True)
-        yield natural
         movable = program.centre is None and can_shift(polynomials_of(program), used)
+
+        def spanning() -> Frame:
+            centre, scale = natural.arrays(len(program.variables))
+            spans = {v: (centre[v] - scale[v], centre[v] + scale[v]) for v in used} | ({} if is_boxed else self.span())
+            spans |= {v: box[v] for v in used if v in box and box[v][1] - box[v][0] < np.inf}
+            return box_frame(spans, degree, chebyshev=True)
+
+        if suits_chebyshev and movable and degree > MONOMIAL_DEGREE:
+            frame = spanning()
+            if (is_boxed and program.unknown_count > 1) or any(
+                _cancels(frame.inside(p)) for p in polynomials_of(program)
+            ):
+                yield frame
+        yield natural
         if movable:
             yield from self.more_frames(attempts[-1])
         if suits_chebyshev and movable:
-            centre, scale = natural.arrays(len(program.variables))
-            spans = {v: (centre[v] - scale[v], centre[v] + scale[v]) for v in used} | self.span()
-            yield box_frame(
-                spans | {v: box[v] for v in used if v in box and box[v][1] - box[v][0] < np.inf}, degree, True
-            )
+            yield spanning()
         yield Frame(program.centre or {})
 
-    def _attempt(self, frame: Frame, reduction: Reduction) -> Attempt:
+    def attempt(self, frame: Frame, reduction: Reduction) -> Attempt:
         context, tolerance = self.context, self.options.tolerance
         with context.timed("presolve"):
             compiled = Compiled(Framed(self.program, frame), reduction, self.options.cone, context.limits)
@@ -231,7 +250,7 @@ class Prover:
         if attempt.outcome is None or attempt.outcome.measures is None:
             return
         claim = max(range(len(self.program.claims)), key=lambda k: self.program.claims[k].smallest_order)
-        mean, deviation = attempt.moments(claim).spread()
+        mean, deviation = attempt.tight_spots(claim).spread()
         centre, scale = attempt.compiled.framed.frame.arrays(len(mean))
         used = [v for v in self.program.claims[claim].variables if np.isfinite(mean[v] + deviation[v])]
         widths = {v: float(scale[v] * np.clip(deviation[v], 1e-2, 1e2)) for v in used}

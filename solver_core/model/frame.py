@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from solver_core.arrays import Array, power_of_two
+from solver_core.arrays import Array, power_of_two, sparse_from_parts
 from solver_core.model.program import Region
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, binary, decimal, to_float
-from solver_core.polynomial.table import KNOWN, Terms
+from solver_core.polynomial.table import KNOWN, Terms, stacked
 
 # A shift multiplies the number of terms. Past this many it is not worth its cost.
 MOST_SHIFTED_TERMS = 300_000
@@ -43,12 +43,16 @@ class Frame:
     def _outward(self) -> dict[int, Polynomial]:
         return {v: Polynomial({(): -c / s, (v,): 1 / s}) for v, c, s in self._parts()}
 
+    @cached_property
+    def _shrink(self) -> dict[int, Rational]:
+        return {v: 1 / s for v, s in self.scale.items()}
+
     def inside(self, polynomial: Polynomial) -> Polynomial:
         """p(x) as a polynomial in t."""
-        return polynomial.substituted(self._inward)
+        return polynomial.substituted(self._inward) if self.centre else _stretched(polynomial, self.scale)
 
     def outside(self, polynomial: Polynomial) -> Polynomial:
-        return polynomial.substituted(self._outward)
+        return polynomial.substituted(self._outward) if self.centre else _stretched(polynomial, self._shrink)
 
     def region_inside(self, region: Region) -> Region:
         if not (self.centre or self.scale):
@@ -60,6 +64,13 @@ class Frame:
         for v, c, s in self._parts():
             centre[v], scale[v] = to_float(c), to_float(s)
         return centre, scale
+
+
+def _stretched(polynomial: Polynomial, factors: dict[int, Rational]) -> Polynomial:
+    if not factors or polynomial.is_constant:
+        return polynomial
+    terms = polynomial.terms.items()
+    return Polynomial({m: math.prod([factors[v] for v in m if v in factors], start=c) for m, c in terms})
 
 
 def can_shift(polynomials: Iterable[Polynomial], variables: Iterable[int]) -> bool:
@@ -135,40 +146,40 @@ def box_frame(box: Box, degree: int, chebyshev: bool = False) -> Frame:
             centre[v] = rounded(middle, half / 1000)
         else:
             half += abs(middle)
-        if chebyshev or _matters(half, 2 * degree):
+        if chebyshev or _matters(half, degree):
             scale[v] = decimal(half, 4 if chebyshev else 2)
     return Frame(centre, scale, chebyshev)
 
 
-def balancing_scales(tables: Sequence[Terms], free: Iterable[int], count: int) -> dict[int, Rational]:
+def balancing_scales(
+    tables: Sequence[Terms], free: Iterable[int], count: int, as_flow: bool = False
+) -> dict[int, Rational]:
     """Scales for the free variables that even out the coefficients' logarithms, in the least-squares sense.
 
-    Each table, and each unknown, may take a common factor of its own.
+    Each table, and each unknown, may take a common factor of its own. With `as_flow`, table k is the derivative of
+    variable k: it is divided by that variable's scale, and all tables share one factor, the unit of time.
     """
     tables = [table[np.isfinite(table.coefficients) & (table.coefficients != 0)] for table in tables]
-    tables = [table for table in tables if len(table) > 1]
+    tables = tables if as_flow else [table for table in tables if len(table) > 1]
     degree = max((table.monomials.shape[1] for table in tables), default=0)
-    if not degree or all(table.size <= TOLERABLE_SPREAD * np.abs(table.coefficients).min() for table in tables):
+    logarithms = [np.log(np.abs(table.coefficients)) for table in tables]
+    groups = [np.concatenate(logarithms)] if as_flow else logarithms
+    if not degree or all(np.ptp(group) <= math.log(TOLERABLE_SPREAD) for group in groups):
         return {}
     is_free = np.zeros(count + 1, bool)
     is_free[[v + 1 for v in free]] = True
-    rows, cols, start = [], [], 0
-    for k, table in enumerate(tables):
-        places = start + np.arange(len(table))
-        term, slot = np.nonzero(is_free[table.monomials])
-        has_unknown = table.unknowns != KNOWN
-        rows += [start + term, places, places[has_unknown]]
-        cols += [
-            table.monomials[term, slot] - 1,
-            np.full(len(table), count + k),
-            count + len(tables) + table.unknowns[has_unknown],
-        ]
-        start += len(table)
-    design = scipy.sparse.csr_array((np.ones(sum(map(len, rows))), (np.concatenate(rows), np.concatenate(cols))))
-    logarithms = np.concatenate(
-        [np.log(np.abs(t.coefficients)) - np.log(np.abs(t.coefficients)).mean() for t in tables]
-    )
-    solution = scipy.sparse.linalg.lsqr(design, -logarithms, damp=0.05, atol=1e-4, btol=1e-4, iter_lim=60)[0]
+    owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    monomials, unknowns = stacked([t.monomials for t in tables]), np.concatenate([t.unknowns for t in tables])
+    (term, slot), every, with_unknown = np.nonzero(is_free[monomials]), np.arange(len(owner)), unknowns != KNOWN
+    parts = [
+        (term, monomials[term, slot] - 1, 1.0),
+        (every, count + owner * (not as_flow), 1.0),
+        (every[with_unknown], count + len(tables) + unknowns[with_unknown], 1.0),
+        (every, owner * as_flow, -1.0 * as_flow),
+    ]
+    design = sparse_from_parts(parts, (len(owner), count + len(tables) + int(unknowns.max()) + 1))
+    centred = np.concatenate([group - group.mean() for group in groups])
+    solution = scipy.sparse.linalg.lsqr(design, -centred, damp=0.05, atol=1e-4, btol=1e-4, iter_lim=60)[0]
     factors = np.exp(np.clip(solution[:count], -600 / degree, 600 / degree))
     short = (lambda f: decimal(f, 2)) if degree > 8 else (lambda f: binary(power_of_two(f)))
     return {v: short(factor) for v, factor in enumerate(factors.tolist()) if _matters(factor, degree)}
@@ -193,4 +204,5 @@ def frame_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict
 def balanced(frame: Frame, tables: Sequence[Terms], box: Box, count: int) -> Frame:
     """Also scale the variables that the box leaves open, given the coefficients inside the frame."""
     free = [v for v in range(count) if v not in box or not 0 < box[v][1] - box[v][0] < math.inf]
-    return Frame(frame.centre, frame.scale | (balancing_scales(tables, free, count) if free else {}))
+    further = balancing_scales(tables, free, count) if free else {}
+    return Frame(frame.centre, frame.scale | {v: factor * frame.scale.get(v, ONE) for v, factor in further.items()})

@@ -9,12 +9,14 @@ from solver_core.arrays import power_of_two
 from solver_core.errors import InvalidRequest, located, pointer_to
 from solver_core.limits import Limits
 from solver_core.model.bounds import PolynomialOnSet
+from solver_core.model.frame import Frame, balancing_scales
 from solver_core.model.general import require_order
 from solver_core.model.program import Claim, Expression, Region, SosProgram, monomials_between
 from solver_core.model.reader import Reader
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Monomial, Polynomial, Rational, binary, to_float
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.polynomial.ratio import Ratio, common_denominator
+from solver_core.polynomial.table import Terms
 from solver_core.schema import request
 
 
@@ -32,6 +34,8 @@ class DynamicalSystem:
     asymptotic: bool
     order: int | None
     warnings: list[str]
+    # The size of each state, where it is far from 1. Any positive numbers are sound; they only shape the margins.
+    units: dict[int, Rational]
 
     @cached_property
     def is_interior(self) -> bool:
@@ -44,20 +48,24 @@ class DynamicalSystem:
     def program(self, positive_everywhere: bool = False) -> SosProgram:
         """Both margins can be fixed without loss, since V may be scaled up."""
         program = SosProgram(self.variables, centre={v: c for v, c in enumerate(self.equilibrium) if c})
+        program.scale = self.units
         function = program.add_unknown("V", self.monomials)
         helpers: list[Claim] = []
         degree = max(map(len, self.monomials))
+        least = to_float(max([ONE, *self.units.values()]) ** -2)
         floor = self._definite(program, "positive", degree, ONE, helpers)
         positive = Claim(
-            "positive", Expression.of(function - floor), Region() if positive_everywhere else self.region, margin=1.0
+            "positive", Expression.of(function - floor), Region() if positive_everywhere else self.region, margin=least
         )
         products = [(-slope, self.numerators[v]) for v, slope in function.gradient().items()]
         rate = float("inf")
         if self.asymptotic:
-            rate = power_of_two(to_float(max(p.size for p in self.numerators)) / 64)
+            scaled = Frame(dict(enumerate(self.equilibrium)), self.units)
+            speeds = (scaled.inside(p).size / self.units.get(v, ONE) for v, p in enumerate(self.numerators))
+            rate = power_of_two(to_float(max(speeds)) / 64)
             highest = Expression(products).degree
             products.append((-self._definite(program, "falling", highest, binary(rate), helpers), UNIT))
-        falling = Claim("decreasing", Expression(products), self.region, order=self.order, margin=rate)
+        falling = Claim("decreasing", Expression(products), self.region, order=self.order, margin=rate * least)
         for k, divisor in enumerate(self.divisors):
             # A multiple that is at least 1 keeps the divisor from changing sign.
             multiple = program.add_unknown(f"_denominator{k}", is_helper=True)
@@ -69,7 +77,8 @@ class DynamicalSystem:
 
     def _definite(self, program: SosProgram, name: str, degree: int, size: Rational, claims: list[Claim]) -> Polynomial:
         """Σ ε_ij (x_i - e_i)^2j with ε >= 0 and Σ_j ε_ij >= size: positive definite and radially unbounded."""
-        shifted = [Polynomial({(v,): ONE, (): -c}) for v, c in enumerate(self.equilibrium)]
+        frame = Frame(dict(enumerate(self.equilibrium)), self.units)
+        shifted = [frame.outside(Polynomial.monomial(v)) for v in range(len(self.variables))]
         if degree < 4:
             return Polynomial.sum(x * x for x in shifted).scaled(size)
         parts = []
@@ -115,6 +124,7 @@ def read_system(problem: request.Lyapunov, limits: Limits) -> DynamicalSystem:
         budget.spend(
             len(monomials) * spread * (1 + max(map(len, numerators)) / 20), degree + max(p.degree for p in numerators)
         )
+    tables = [Terms.of(Frame(dict(enumerate(point))).inside(numerator)) for numerator in numerators]
     system = DynamicalSystem(
         names,
         numerators,
@@ -126,6 +136,7 @@ def read_system(problem: request.Lyapunov, limits: Limits) -> DynamicalSystem:
         problem.asymptotic,
         problem.order,
         reader.scope.warnings,
+        balancing_scales(tables, range(len(names)), len(names), as_flow=True),
     )
     if problem.order is not None:
         require_order(system.program().claims[1], problem.order, limits, "/problem/order")

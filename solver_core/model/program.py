@@ -136,6 +136,8 @@ class SosProgram:
     maximize: bool = False
     # A point that the claims single out, on which the compiler should centre.
     centre: dict[int, Rational] | None = None
+    # Sizes of variables that are known from outside the claims.
+    scale: dict[int, Rational] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -58,7 +58,7 @@ class Reader:
             tokens = self._tokens[text] if isinstance(text, str) else Tokens("")
             for name in sorted(tokens.names() - _RESERVED):
                 if ways := factorisations(name, names):
-                    detail = f"{name} can be read two ways: write {'*'.join(ways[0])} for a product, or list it in `variables`"
+                    detail = f"{name} can be read two ways: write {'*'.join(ways[0])}, or list it in `variables`"
                     with located(pointer):
                         raise tokens.error(tokens.items.index(name), detail)
         self.scope.variables = {name: k for k, name in enumerate(sorted(names, key=natural_order))}

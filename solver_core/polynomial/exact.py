@@ -5,6 +5,7 @@ a program is the index -1 - k, so an expression is affine in the unknowns if no 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -38,6 +39,15 @@ def from_digits(text: str) -> Rational:
     whole, _, fraction = mantissa.partition(".")
     power = int(exponent or 0) - len(fraction)
     return fmpq(int(whole + fraction) * 10**power) if power >= 0 else fmpq(int(whole + fraction), 10**-power)
+
+
+def simplest_within(value: float, tolerance: float) -> Rational:
+    """A fraction with a small denominator, this close to the value."""
+    fraction, limit = Fraction(round(value)), 1
+    while abs(fraction - Fraction(value)) > tolerance:
+        limit *= 2
+        fraction = Fraction(value).limit_denominator(limit)
+    return fmpq(fraction.numerator, fraction.denominator)
 
 
 def powers(monomial: Monomial) -> list[tuple[int, int]]:
@@ -172,7 +182,7 @@ class Polynomial:
 
     def substituted(self, images: Mapping[int, "Polynomial"]) -> "Polynomial":
         """Replace variables or unknowns, all at once."""
-        if self._indices.isdisjoint(images):
+        if images.keys().isdisjoint(self._indices):
             return self
         known: dict[Monomial, Polynomial] = {(): UNIT}
 

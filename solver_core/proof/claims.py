@@ -37,7 +37,7 @@ def check_identities(program: SosProgram, proof: Proof, tolerance: float) -> tup
             }
             if report.negativity > EIGENVALUE_TOLERANCE:
                 raise Rejected(
-                    f"a Gram matrix is not positive semidefinite: it has a relative eigenvalue of -{report.negativity:.1e}"
+                    f"a Gram matrix is not positive semidefinite (relative eigenvalue -{report.negativity:.1e})"
                 )
             if report.error > tolerance:
                 raise Rejected(f"the identity is off by {report.error:.1e} of the polynomial's size")

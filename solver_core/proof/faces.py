@@ -5,14 +5,13 @@ Combinations of the basis that vanish on the kernel span the face on which the m
 
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import scipy.linalg
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from solver_core.arrays import Array
-from solver_core.polynomial.exact import ONE, Polynomial, Rational
+from solver_core.polynomial.exact import ONE, Polynomial, Rational, simplest_within
 from solver_core.proof.structure import Proof, Square
 
 Kernel = list[list[Rational]]
@@ -40,14 +39,6 @@ def restricted(proof: Proof, kernels: list[Kernel]) -> Proof:
         replace(d, squares=[on_face(s, next(remaining)) for s in d.squares if s.basis]) for d in proof.decompositions
     ]
     return replace(proof, decompositions=faces)
-
-
-def simplest_within(value: float, tolerance: float) -> Rational:
-    fraction, limit = Fraction(round(value)), 1
-    while abs(fraction - Fraction(value)) > tolerance:
-        limit *= 2
-        fraction = Fraction(value).limit_denominator(limit)
-    return fmpq(fraction.numerator, fraction.denominator)
 
 
 def guess_kernels(grams: list[Array], sizes: list[float]) -> Iterator[list[Kernel]]:

@@ -142,7 +142,7 @@ def _has_room(stack: Array, room: float) -> bool:
 
 
 def _remainder(claim: Claim, values: list[Rational], decomposition: Decomposition) -> tuple[float, float, float]:
-    """The largest coefficient left, the size to judge it by, and the share of the Gram diagonals that would absorb it."""
+    """The largest coefficient left, the size to judge it by, and the share of the diagonals that would absorb it."""
     symbolic = claim.expression.terms
     if decomposition.denominator != UNIT:
         symbolic = symbolic.times(Terms.of(decomposition.denominator))

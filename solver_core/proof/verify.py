@@ -132,7 +132,13 @@ def _verify_on_set(
 
 def _verify_lyapunov(problem: request.Lyapunov, certificate: Certificate, limits: Limits) -> Check:
     system = read_system(problem, limits)
-    program, reader = system.program(), CertificateReader(system.variables, certificate.exact, limits)
+    reader, values = CertificateReader(system.variables, certificate.exact, limits), certificate.values
+    system.units = {
+        v: reader.number(values[f"_unit{v}"]) for v in range(len(system.variables)) if f"_unit{v}" in values
+    }
+    if not all(1e-150 < to_float(unit) < 1e150 for unit in system.units.values()):
+        raise Rejected("the unit of a state must be positive")
+    program = system.program()
     count = len(program.claims) if certificate.level is not None else len(certificate.identities)
     proof = _read(program, certificate.values, certificate.identities[:count], reader)
     check = check_program(program, proof, IDENTITY_TOLERANCE)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 import scipy.optimize
@@ -10,7 +9,7 @@ from flint import fmpq, fmpq_mat
 
 from solver_core.arrays import Array, largest
 from solver_core.model.program import Region
-from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, to_float
+from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, simplest_within, to_float
 from solver_core.polynomial.printer import number_text
 from solver_core.polynomial.table import Terms
 from solver_core.search.points import LowPoint, Search, rational_point
@@ -64,10 +63,6 @@ class Curve:
         return texts
 
 
-def simple_rational(value: float, denominator: int) -> Rational:
-    return fmpq(*Fraction(value).limit_denominator(denominator).as_integer_ratio())
-
-
 def find_escape(search: Search, points: list[LowPoint]) -> Curve | None:
     if not search.used:
         return None
@@ -92,8 +87,8 @@ def _lines(search: Search, points: list[LowPoint]) -> Iterator[Curve]:
     for x in directions:
         # What does not grow along the line stays where the descent left it.
         bases = [np.zeros(count), *feasible, np.where(np.abs(x) < 1e-3 * largest(x), x, 0), np.ones(count)]
-        for denominator in (1, 10, 1000, 10**7):
-            direction = [simple_rational(value, denominator) for value in (x / (largest(x) or 1)).tolist()]
+        for tolerance in (0.5, 1e-2, 1e-4, 1e-10):
+            direction = [simplest_within(value, tolerance) for value in (x / (largest(x) or 1)).tolist()]
             direction = _onto_linear_equations(direction, search.region, homogeneous=True)
             for base in bases:
                 start = _onto_linear_equations(rational_point(np.round(base, 6)), search.region, homogeneous=False)

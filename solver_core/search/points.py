@@ -9,7 +9,7 @@ from flint import fmpq_poly
 from solver_core.arrays import Array, largest
 from solver_core.model.frame import Frame, can_shift, natural_frame
 from solver_core.model.program import Region
-from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, to_float
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, simplest_within, to_float
 from solver_core.polynomial.table import Terms
 from solver_core.search.descent import HORIZON, Landscape
 from solver_core.search.evaluator import Evaluator
@@ -100,8 +100,14 @@ class Search:
         starts = (
             random if starts is None else np.concatenate([starts[:, np.isfinite(starts).all(axis=0)], random], axis=1)
         )
-        exact = self._univariate_candidates if len(self.used) == 1 and self.polynomial.degree > 6 else []
+        exact = self._univariate_candidates if len(self.used) == 1 and self.polynomial.degree > 2 else []
+        # An even degree with a positive lead cannot run off, so the listed points are all there is to find.
+        is_complete = exact and not self.polynomial.degree % 2 and dense_univariate(self.polynomial).coeffs()[-1] > 0
+        if is_complete:
+            return self.merged(exact)
         found = self._distinct(self._descend(starts[:, :2] if exact else starts))
+        if effort > 1 and found and 1 < len(self.used) <= 12:
+            found = self._distinct(found + self._descend(self._along_axes(found[0][0].x)))
         noisy = [k for k, (point, noise) in enumerate(found) if noise > NOISE * (self.unit + abs(point.value))]
         points = [point for point, _ in found]
         for rank, k in enumerate(noisy):
@@ -109,10 +115,23 @@ class Search:
                 rank < 12 and not exact and can_shift([self.polynomial], self.used) and len(self.polynomial) < 2000
             )
             points[k] = self._sharpened(points[k]) if is_cheap else LowPoint(points[k].x, self.value_at(points[k].x))
-        return self.merged(points + exact)
+        return self.merged(exact + points)
 
     def merged(self, points: list[LowPoint]) -> list[LowPoint]:
         return [point for point, _ in self._distinct([(point, 0.0) for point in points if np.isfinite(point.value)])]
+
+    def _along_axes(self, x: Array) -> Array:
+        """The critical points on each axis through x. They find wells at scales that random starts never reach."""
+        terms, t, starts = self.landscape.objective.terms, self.inside(x[:, None])[:, 0], []
+        for v in self.used:
+            is_own = terms.monomials == v + 1
+            others = np.where(is_own, 1.0, np.r_[1.0, t][terms.monomials]).prod(axis=1)
+            line = np.polynomial.Polynomial(np.bincount(is_own.sum(axis=1), terms.coefficients * others, 1))
+            slope = line.deriv().trim(1e-200)
+            roots = slope.roots() if np.isfinite(slope.coef).all() else np.zeros(0)
+            minima = [r.real for r in roots if abs(r.imag) < 1e-3 * abs(r) and slope.deriv()(r.real) > 0]
+            starts += [np.where(np.arange(self.count) == v, r, t) for r in minima if abs(r - t[v]) > 1e-3]
+        return self.centre[:, None] + self.scale[:, None] * np.reshape(starts[:24], (-1, self.count)).T
 
     def _descend(self, starts: Array) -> list[tuple[LowPoint, float]]:
         """Each end point, with the rounding error to expect in its value."""
@@ -127,7 +146,8 @@ class Search:
 
     def _sharpened(self, point: LowPoint) -> LowPoint:
         """Expanded exactly about the point, the polynomial suffers no cancellation there."""
-        frame = Frame(dict(enumerate(rational_point(point.x, 10))), self.frame.scale)
+        scale = {v: decimal(self.scale[v] / self.polynomial.degree, 1) for v in self.used}
+        frame = Frame(dict(enumerate(rational_point(point.x, 10))), scale)
         ends = Search(self.polynomial, self.region, self.count, frame)._descend(point.x[:, None])
         x = ends[0][0].x if ends else point.x
         return LowPoint(x, self.value_at(x), point.diverged)
@@ -140,11 +160,23 @@ class Search:
         return kept
 
     def separate(self, points: list[LowPoint], slack: float) -> list[LowPoint]:
-        """Drop points that are only a less converged copy of an earlier one, in a flat minimum."""
-        kept: list[LowPoint] = []
-        for point in points:
-            near = [other for other in kept if largest((point.x - other.x) / self.scale) < 0.05]
-            middles = [(point.x + other.x) / 2 for other in near]
-            if not any(self.contains(x, 1e-7) and self.value_at(x) <= point.value + slack for x in middles):
+        """Drop each point that level ground joins to its nearest earlier one: they are the same flat minimum."""
+        kept: list[LowPoint] = points[:1]
+        for point in points[1:]:
+            nearest = min(kept, key=lambda other: largest((point.x - other.x) / self.scale))
+            between = nearest.x + 0.382 * (point.x - nearest.x)
+            if not self.contains(between, 1e-7) or self.value_at(between) > point.value + slack:
                 kept.append(point)
         return kept
+
+    def rational_zeros(self) -> list[list[Rational]]:
+        """Points of the set, with short coordinates, at which the polynomial is exactly 0."""
+        zeros, region = [], self.region
+        for low in self.low_points(effort=4)[:50]:
+            guesses = [[simplest_within(value, 10.0**-k) for value in low.x.tolist()] for k in (3, 6, 10)]
+            for x in guesses + [rational_point(np.round(low.x, places)) for places in (2, 3, 4, 6, 8)]:
+                on_set = all(g.at(x) >= 0 for g in region.inequalities) and not any(h.at(x) for h in region.equations)
+                if on_set and not self.polynomial.at(x):
+                    zeros.append(x)
+                    break
+        return zeros

@@ -110,6 +110,9 @@ def sign_characters(support: Array, count: int) -> Array:
     Monomials with different labels never meet in a Gram matrix. The labels are a random solution, over GF(2), of
     "each monomial of the support has label 0".
     """
+    # Usually a sample already shows that there is no symmetry.
+    if len(support) > 4000 and not (labels := sign_characters(support[:: len(support) // 2000], count)).any():
+        return labels
     odd = np.where(run_lengths(support) % 2 == 1, support, 0)
     is_fixed = np.zeros(count + 1, bool)
     for _ in range(3):

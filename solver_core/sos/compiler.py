@@ -44,6 +44,7 @@ def program_frame(program: SosProgram, centre: dict | None = None) -> Frame:
     frame = frame_for(
         polynomials_of(program), box, program_degree(program), program.centre if centre is None else centre
     )
+    frame = Frame(frame.centre, program.scale | frame.scale)
     framed = Framed(program, frame)
     tables = [claim.expression.terms for claim in framed.program.claims]
     if len(tables) == 1 and program.claims[0].is_bound:

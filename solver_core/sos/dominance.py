@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from solver_core.arrays import Array, Sparse
+from solver_core.arrays import Array, Sparse, sparse_from_parts
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import Semidefinite
 from solver_core.conic.problem import ConicProblem
@@ -42,9 +42,7 @@ def restrict_cone(problem: ConicProblem, scaled: bool) -> tuple[ConicProblem, Sp
     else:
         parts += [(cross, piece, root), (first, piece + 1, 1.0), (second, piece + 1, 1.0), (cross, piece + 1, -root)]
         narrowed = Cones(cones.free, len(kept) - cones.free + 2 * len(cross))
-    values = np.concatenate([np.full(len(rows), value) for rows, _, value in parts])
-    where = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-    embedding = scipy.sparse.csr_array((values, where), shape=(cones.dimension, narrowed.dimension))
+    embedding = sparse_from_parts(parts, (cones.dimension, narrowed.dimension))
     a = scipy.sparse.csr_array(problem.a @ embedding)
     a.eliminate_zeros()
     a.sort_indices()

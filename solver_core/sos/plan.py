@@ -187,6 +187,9 @@ def choose_reductions(planners: list[Planner], sparsity: str, limits: Limits) ->
         return [Reduction()]
     cliques = Reduction("correlative", SMALL_BASIS)
     clique_size = max(planner.clique_size for planner in large)
+    dense_size = max(planner.dense_size for planner in large)
+    if 3 * clique_size > dense_size and dense_size <= LARGE_BASIS:
+        return [Reduction()]
     try:
         block = max(plan.grams.sizes.max(initial=0) for plan in plan_all(planners, Reduction(), limits))
     except LimitExceeded:

@@ -6,6 +6,7 @@ from solver_core.conic.problem import Point
 from solver_core.conic.rays import RayJudge
 from solver_core.engines.admm import tuning
 from solver_core.engines.admm.anderson import Anderson
+from solver_core.engines.admm.face import finish_on_face
 from solver_core.engines.admm.splitting import Evaluation, Splitting
 from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Settings, ray_outcome
 
@@ -14,7 +15,7 @@ RELAXATION, MEMORY = 1.7, 10
 # An accelerated point is dropped if its step is this many times longer than the last.
 SAFEGUARD = 3.0
 MEASURE_EVERY, TUNE_EVERY, RAYS_EVERY, EXACT_EVERY = 5, 10, 20, 50
-BALANCINGS = 3
+BALANCINGS, FIRST_ADVICE = 3, 20
 # However the iterates behave, the penalty stays within this factor of its first value.
 PENALTY_RANGE = 1e7
 
@@ -27,6 +28,7 @@ class Iteration:
         self.anderson = Anderson(len(self.problem.c), MEMORY)
         self.size_at_last_look = np.inf
         self.balancings_left, self.next_estimate, self.next_drift_check = BALANCINGS, TUNE_EVERY, 0
+        self.next_advice = FIRST_ADVICE
         self.drift_mark: Evaluation | None = None
         self.boost = self.first_rho = 1.0
 
@@ -34,6 +36,8 @@ class Iteration:
         settings, monitor = self.settings, self.monitor
         state = self._start()
         for count in range(1, (settings.patience or monitor.max_iterations or DEFAULT_PATIENCE) + 1):
+            if monitor.stop_reason:
+                break
             state = self._advance(state, exact=count % EXACT_EVERY == 0)
             if monitor.advance() or count % MEASURE_EVERY == 0 or count == 1:
                 state = self._measure(state)
@@ -42,7 +46,9 @@ class Iteration:
             if count % RAYS_EVERY == 0 and (outcome := self._find_ray(state)):
                 return outcome
             if count % TUNE_EVERY == 0:
-                state = self._retune(self._take_advice(state), count)
+                state = self._retune(state, count)
+                if outcome := self._take_advice(state, count):
+                    return outcome
         return self.best.outcome(monitor.stop_reason or "stalled", settings.tolerance)
 
     def _start(self) -> Evaluation:
@@ -90,15 +96,12 @@ class Iteration:
         x, y = self.splitting.rays(state)
         return ray_outcome(self.judge, x, y)
 
-    def _take_advice(self, state: Evaluation) -> Evaluation:
-        if self.settings.advisor is None or self.balancings_left:
-            return state
-        point = self.splitting.point(state)
-        y = self.settings.advisor(point.y)
-        if y is None:
-            return state
-        z = self.problem.c - self.problem.a_transposed @ y
-        return self._restart(Point(point.x, y, z))
+    def _take_advice(self, state: Evaluation, count: int) -> Outcome | None:
+        if self.settings.advisor is None or count < self.next_advice:
+            return None
+        self.next_advice = count + max(TUNE_EVERY, count // 2)
+        y = self.settings.advisor(self.splitting.point(state).y)
+        return None if y is None else finish_on_face(self.splitting, state.x, y, self.settings.tolerance, self.monitor)
 
     def _retune(self, state: Evaluation, count: int) -> Evaluation:
         """Changes come at growing intervals, since ADMM converges only for settings that settle."""

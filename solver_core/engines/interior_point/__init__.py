@@ -18,6 +18,8 @@ MAX_ITERATIONS = 200
 STALL = 8
 # The last digits cost an iteration or two, and show up an ill-conditioned problem that only looks solved.
 EXTRA_ACCURACY = 1e-2
+# A ray this good ends a run. A rougher one may only mean that the solution is huge, and has to wait for a stall.
+SURE_RAY = 1e-14
 # Operations in a QR factorisation below which it is used from the start, and up to which it can be a fallback.
 QR_IS_CHEAP, QR_IS_POSSIBLE = 3e6, 1e10
 
@@ -44,32 +46,50 @@ class PathFollowing:
             self.system = SchurSystem(state.a, state.free, state.cones)
 
     def run(self) -> Outcome:
+        outcome = self._follow_path()
+        if self.is_feasibility:
+            outcome.pressure = self.scaling.back(self.state.point()).y
+        return outcome
+
+    def _follow_path(self) -> Outcome:
         state, best, tolerance = self.state, self.best, self.settings.tolerance
-        record, idle = np.inf, 0
+        record, least_doubt, idle, ray = np.inf, np.inf, 0, None
         for _ in range(MAX_ITERATIONS):
             length, point, measures = self._take(state.step)
-            best.offer(point, measures)
-            if best.error <= EXTRA_ACCURACY * tolerance or self.monitor.stop_reason:
+            # The gap can be small through cancellation, while x'z shows how far the objective may still move.
+            doubt = max(measures.worst, 0.1 * self.problem.complementarity(point))
+            if measures.worst <= tolerance and doubt < least_doubt:
+                best.point, best.measures, least_doubt = point, measures, doubt
+            elif best.error > tolerance:
+                best.offer(point, measures)
+            if least_doubt <= EXTRA_ACCURACY * tolerance or self.monitor.stop_reason:
                 break
-            if state.kappa > state.tau and (outcome := ray_outcome(self.judge, point.x, point.y)):
-                return outcome
-            if isinstance(self.system, SchurSystem) and (self.system.error > 0.1 or length < 1e-3):
+            if state.kappa > state.tau and (found := ray_outcome(self.judge, point.x, point.y)):
+                ray = found
+                if ray_outcome(self.judge, point.x, point.y, SURE_RAY):
+                    return ray
+            elif state.tau > 1e3 * state.kappa and measures.worst < 1e-3:
+                ray = None
+            if self._has_lost_accuracy(length):
                 if best.error <= tolerance:
                     break
                 if self.qr_cost < QR_IS_POSSIBLE:
                     self.system = OrthogonalSystem(state.a, state.free)
                     continue
-            merit = min(measures.worst, state.tau / state.kappa)
+            merit = min(doubt, state.tau / state.kappa)
             record, idle = (merit, 0) if merit < 0.8 * record else (record, idle + 1)
-            if length < 1e-6 or idle >= (2 if best.error <= tolerance else STALL if state.mu < 1e-14 else 4 * STALL):
+            patience = 2 if best.error <= tolerance else STALL if state.mu < 1e-14 and not ray else 4 * STALL
+            if length < 1e-6 or idle >= patience or state.tau < 1e-24 * state.kappa:
                 break
         if self.monitor.stop_reason:
             return best.outcome(self.monitor.stop_reason, tolerance)
         if best.error > tolerance:
-            return self._linear_ray() or best.outcome("stalled", tolerance)
-        return (self._strictly_feasible() if self.settings.strictly_feasible else None) or best.outcome(
-            "converged", tolerance
-        )
+            return ray or self._linear_ray() or best.outcome("stalled", tolerance)
+        interior = self._strictly_feasible() if self.settings.strictly_feasible else None
+        return interior or best.outcome("converged", tolerance)
+
+    def _has_lost_accuracy(self, length: float) -> bool:
+        return isinstance(self.system, SchurSystem) and (self.system.error > 0.1 or length < 1e-3)
 
     def _take(self, step: Callable[[NewtonSystem], float]) -> tuple[float, Point, Measures]:
         try:

@@ -3,13 +3,14 @@
 B dx + F du = r,    dx = t + B'dy,    F'dy = s.
 """
 
+import contextlib
 from typing import Protocol
 
 import numpy as np
 import qdldl
 import scipy.linalg
 import scipy.sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.cones import Cones
@@ -116,9 +117,8 @@ def _cholesky(matrix: Array) -> Array:
     diagonal[diagonal <= 0] = diagonal.max(initial=0) or 1.0
     for ridge in (1e-15, 1e-13, 1e-11, 1e-8, 1e-5):
         np.fill_diagonal(matrix, diagonal * (1 + ridge))
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
-        if not failed:
-            return factor
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrix.T, upper=True).T
     raise np.linalg.LinAlgError("the Schur complement is not positive definite")
 
 

@@ -1,0 +1,89 @@
+"""Finishes a solve whose dual solution has been guessed, by seeking x on the face of K complementary to z.
+
+That is a feasibility problem, with none of the slow drift between near-equal minima that the full problem has.
+It is solved by minimising the squared distance to the face over the affine set.
+"""
+
+import itertools
+
+import numpy as np
+
+from solver_core.arrays import Array, largest
+from solver_core.conic.cones import Cones
+from solver_core.conic.cones.psd import Packing, Semidefinite
+from solver_core.conic.problem import Point
+from solver_core.engines.admm.projection import Projector
+from solver_core.engines.admm.quasi_newton import QuasiNewton
+from solver_core.engines.admm.splitting import Splitting
+from solver_core.engines.admm.tuning import norm
+from solver_core.engines.protocol import Monitor, Outcome
+
+# A wrong guess shows as a distance that has stopped falling over this many iterations.
+PATIENCE = 30
+RANK_TOLERANCE = 1e-8
+
+
+class Face:
+    """For non-negative and semidefinite cones."""
+
+    def __init__(self, cones: Cones, z: Array) -> None:
+        floor = RANK_TOLERANCE * largest(z)
+        self.zeroed = cones.free + np.flatnonzero(z[cones.free :][: cones.nonnegative] > floor)
+        self.blocks: list[tuple[slice, Packing, Array]] = []
+        for batch in cones.batches:
+            if isinstance(batch, Semidefinite):
+                for start in batch.starts:
+                    columns = slice(start, start + batch.dimension)
+                    self.blocks.append((columns, batch.packing, _range(batch.packing.unpack(z[columns]), floor)))
+
+    def flatten(self, vector: Array) -> Array:
+        """The part that lies in the face's span. The excluded directions are left a little negative."""
+        vector = vector.copy()
+        vector[self.zeroed] = 0
+        for columns, table, excluded in self.blocks:
+            if excluded.size:
+                matrix = table.unpack(vector[columns])
+                image = matrix @ excluded
+                depth = 1e-4 * abs(float(matrix.trace())) / len(matrix)
+                image -= excluded @ (excluded.T @ image - depth * np.eye(excluded.shape[1])) / 2
+                np.matmul(np.hstack([image, excluded]), np.hstack([excluded, image]).T, out=matrix)
+                vector[columns] -= table.pack(matrix)
+        return vector
+
+
+def _range(matrix: Array, floor: float) -> Array:
+    """An orthonormal basis for a PSD matrix of low rank, by pivoted Cholesky."""
+    factor, diagonal = np.zeros((len(matrix), 0)), matrix.diagonal().copy()
+    while diagonal.max() > floor and factor.shape[1] < len(matrix):
+        pivot = diagonal.argmax()
+        column = (matrix[pivot] - factor @ factor[pivot]) / np.sqrt(diagonal[pivot])
+        factor, diagonal = np.column_stack([factor, column]), diagonal - column**2
+    return np.linalg.qr(factor)[0]
+
+
+def finish_on_face(splitting: Splitting, x: Array, y: Array, tolerance: float, monitor: Monitor) -> Outcome | None:
+    """None if the guess leads nowhere. `x` is the starting point, in the splitting's scaled coordinates."""
+    problem, columns = splitting.problem, splitting.scaling.columns
+    z = problem.c - problem.a_transposed @ y
+    z[: problem.cones.free] = 0
+    face, projector, search = Face(problem.cones, z * columns), Projector(problem.cones), QuasiNewton()
+    affine = splitting.onto_affine(x)
+    least = record = np.inf
+    for count in itertools.count(1):
+        flat = face.flatten(affine)
+        x = projector(flat, exact=False)
+        distance = norm(affine - x)
+        least = min(least, distance)
+        if monitor.advance() or count % 5 == 0:
+            measures = problem.measure(point := Point(x * columns, y, z))
+            if measures.worst <= tolerance and projector.is_approximate:
+                x = projector(flat, exact=True)
+                measures = problem.measure(point := Point(x * columns, y, z))
+            monitor.report(measures, point)
+            if measures.worst <= tolerance:
+                return Outcome("optimal", "converged", point, measures)
+        if monitor.stop_reason or (count % PATIENCE == 0 and not least < 0.9 * record):
+            break
+        record = least if count % PATIENCE == 0 else record
+        affine = search.next_point(affine, affine - splitting.onto_affine(x), distance**2)
+    return None
