@@ -1,5 +1,6 @@
 """What a request would cost and what it compiles to, without solving it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from solver_core.model.bounds import read_on_set
 from solver_core.model.general import read_program
 from solver_core.model.lyapunov import read_system
 from solver_core.model.program import SosProgram
+from solver_core.polynomial.printer import polynomial_text
 from solver_core.schema.request import Conic, Lyapunov, Minimize, PolynomialProblem, Program, Request
 from solver_core.schema.result import Estimate
 from solver_core.schema.validation import validated
@@ -84,7 +86,17 @@ class Inspection:
         if self.program is not None:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
             estimate.order = program_degree(self.program) // 2
+            if len(self.program.variables) <= 2 and estimate.kind != "program":
+                self._spell_out(self.program, estimate)
         return estimate
+
+    def _spell_out(self, program: SosProgram, estimate: Estimate) -> None:
+        """What a plot needs."""
+        text, claim = partial(polynomial_text, names=program.variables), program.claims[estimate.kind == "lyapunov"]
+        estimate.inequalities = list(map(text, claim.region.inequalities))
+        estimate.equations = list(map(text, claim.region.equations))
+        if estimate.kind != "lyapunov":
+            estimate.polynomial = text(claim.expression.with_unknowns([0]))
 
     def as_sdpa(self) -> str:
         return write_sdpa(self.conic())

@@ -1,7 +1,8 @@
 """How many cores the linear algebra uses.
 
 NumPy's and SciPy's wheels each bring their own BLAS. If both run threads, the idle pool spins on the cores that the
-busy one needs, and a solve takes twice as long as on one core. So SciPy's gets one, and large products go through NumPy.
+busy one needs, and a solve takes twice as long as on one core.
+So the pool of SciPy gets one thread, and large products go through NumPy.
 """
 
 from collections.abc import Iterator

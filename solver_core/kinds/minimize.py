@@ -70,7 +70,9 @@ class BoundProver(SurveyingProver):
             return
         proof = attempt.proof
         lowest = decimal(math.nextafter(min(survey.lowest, 1e308), -math.inf))
-        lowered = float_below(min(proof.values[0], lowest), 1e-9 * survey.search.size)
+        lowered = float_below(
+            min(proof.values[0], lowest), 1e-9 * to_float(self.model.polynomial.without_constant().size)
+        )
         add_constant(proof.decompositions[0], proof.values[0] - lowered)
         proof.values = [lowered]
         self.check_identities(attempt)

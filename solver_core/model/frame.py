@@ -189,10 +189,11 @@ def natural_frame(
     polynomial: Polynomial, region: Region, count: int, centre: dict[int, Rational] | None = None
 ) -> Frame:
     """The frame that a polynomial and its set suggest."""
-    frame = frame_for([polynomial], bounding_box(region), polynomial.degree, centre)
-    return balanced(
-        frame, [Terms.of(frame.inside(p)) for p in (polynomial, *region.polynomials)], bounding_box(region), count
-    )
+    box = bounding_box(region)
+    frame = frame_for([polynomial], box, polynomial.degree, centre)
+    # The constant term says nothing about where the polynomial is low.
+    parts = [frame.inside(polynomial).without_constant(), *map(frame.inside, region.polynomials[:200])]
+    return balanced(frame, list(map(Terms.of, parts)), box, count)
 
 
 def frame_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict[int, Rational] | None) -> Frame:

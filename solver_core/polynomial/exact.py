@@ -154,6 +154,9 @@ class Polynomial:
     def size(self) -> Rational:
         return max(map(abs, self.terms.values()), default=ZERO)
 
+    def without_constant(self) -> "Polynomial":
+        return Polynomial({**self.terms, (): ZERO})
+
     def normalised(self) -> "Polynomial":
         """The positive multiple whose largest coefficient has size 1."""
         return self.scaled(1 / self.size) if self.terms else self

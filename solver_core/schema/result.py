@@ -90,6 +90,9 @@ class Estimate(Sizes):
     variables: list[str] = []
     order: int | None = None
     memory_bytes: int
+    polynomial: str | None = Field(None, description="In one or two variables: the polynomial, expanded")
+    inequalities: list[str] = Field([], description="In one or two variables: each g of the set, with g >= 0")
+    equations: list[str] = Field([], description="In one or two variables: each h of the set, with h = 0")
     warnings: list[str] = []
 
 

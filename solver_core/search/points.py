@@ -51,7 +51,7 @@ class Search:
         self.used = sorted(polynomial.variables.union(*(g.variables for g in region.polynomials)))
         # Taken out, so that a large constant does not drown the rest.
         inside = self.frame.inside(polynomial)
-        self.constant, varying = to_float(inside.constant_term), Polynomial({**inside.terms, (): ZERO})
+        self.constant, varying = to_float(inside.constant_term), inside.without_constant()
         self.size = to_float(varying.size) or 1.0
         objective = Evaluator.of(Terms.of(varying).scaled(1 / self.size), [len(varying)], count)
         limits = [self.frame.inside(g).normalised() for g in region.polynomials]

@@ -1,0 +1,97 @@
+"""The Celery worker. Its messages carry job ids only, so a lost or repeated one does no harm."""
+
+import os
+import sys
+import uuid
+from functools import cache
+from typing import Any
+
+from celery import Celery, signals
+
+from solver_core.solving import solve
+from worker.logs import configure_logging, log
+from worker.runner import Runner
+from worker.settings import Settings
+from worker.store import QUEUES, TASK_NAME, Scripts, connect
+from worker.supervisor import Supervisor
+
+# Solving processes find their settings and their worker in the environment, whether forked or spawned.
+WORKER_ID_VARIABLE = "SQUARELY_WORKER_ID"
+
+celery = Celery("squarely")
+celery.conf.update(
+    accept_content=["json"],
+    task_serializer="json",
+    result_serializer="json",
+    event_serializer="json",
+    task_ignore_result=True,
+    # Early acknowledgement: the lease, not the broker, brings back the job of a dead worker.
+    task_acks_late=False,
+    worker_disable_prefetch=True,
+    worker_prefetch_multiplier=1,
+    worker_enable_remote_control=False,
+    worker_cancel_long_running_tasks_on_connection_loss=False,
+    worker_redirect_stdouts=False,
+    # In KiB. A process that has held a large problem is replaced, which returns its memory.
+    worker_max_memory_per_child=2**20,
+    worker_lost_wait=1,
+    worker_proc_alive_timeout=60,
+    broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
+    broker_transport_options={"socket_timeout": 10, "socket_connect_timeout": 2, "priority_steps": [0]},
+)
+
+
+@cache
+def _runner() -> Runner:
+    settings = Settings()
+    return Runner(Scripts(connect(settings.redis_url or "")), settings, os.environ[WORKER_ID_VARIABLE])
+
+
+@celery.task(name=TASK_NAME)
+def run_job(job_id: str) -> None:
+    _runner().run(job_id)
+
+
+@signals.worker_process_init.connect
+def _warm_up(**_: Any) -> None:
+    """The first solve in a process is several times slower than the rest."""
+    solve({"problem": {"kind": "minimize", "objective": "x^4 + y^4 - x*y", "subject_to": ["x <= 1"]}})
+    _runner()
+
+
+@signals.setup_logging.connect
+def _log_as_json(**_: Any) -> None:
+    configure_logging(Settings().log_level)
+
+
+def broker_url(redis_url: str) -> str:
+    if not redis_url.startswith("unix://"):
+        return redis_url
+    return "redis+socket://" + redis_url.removeprefix("unix://").replace("?db=", "?virtual_host=")
+
+
+def run_worker(settings: Settings) -> None:
+    """Runs until SIGINT or SIGTERM, and then exits the process."""
+    assert settings.redis_url is not None
+    configure_logging(settings.log_level)
+    worker_id = os.environ[WORKER_ID_VARIABLE] = uuid.uuid4().hex[:12]
+    os.environ["SQUARELY_REDIS_URL"], os.environ["SQUARELY_WORKERS"] = settings.redis_url, str(settings.long_job_slots)
+    if sys.platform == "darwin":
+        os.environ["FORKED_BY_MULTIPROCESSING"] = "1"
+    supervisor = Supervisor(Scripts(connect(settings.redis_url)), settings, worker_id)
+
+    def on_ready(**_: Any) -> None:
+        supervisor.start()
+        log("worker ready", worker=worker_id, long_job_slots=settings.long_job_slots)
+
+    def on_shutdown(**_: Any) -> None:
+        supervisor.drain()
+
+    signals.worker_ready.connect(on_ready)
+    signals.worker_shutting_down.connect(on_shutdown)
+    celery.conf.broker_url = broker_url(settings.redis_url)
+    concurrency = settings.long_job_slots + settings.short_job_slots
+    quiet = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
+    celery.Worker(concurrency=concurrency, queues=list(QUEUES), hostname=f"{worker_id}@squarely", **quiet).start()
+    supervisor.wait()

@@ -1,0 +1,29 @@
+"""An iterate as bytes, for checkpoints and warm starts: a version, two lengths, and little-endian doubles."""
+
+import struct
+
+import numpy as np
+
+from solver_core.conic.problem import Point
+from worker.store import FORMAT_VERSION
+
+_HEADER = struct.Struct("<QQQ")
+
+
+def encode(point: Point | None) -> bytes:
+    if point is None:
+        return b""
+    values = np.concatenate([point.x, point.y, point.z]).astype("<f8")
+    return (
+        _HEADER.pack(FORMAT_VERSION, len(point.x), len(point.y)) + values.tobytes()
+        if np.isfinite(values).all()
+        else b""
+    )
+
+
+def decode(content: bytes) -> Point | None:
+    if not content:
+        return None
+    _, columns, rows = _HEADER.unpack_from(content)
+    values = np.frombuffer(content, "<f8", offset=_HEADER.size).astype(float)
+    return Point(*np.split(values, [columns, columns + rows]))

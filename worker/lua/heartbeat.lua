@@ -1,0 +1,24 @@
+-- Renews the leases in `alive` (id -> token), and returns this worker's attempts.
+local worker = P .. 'worker:' .. args.worker
+for id, token in pairs(args.alive) do
+  if owned(id, token) then redis.call('ZADD', P .. 'leases', now + args.lease, id) end
+end
+if args.draining then
+  redis.call('SET', worker .. ':draining', 1, 'EX', 600)
+  redis.call('ZREM', P .. 'workers', args.worker)
+else
+  redis.call('ZADD', P .. 'workers', now, args.worker)
+  unpark(args.long_slots - redis.call('SCARD', worker .. ':long'))
+end
+local attempts = {}
+for _, id in ipairs(redis.call('SMEMBERS', worker .. ':jobs')) do
+  local job = load(id)
+  if job then
+    attempts[#attempts + 1] = cjson.encode({
+      id = id, token = job.token, pid = tonumber(job.pid), seconds = now - job.claimed + job.used,
+      time_limit = tonumber(job.time_limit), cancelled_for = job.cancelled and now - job.cancelled or nil})
+  else
+    redis.call('SREM', worker .. ':jobs', id)
+  end
+end
+return attempts

@@ -1,0 +1,73 @@
+"""The job store's layout in Redis, and its scripts. The record, not Celery, owns a job's state."""
+
+import base64
+import uuid
+from collections.abc import Callable
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import orjson
+import redis
+
+# Raise this, and migrate older records when they are read, whenever the meaning of a stored field changes.
+FORMAT_VERSION = 1
+PREFIX = "squarely:"
+CHANGES_CHANNEL = PREFIX + "changes"
+TASK_NAME = "squarely.solve"
+# Tiny jobs have a queue of their own, so that they never wait behind a backlog of larger ones.
+SMALL_QUEUE, LARGE_QUEUE = QUEUES = (PREFIX + "queue:small", PREFIX + "queue:large")
+LIVE_STATES = ("queued", "running")
+# The store is away, still loading, read-only or full.
+STORE_ERRORS = (redis.RedisError, OSError)
+SOCKET_TIMEOUT = 5.0
+
+
+def job_key(job_id: str, part: str = "") -> str:
+    return f"{PREFIX}job:{job_id}" + (f":{part}" if part else "")
+
+
+@cache
+def _source(name: str) -> str:
+    folder = resources.files("worker") / "lua"
+    return "\n".join((folder / f"{part}.lua").read_text() for part in ("common", name))
+
+
+class Scripts:
+    """Calls the scripts in `lua/` by name. With an asyncio client, each call gives an awaitable."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self._registered: dict[str, Callable[..., Any]] = {}
+
+    def __call__(self, script: str, /, *blobs: bytes, **arguments: Any) -> Any:
+        if script not in self._registered:
+            self._registered[script] = self.client.register_script(_source(script))
+        given = {name: value for name, value in arguments.items() if value is not None}
+        return self._registered[script](args=[orjson.dumps(given), *blobs])
+
+
+def connect(url: str) -> Any:
+    """Callers do their own retrying, since they know how long they can wait."""
+    retry = redis.retry.Retry(redis.backoff.NoBackoff(), 1)
+    return redis.Redis.from_url(url, socket_timeout=SOCKET_TIMEOUT, socket_connect_timeout=2, retry=retry)
+
+
+def celery_message(job_id: str, queue: str) -> str:
+    """Celery's protocol 2, in the envelope of its Redis transport. It carries the job's id and nothing else."""
+    body = orjson.dumps([[job_id], {}, {}])
+    message = {
+        "body": base64.b64encode(body).decode(),
+        "content-encoding": "utf-8",
+        "content-type": "application/json",
+        "headers": {"lang": "py", "task": TASK_NAME, "id": job_id, "ignore_result": True},
+        "properties": {
+            "correlation_id": job_id,
+            "delivery_mode": 2,
+            "delivery_info": {"exchange": "", "routing_key": queue},
+            "priority": 0,
+            "body_encoding": "base64",
+            "delivery_tag": uuid.uuid4().hex,
+        },
+    }
+    return orjson.dumps(message).decode()
