@@ -1,0 +1,80 @@
+"""Who may call: API keys, and without them the checks that keep a foreign web page out of a local service."""
+
+import hashlib
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.errors import ApiError
+from worker.settings import Settings
+
+ANONYMOUS = "anonymous"
+_SAFETY_HEADERS = [
+    (b"x-content-type-options", b"nosniff"),
+    (b"x-frame-options", b"DENY"),
+    (b"referrer-policy", b"same-origin"),
+]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def owner_of(key: str) -> str:
+    """Jobs are filed under a digest, so the store never holds a key."""
+    return hashlib.sha256(key.encode()).hexdigest()[:32]
+
+
+def _host_name(authority: str) -> str:
+    try:
+        return "" if "@" in authority else urlsplit(f"//{authority}").hostname or ""
+    except ValueError:
+        return ""
+
+
+class AccessControl:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self.app, self.owners = app, {owner_of(key) for key in settings.api_keys}
+        self.hosts = {host.lower() for host in settings.allowed_hosts}
+        # A page that rebinds its DNS name to this address has no key, so with keys any name is safe.
+        self.checks_host = bool(self.hosts) or not (self.owners or settings.allow_anonymous)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+
+        async def send_safely(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", []), *_SAFETY_HEADERS]
+            await send(message)
+
+        try:
+            scope["owner"] = self._admit(Headers(scope=scope), scope["path"])
+        except ApiError as error:
+            return await error.response()(scope, receive, send_safely)
+        await self.app(scope, receive, send_safely)
+
+    def _admit(self, headers: Headers, path: str) -> str:
+        authority = headers.get("host", "")
+        name = _host_name(authority)
+        if self.checks_host and not (is_loopback(name) or name in self.hosts):
+            raise ApiError(403, "This service does not answer to that Host. Add it to SQUARELY_ALLOWED_HOSTS.")
+        if not path.startswith("/v1"):
+            return ANONYMOUS
+        if not self.owners:
+            origin = headers.get("origin")
+            is_foreign = origin is not None and origin.partition("://")[2].lower() != authority.lower()
+            if is_foreign or headers.get("sec-fetch-site") in ("cross-site", "same-site"):
+                raise ApiError(403, "A page from another Origin cannot use this service.")
+            return ANONYMOUS
+        scheme, _, credentials = headers.get("authorization", "").partition(" ")
+        owner = owner_of(credentials.strip() if scheme.lower() == "bearer" else headers.get("x-api-key", ""))
+        if owner not in self.owners:
+            detail = "A valid API key is needed, as 'Authorization: Bearer KEY' or 'X-API-Key: KEY'."
+            raise ApiError(401, detail, headers={"WWW-Authenticate": "Bearer"})
+        return owner

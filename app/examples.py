@@ -1,0 +1,47 @@
+"""One working request of each kind, for the OpenAPI page and the dashboard."""
+
+from typing import Any
+
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "minimize": {
+        "name": "Six-hump camel",
+        "problem": {"kind": "minimize", "objective": "4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4"},
+    },
+    "minimize_on_a_set": {
+        "name": "A quartic on the unit disc",
+        "problem": {"kind": "minimize", "objective": "x^4 + y^4 - 3*x*y", "subject_to": ["x^2 + y^2 <= 1"]},
+    },
+    "nonnegative": {
+        "name": "Motzkin's polynomial, proved exactly",
+        "problem": {"kind": "nonnegative", "polynomial": "x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1", "max_order": 4},
+        "options": {"exact": True},
+    },
+    "counterexample": {
+        "name": "A false claim",
+        "problem": {"kind": "nonnegative", "polynomial": "x^4 - 3*x^2 + x + 2"},
+    },
+    "lyapunov": {
+        "name": "Van der Pol in reverse time",
+        "problem": {
+            "kind": "lyapunov",
+            "dynamics": {"x": "-y", "y": "x + (x^2 - 1)*y"},
+            "subject_to": ["x^2 + y^2 <= 1.5"],
+            "degree": 4,
+            "asymptotic": True,
+        },
+    },
+    "program": {
+        "name": "Chebyshev's leading coefficient",
+        "problem": {
+            "kind": "program",
+            "variables": ["x"],
+            "unknowns": {"p": {"type": "polynomial", "degree": 5}},
+            "constraints": [{"require": "-1 <= p <= 1", "subject_to": ["-1 <= x <= 1"]}],
+            "maximize": "coeff(p, x^5)",
+        },
+    },
+    "conic": {
+        "name": "The smallest eigenvalue, as an SDP",
+        "problem": {"kind": "conic", "A": [[1, 0, 0, 1]], "b": [1], "c": [2, 1, 1, 2], "cones": {"s": [2]}},
+    },
+}

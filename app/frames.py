@@ -1,0 +1,14 @@
+"""The messages between the API and its helper processes: two lengths, a JSON header, and raw bytes."""
+
+import struct
+from typing import Any
+
+import orjson
+
+LENGTHS = struct.Struct("<QQ")
+
+
+def frame_head(header: dict[str, Any], body: bytes) -> bytes:
+    """What is sent before the body."""
+    encoded = orjson.dumps(header)
+    return LENGTHS.pack(len(encoded), len(body)) + encoded

@@ -1,0 +1,162 @@
+"""A helper process of the API. It reads what users send, so that a slow or corrupt input can harm only it."""
+
+import hashlib
+import io
+import logging
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import orjson
+from python_multipart import create_form_parser
+
+from app.frames import LENGTHS, frame_head
+from solver_core.errors import InvalidRequest, LimitExceeded, located
+from solver_core.formats import gunzip, read_file
+from solver_core.formats.text import read_json
+from solver_core.proof.verify import verify
+from solver_core.sizing import Inspection
+from solver_core.threads import use_cores
+from worker.logs import configure_logging, log
+from worker.settings import Settings
+from worker.store import LARGE_QUEUE, SMALL_QUEUE
+
+Reply = tuple[dict[str, Any], bytes]
+# By estimated memory: below the first a job is tiny, and above the second it is long from the start.
+TINY_JOB, LONG_JOB = 2e6, 1e8
+
+
+class Operations:
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.limits = settings, settings.limits
+
+    def _document(self, body: bytes) -> Any:
+        return read_json(gunzip(body, self.limits))
+
+    def _inspect(self, document: Any) -> Inspection:
+        inspection, most = Inspection(document, self.limits), self.settings.max_run_seconds
+        if (inspection.request.options.time_limit or 0) > most:
+            raise LimitExceeded("time_limit is too long", "max_run_seconds", most, "/options/time_limit")
+        return inspection
+
+    def _admit(self, document: Any) -> Reply:
+        inspection = self._inspect(document)
+        request = inspection.request
+        # Key order is kept: it is the order of `let`, and of the states.
+        content = request.model_dump_json(exclude_unset=True).encode()
+        facts = {
+            "name": request.name,
+            "kind": request.problem.kind,
+            "warm_start": request.options.warm_start,
+            "time_limit": request.options.time_limit,
+            "fingerprint": hashlib.sha256(content).hexdigest(),
+            "queue": SMALL_QUEUE if inspection.memory < TINY_JOB else LARGE_QUEUE,
+            "long": 1 if inspection.memory > LONG_JOB else None,
+        }
+        return facts, content
+
+    def submit(self, body: bytes) -> Reply:
+        return self._admit(self._document(body))
+
+    def upload(self, body: bytes, content_type: str) -> Reply:
+        parts, file_name = _form_parts(gunzip(body, self.limits), content_type)
+        if "file" not in parts:
+            raise InvalidRequest("the form has no `file` part", "/file")
+        with located("/file"):
+            document = read_file(parts["file"], self.limits)
+        with located("/options"):
+            options = read_json(parts.get("options", b"").strip() or b"{}")
+        if isinstance(document, dict):
+            own = document.get("options", {})
+            document["options"] = (
+                own | options if isinstance(own, dict) and isinstance(options, dict) else options or own
+            )
+            document["name"] = (
+                parts.get("name", b"").decode(errors="replace") or document.get("name") or file_name[:200] or None
+            )
+        return self._admit(document)
+
+    def validate(self, body: bytes) -> Reply:
+        return {}, self._inspect(self._document(body)).estimate().model_dump_json().encode()
+
+    def verify(self, body: bytes) -> Reply:
+        return {}, verify(self._document(body), self.limits).model_dump_json().encode()
+
+    def export(self, body: bytes, format: str) -> Reply:
+        inspection = Inspection(orjson.loads(body), self.limits)
+        return {}, inspection.as_sdpa().encode() if format == "sdpa" else orjson.dumps(inspection.as_json())
+
+
+def _form_parts(body: bytes, content_type: str) -> tuple[dict[str, bytes], str]:
+    parts: dict[str, bytes] = {}
+    names: list[bytes] = []
+
+    def keep(name: bytes | None, content: bytes | None) -> None:
+        label = (name or b"").decode(errors="replace")
+        if label not in ("file", "options", "name") or label in parts:
+            raise InvalidRequest(
+                f"unexpected form part {label[:40]!r}; send one `file`, and optionally `options` and `name`"
+            )
+        parts[label] = content or b""
+
+    def on_file(file: Any) -> None:
+        keep(file.field_name, file.file_object.getvalue() if isinstance(file.file_object, io.BytesIO) else b"")
+        names.extend([file.file_name or b""] if file.field_name == b"file" else [])
+
+    if not content_type.lower().startswith("multipart/form-data"):
+        raise InvalidRequest("an upload must be multipart/form-data, with the problem in a part named `file`", "/file")
+    try:
+        headers, in_memory = {"Content-Type": content_type.encode("latin-1")}, {"MAX_MEMORY_FILE_SIZE": len(body) + 1}
+        parser = create_form_parser(
+            headers, lambda field: keep(field.field_name, field.value), on_file, config=in_memory
+        )
+        parser.write(body)
+        parser.finalize()
+    except InvalidRequest:
+        raise
+    except ValueError as error:
+        raise InvalidRequest(f"the multipart body is malformed: {str(error)[:100]}", "/file") from None
+    return parts, names[0].decode(errors="replace") if names else ""
+
+
+def _printable(mistake: dict[str, Any]) -> dict[str, Any]:
+    """JSON can spell half a surrogate pair, which no encoding can write back."""
+    return {key: v.encode(errors="replace").decode() if isinstance(v, str) else v for key, v in mistake.items()}
+
+
+def _answer(operation: Callable[..., Reply], body: bytes, arguments: dict[str, Any]) -> Reply:
+    try:
+        return operation(body, **arguments)
+    except InvalidRequest as error:
+        return {"mistakes": [_printable(mistake.as_json()) for mistake in error.mistakes]}, b""
+    except MemoryError:
+        return {"out_of_memory": True}, b""
+    except Exception as error:
+        log("reading a request raised", logging.ERROR, exc_info=True)
+        return {"mistakes": [{"pointer": "", "detail": f"the request could not be read ({type(error).__name__})"}]}, b""
+
+
+def main() -> None:
+    """Serves until the API closes the pipe."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    source, sink = sys.stdin.buffer, sys.stdout.buffer
+    settings = Settings.model_validate_json(source.readline())
+    configure_logging(settings.log_level)
+    use_cores(1)
+    operations = Operations(settings)
+    operations.submit(b'{"problem": {"kind": "minimize", "objective": "x^2"}}')
+    reply: Reply = {}, b""
+    while True:
+        sink.write(frame_head(*reply))
+        sink.write(reply[1])
+        sink.flush()
+        if len(lengths := source.read(LENGTHS.size)) < LENGTHS.size:
+            return
+        header_length, body_length = LENGTHS.unpack(lengths)
+        arguments = orjson.loads(source.read(header_length))
+        reply = _answer(getattr(operations, arguments.pop("operation")), source.read(body_length), arguments)
+
+
+if __name__ == "__main__":
+    main()

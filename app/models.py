@@ -1,0 +1,87 @@
+"""The documents that the API returns besides results."""
+
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import orjson
+from pydantic import BaseModel, Field
+
+from solver_core.schema.result import Result, Status
+
+State = Literal["queued", "running", "finished", "failed", "cancelled"]
+
+
+class ProgressRow(BaseModel):
+    iteration: int
+    primal: float | None
+    dual: float | None
+    gap: float | None
+    objective: float | None
+    rho: float | None = Field(description="The ADMM penalty; null for steps that have none")
+    elapsed: float
+
+
+class Job(BaseModel):
+    id: str
+    name: str | None
+    kind: str
+    state: State
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    attempts: int = Field(description="Runs that were started, not counting any that were handed back on purpose")
+    progress: ProgressRow | None
+    status: Status | None = Field(description="The result's status, once there is one")
+    objective: float | None
+    error: str | None = Field(description="Why a failed job failed")
+    links: dict[str, str]
+    result: Result | None = Field(None, description="Present when the request waited and the job ended")
+
+
+class JobPage(BaseModel):
+    jobs: list[Job]
+    next: str | None = Field(description="Pass as `cursor` for the next page")
+
+
+class History(BaseModel):
+    residuals: list[ProgressRow]
+
+
+class ProblemError(BaseModel):
+    pointer: str = Field(description="A JSON pointer into the request")
+    detail: str
+    position: int | None = Field(None, description="The character in that text, counted from 0")
+    limit: str | None = Field(None, description="The setting that was exceeded")
+
+
+class ProblemDocument(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[ProblemError] = []
+
+
+def job_document(record: dict[str, str]) -> dict[str, Any]:
+    """A stored record in the shape of `Job`."""
+
+    def moment(field: str) -> datetime | None:
+        return datetime.fromtimestamp(float(record[field]), UTC) if field in record else None
+
+    path = f"/v1/jobs/{record['id']}"
+    parts = ("result", "residuals", "events", "request", "conic", "cancel")
+    return {
+        "id": record["id"],
+        "name": record.get("name"),
+        "kind": record["kind"],
+        "state": record["state"],
+        "created_at": moment("created"),
+        "started_at": moment("started"),
+        "finished_at": moment("finished"),
+        "attempts": int(record["attempts"]),
+        "progress": orjson.loads(record.get("progress", "null")),
+        "status": record.get("status"),
+        "objective": float(record["objective"]) if "objective" in record else None,
+        "error": record.get("error"),
+        "links": {"self": path} | {part: f"{path}/{part}" for part in parts},
+    }

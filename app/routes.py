@@ -1,0 +1,214 @@
+"""The /v1 routes."""
+
+import contextlib
+import re
+from collections.abc import AsyncIterator
+from typing import Annotated, Any, Literal
+
+import orjson
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.responses import StreamingResponse
+
+from app import openapi
+from app.errors import ApiError
+from app.helpers import Helpers
+from app.jobs import Jobs, Record
+from app.models import History, Job, JobPage, State, job_document
+from solver_core.schema import request as schema
+from solver_core.schema.result import Check, Estimate, Result
+from worker.logs import log
+from worker.store import LIVE_STATES, STORE_ERRORS
+
+router = APIRouter(prefix="/v1")
+LONGEST_WAIT = 3600
+Wait = Annotated[float | None, Query(ge=0, allow_inf_nan=False, description="Seconds to wait for the job to end")]
+Prefer = Annotated[str | None, Header(description="wait=SECONDS, in place of the query parameter")]
+IdempotencyKey = Annotated[str | None, Header(description="A repeat with this key returns the first job")]
+SUBMITTED: dict[str, Any] = {
+    "status_code": 202,
+    "response_model": Job,
+    "responses": {200: {"model": Job, "description": "The job ended within the wait, and holds its result"}},
+}
+
+
+def _jobs(request: Request) -> Jobs:
+    return request.app.state.jobs
+
+
+def _helpers(request: Request) -> Helpers:
+    return request.app.state.helpers
+
+
+def _json(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(
+        content if isinstance(content, bytes) else orjson.dumps(content), status, headers, "application/json"
+    )
+
+
+async def _record(request: Request, job_id: str) -> Record:
+    return await _jobs(request).get(request.scope["owner"], job_id)
+
+
+async def _body(request: Request) -> bytes:
+    if request.headers.get("content-encoding", "identity").lower() not in ("identity", "gzip", "x-gzip"):
+        raise ApiError(415, "The only Content-Encoding that is read is gzip.")
+    require, declared = _jobs(request).settings.require, request.headers.get("content-length", "")
+    require("max_body_bytes", int(declared) if declared.isdigit() else 0, "the body is too large")
+    chunks, size = [], 0
+    async for chunk in request.stream():
+        size += len(chunk)
+        require("max_body_bytes", size, "the body is too large")
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _seconds(wait: float | None, prefer: str | None) -> float:
+    if wait is None and (match := re.search(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)', prefer or "", re.I)):
+        wait = float(match[1])
+    return min(wait or 0, LONGEST_WAIT)
+
+
+async def _awaited(request: Request, job_id: str, seconds: float) -> dict[str, Any]:
+    jobs = _jobs(request)
+    document = job_document(await jobs.wait(request.scope["owner"], job_id, seconds))
+    if document["state"] not in LIVE_STATES:
+        document["result"] = orjson.Fragment(await jobs.result(job_id))
+    return document
+
+
+async def _accept(
+    request: Request, admitted: tuple[dict[str, Any], bytes], key: str | None, seconds: float
+) -> Response:
+    record, is_repeat = await _jobs(request).submit(request.scope["owner"], *admitted, key)
+    document = job_document(record)
+    log("job repeated" if is_repeat else "job accepted", job_id=record["id"], kind=record["kind"])
+    # The job is accepted by now, whatever becomes of the wait.
+    with contextlib.suppress(*STORE_ERRORS):
+        document = await _awaited(request, record["id"], seconds) if seconds else document
+    return _json(document, 200 if "result" in document else 202, {"Location": document["links"]["self"]})
+
+
+@router.post("/jobs", **SUBMITTED, openapi_extra=openapi.REQUEST_BODY)
+async def submit(
+    request: Request, wait: Wait = None, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
+) -> Response:
+    """Submit a problem."""
+    admitted = await _helpers(request).call("submit", await _body(request))
+    return await _accept(request, admitted, idempotency_key, _seconds(wait, prefer))
+
+
+@router.post("/jobs/upload", **SUBMITTED, openapi_extra=openapi.UPLOAD_BODY)
+async def upload(
+    request: Request, wait: Wait = None, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
+) -> Response:
+    """Submit a file: request JSON, SDPA sparse or SeDuMi, plain or gzipped."""
+    content_type = request.headers.get("content-type", "")
+    admitted = await _helpers(request).call("upload", await _body(request), content_type=content_type)
+    return await _accept(request, admitted, idempotency_key, _seconds(wait, prefer))
+
+
+@router.get("/jobs", response_model=JobPage)
+async def list_jobs(
+    request: Request,
+    state: State | None = None,
+    cursor: Annotated[int | None, Query(ge=0, le=2**53, description="The `next` of the page before")] = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+) -> Response:
+    """List your jobs, newest first."""
+    records, following = await _jobs(request).page(request.scope["owner"], state, cursor, limit)
+    return _json({"jobs": list(map(job_document, records)), "next": following})
+
+
+@router.get("/jobs/{job_id}", response_model=Job)
+async def get_job(request: Request, job_id: str, wait: Wait = None, prefer: Prefer = None) -> Response:
+    """A job's state and latest progress."""
+    if seconds := _seconds(wait, prefer):
+        return _json(await _awaited(request, job_id, seconds))
+    return _json(job_document(await _record(request, job_id)))
+
+
+@router.get("/jobs/{job_id}/result", response_model=Result)
+async def get_result(request: Request, job_id: str) -> Response:
+    """The result. 409 until the job has ended."""
+    if (state := (await _record(request, job_id))["state"]) in LIVE_STATES:
+        raise ApiError(
+            409, f"The job is {state}, so it has no result yet. Wait for it with GET /v1/jobs/{job_id}?wait=60."
+        )
+    return _json(await _jobs(request).result(job_id))
+
+
+@router.get("/jobs/{job_id}/request", response_model=schema.Request)
+async def get_request(request: Request, job_id: str) -> Response:
+    """The request that the job was made from."""
+    await _record(request, job_id)
+    return _json(await _jobs(request).request(job_id))
+
+
+@router.get("/jobs/{job_id}/residuals", response_model=History)
+async def get_residuals(
+    request: Request, job_id: str, after: Annotated[int, Query(description="Only later iterations")] = 0
+) -> Response:
+    """The residual history. A long one is thinned, and keeps its last iteration."""
+    await _record(request, job_id)
+    rows = (
+        orjson.loads(event.data) for event in await _jobs(request).events_after(job_id, 0) if event.kind == "progress"
+    )
+    return _json({"residuals": [row for row in rows if row["iteration"] > after]})
+
+
+@router.get("/jobs/{job_id}/events", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
+async def get_events(
+    request: Request,
+    job_id: str,
+    last_event_id: Annotated[int, Header(ge=0, le=2**53, description="Resume after this")] = 0,
+) -> Response:
+    """Server-sent events: `state`, `progress`, and last `result`."""
+    await _record(request, job_id)
+
+    async def stream() -> AsyncIterator[bytes]:
+        async for events in _jobs(request).follow(job_id, last_event_id):
+            yield (
+                b"".join(b"id: %d\nevent: %s\ndata: %s\n\n" % (e.id, e.kind.encode(), e.data) for e in events)
+                or b":\n\n"
+            )
+
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(stream(), headers=headers, media_type="text/event-stream")
+
+
+@router.get("/jobs/{job_id}/conic", response_model=schema.Conic, responses={200: {"content": {"text/plain": {}}}})
+async def get_conic(request: Request, job_id: str, format: Literal["json", "sdpa"] = "json") -> Response:
+    """The compiled conic problem."""
+    await _record(request, job_id)
+    _, content = await _helpers(request).call("export", await _jobs(request).request(job_id), format=format)
+    if format == "json":
+        return _json(content)
+    return Response(content, 200, {"Content-Disposition": f'attachment; filename="{job_id}.dat-s"'}, "text/plain")
+
+
+@router.post("/jobs/{job_id}/cancel", response_model=Job)
+async def cancel(request: Request, job_id: str) -> Response:
+    """Stop a job and keep its best iterate. A job that has ended stays as it is."""
+    await _jobs(request).act("cancel", request.scope["owner"], job_id)
+    log("cancel requested", job_id=job_id)
+    return _json(job_document(await _record(request, job_id)))
+
+
+@router.delete("/jobs/{job_id}", status_code=204)
+async def delete(request: Request, job_id: str) -> Response:
+    """Remove a job, stopping it if it runs."""
+    await _jobs(request).act("delete", request.scope["owner"], job_id)
+    log("job deleted", job_id=job_id)
+    return Response(status_code=204)
+
+
+@router.post("/validate", response_model=Estimate, openapi_extra=openapi.REQUEST_BODY)
+async def validate(request: Request) -> Response:
+    """A request's sizes and memory estimate, with no solve."""
+    return _json((await _helpers(request).call("validate", await _body(request)))[1])
+
+
+@router.post("/verify", response_model=Check, openapi_extra=openapi.VERIFICATION_BODY)
+async def verify(request: Request) -> Response:
+    """Check a certificate against a problem, with no solver."""
+    return _json((await _helpers(request).call("verify", await _body(request)))[1])
