@@ -1,0 +1,69 @@
+"""Progress and results on a terminal."""
+
+import shutil
+import sys
+import time
+from typing import Any, Self
+
+from solver_core.schema.result import Result
+from squarely.cli.exits import Exit, printable
+
+_EXITS = {"solved": Exit.OK, "no_certificate": Exit.NO_CERTIFICATE, "undecided": Exit.UNDECIDED}
+MOST_LINES, LONGEST_LINE = 12, 400
+
+
+class ProgressLine:
+    """One line on standard error, redrawn in place. Where that is no terminal, it prints only if asked to."""
+
+    def __init__(self, always: bool = False) -> None:
+        self.is_live, self.always, self.drawn_at = sys.stderr.isatty(), always, 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.is_live:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def show(self, row: Any) -> None:
+        if (self.is_live and time.monotonic() - self.drawn_at > 0.05) or (self.always and not self.is_live):
+            self.drawn_at = time.monotonic()
+            measures = "  ".join(f"{name} {getattr(row, name) or 0:.1e}" for name in ("primal", "dual", "gap"))
+            line = f"{row.iteration:>6}  {measures}  {row.elapsed:.1f} s  objective {row.objective or 0:.7g}"
+            if self.is_live:
+                print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
+            else:
+                print(line, file=sys.stderr, flush=True)
+
+
+def _point(point: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {round(value, 12) + 0.0:.8g}" for name, value in point.items())
+
+
+def _details(result: Result) -> list[str]:
+    lines = [] if result.objective is None else [f"objective: {result.objective:.10g}"]
+    lines += [f"minimiser: {_point(point)}" for point in result.minimizers or []]
+    lines += [f"{name} = {value}" for name, value in result.values.items()]
+    lines += [f"{name}(t) = {text}" for name, text in (result.escape_curve or {}).items()]
+    if result.counterexample:
+        lines.append(
+            "counterexample: " + ", ".join(f"{name} = {value!r}" for name, value in result.counterexample.items())
+        )
+    if result.certificate and result.objective is None and not result.values:
+        for square in result.certificate.identities[0].squares if result.certificate.identities else ():
+            weight = "" if square.weight == "1" else f"({square.weight}) * "
+            lines += [f"square: {weight}({term})^2" for term in square.terms or []]
+    shown = [line if len(line) <= LONGEST_LINE else line[:LONGEST_LINE] + " ..." for line in lines[:MOST_LINES]]
+    return shown + ["... --json prints everything."] * (shown != lines)
+
+
+def show_result(result: Result, as_json: bool) -> Exit:
+    if as_json:
+        print(result.model_dump_json())
+    else:
+        solver = result.solver
+        work = f"{solver.method}, {solver.iterations} iterations, {result.timing.get('total', 0):.2f} s"
+        lines = [f"{result.status}: {result.message}", *(f"  {line}" for line in _details(result))]
+        for line in [*lines, *(f"  warning: {warning}" for warning in result.warnings), f"  ({work})"]:
+            print(printable(line))
+    return Exit.CANCELLED if result.stop_reason == "cancelled" else _EXITS.get(result.status, Exit.DISPROVED)

@@ -1,0 +1,114 @@
+"""The commands that run the service."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from squarely.errors import InvalidRequest, SquarelyError
+
+if TYPE_CHECKING:
+    from worker.settings import Settings
+
+Host = Annotated[str, Option(envvar="SQUARELY_HOST", help="The address to listen on.")]
+Port = Annotated[int, Option(envvar="SQUARELY_PORT", min=0, max=65535, help="0 picks a free one.")]
+Workers = Annotated[int | None, Option(min=1, help="Long jobs that run at once; by default one for each core.")]
+RedisUrl = Annotated[str | None, Option(help="The job store (SQUARELY_REDIS_URL).")]
+Anonymous = Annotated[bool, Option("--allow-anonymous", help="Allow listening beyond loopback with no API key.")]
+Parent = Annotated[int | None, Option(hidden=True)]
+GREETING = """Squarely is ready at {url}
+
+Open that address for the dashboard, or try:
+
+  curl -s '{url}/v1/jobs?wait=10' {key}-H 'Content-Type: application/json' \\
+    -d '{{"problem": {{"kind": "minimize", "objective": "x^4 + y^4 - 3*x*y"}}}}'
+
+Ctrl-C stops it."""
+
+
+def read_settings(**flags: object) -> "Settings":
+    """Flags go into the environment, where child processes find them too."""
+    from pydantic import ValidationError
+
+    from worker.settings import Settings
+
+    os.environ.update({f"SQUARELY_{name.upper()}": str(value) for name, value in flags.items() if value})
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        raise InvalidRequest(
+            "; ".join(f"SQUARELY_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors())
+        ) from None
+    if settings.redis_url and not settings.redis_url.startswith(("redis://", "rediss://", "unix://")):
+        raise InvalidRequest("the Redis URL must start with redis://, rediss:// or unix://")
+    return settings
+
+
+@contextlib.contextmanager
+def _launching(needs_store: bool, parent: int | None, **flags: object) -> Iterator["Settings"]:
+    from squarely.launcher import LaunchError
+    from worker.lifetime import stop_when_orphaned
+    from worker.logs import configure_logging
+
+    settings = read_settings(**flags)
+    if needs_store and not settings.redis_url:
+        raise InvalidRequest("this role needs a store: pass --redis-url or set SQUARELY_REDIS_URL")
+    configure_logging(settings.log_level)
+    if parent:
+        stop_when_orphaned(parent)
+    try:
+        yield settings
+    except LaunchError as error:
+        raise SquarelyError(str(error)) from None
+
+
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: Annotated[Path, Option(envvar="SQUARELY_DATA_DIR", help="Where the embedded store keeps jobs.")] = Path(
+        ".squarely"
+    ),
+    workers: Workers = None,
+    redis_url: RedisUrl = None,
+    allow_anonymous: Anonymous = False,
+) -> None:
+    """Run the API, a worker and a job store."""
+    from squarely.launcher import Launcher, listen
+
+    with _launching(False, None, workers=workers, redis_url=redis_url, allow_anonymous=allow_anonymous) as settings:
+        key = "-H 'Authorization: Bearer YOUR_KEY' " if settings.api_keys else ""
+        launcher = Launcher(
+            settings, listen(host, port, settings), lambda url: print(GREETING.format(url=url, key=key), flush=True)
+        )
+        launcher.serve(data_dir)
+
+
+def api(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    redis_url: RedisUrl = None,
+    allow_anonymous: Anonymous = False,
+    descriptor: Annotated[int | None, Option(hidden=True)] = None,
+    parent: Parent = None,
+) -> None:
+    """Run the API alone."""
+    import socket
+
+    from app.main import run_api
+    from squarely.launcher import listen
+
+    with _launching(True, parent, redis_url=redis_url, allow_anonymous=allow_anonymous) as settings:
+        listener = listen(host, port, settings) if descriptor is None else socket.socket(fileno=descriptor)
+        listener.set_inheritable(False)
+        run_api(settings, listener)
+
+
+def worker(workers: Workers = None, redis_url: RedisUrl = None, parent: Parent = None) -> None:
+    """Run a worker alone."""
+    with _launching(True, parent, workers=workers, redis_url=redis_url) as settings:
+        from worker.celery_app import run_worker
+
+        run_worker(settings)

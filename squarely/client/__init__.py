@@ -1,0 +1,1 @@
+"""The client: its transport, its job handle, and the conversion of SymPy and NumPy data."""

@@ -1,0 +1,112 @@
+"""A handle on a submitted job."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from solver_core.schema.result import Result
+from squarely.client.transport import Transport
+from squarely.errors import JobFailed, NotFound, WaitTimeout
+
+# One request never waits longer than this, so that a dead connection is noticed.
+POLL_SECONDS = 20.0
+
+
+class Progress(BaseModel):
+    iteration: int
+    primal: float | None
+    dual: float | None
+    gap: float | None
+    objective: float | None
+    rho: float | None
+    elapsed: float
+
+
+class JobInfo(BaseModel):
+    id: str
+    name: str | None = None
+    kind: str
+    state: str
+    created_at: datetime
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    attempts: int = 0
+    progress: Progress | None = None
+    status: str | None = None
+    objective: float | None = None
+    error: str | None = None
+    result: Result | None = None
+
+
+class Job:
+    """`info` is the job as last seen; `refresh` looks again."""
+
+    def __init__(self, transport: Transport, info: JobInfo) -> None:
+        self._transport, self.info = transport, info
+        self._path = f"/v1/jobs/{info.id}"
+
+    def __repr__(self) -> str:
+        return f"Job(id={self.id!r}, state={self.state!r})"
+
+    @property
+    def id(self) -> str:
+        return self.info.id
+
+    @property
+    def state(self) -> str:
+        return self.info.state
+
+    @property
+    def done(self) -> bool:
+        return self.state not in ("queued", "running")
+
+    def _update(self, method: str, suffix: str = "", **parameters: float) -> "Job":
+        self.info = JobInfo.model_validate_json(
+            self._transport.call(method, self._path + suffix, params=parameters).content
+        )
+        return self
+
+    def refresh(self) -> "Job":
+        return self._update("GET")
+
+    def wait(self, timeout: float | None = None) -> Result:
+        """The result, also of a cancelled job. Raises `JobFailed`, or `WaitTimeout` while the job runs on."""
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        while self.info.result is None:
+            self._update("GET", wait=max(0.001, min(POLL_SECONDS, deadline - time.monotonic())))
+            if self.info.result is None and time.monotonic() >= deadline:
+                raise WaitTimeout(f"job {self.id} is still {self.state} after {timeout} seconds")
+        if self.state == "failed":
+            raise JobFailed(self.id, self.info.error or "the job failed")
+        return self.info.result
+
+    def progress(self) -> Iterator[Progress]:
+        """Every progress row from the start, as it arrives, until the job ends."""
+        for name, data in self._transport.events(f"{self._path}/events"):
+            if name == "progress":
+                yield Progress.model_validate_json(data)
+            elif name == "result":
+                self.refresh().info.result = Result.model_validate_json(data)
+                return
+
+    def residuals(self, after: int = 0) -> list[Progress]:
+        rows = self._transport.call("GET", f"{self._path}/residuals", params={"after": after}).json()["residuals"]
+        return list(map(Progress.model_validate, rows))
+
+    def cancel(self) -> "Job":
+        """Ask the job to stop. `wait` then gives its best iterate."""
+        return self._update("POST", "/cancel")
+
+    def delete(self) -> None:
+        # A retry may find that the first call worked.
+        with contextlib.suppress(NotFound):
+            self._transport.call("DELETE", self._path)
+
+    def export(self, format: Literal["json", "sdpa"] = "json") -> Any:
+        """The compiled conic problem, as a dict or as the text of an SDPA file."""
+        response = self._transport.call("GET", f"{self._path}/conic", params={"format": format})
+        return response.json() if format == "json" else response.text

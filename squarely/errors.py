@@ -1,0 +1,47 @@
+"""Everything that the client raises."""
+
+from typing import Any
+
+
+class SquarelyError(Exception):
+    pass
+
+
+class ConnectionFailed(SquarelyError):
+    """The service could not be reached, even after retrying."""
+
+
+class WaitTimeout(SquarelyError, TimeoutError):
+    """The job had not ended in time. It is still running."""
+
+
+class JobFailed(SquarelyError):
+    """The job was accepted but could not be run to its end."""
+
+    def __init__(self, job_id: str, reason: str) -> None:
+        super().__init__(reason)
+        self.job_id = job_id
+
+
+class ApiError(SquarelyError):
+    """The service refused. Each of `errors` has a JSON `pointer` and a `detail`."""
+
+    def __init__(self, detail: str, status: int = 422, errors: list[dict[str, Any]] | None = None) -> None:
+        super().__init__(detail)
+        self.status, self.errors = status, errors or []
+
+
+class InvalidRequest(ApiError, ValueError):
+    """A mistake in the request, or a limit that it passes."""
+
+
+class AuthenticationError(ApiError):
+    pass
+
+
+class NotFound(ApiError):
+    pass
+
+
+class ServiceBusy(ApiError):
+    """The queue was full or the store away, even after retrying."""
