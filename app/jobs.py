@@ -20,12 +20,10 @@ from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.schema.result import Result
 from worker import store
 from worker.settings import Settings
-from worker.store import LIVE_STATES, PREFIX, STORE_ERRORS, job_key
+from worker.store import LIVE_STATES, PREFIX, STORE_ERRORS, WORKER_SILENCE, job_key
 
 Record = dict[str, str]
 _JOB_ID = re.compile("[0-9a-f]{32}")
-# A worker that has not been heard from for this long does not count as ready.
-WORKER_SILENCE = 4.0
 
 
 class Event(NamedTuple):

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import uuid
 from functools import cache
 from typing import Any
 
@@ -12,7 +11,7 @@ from solver_core.solving import solve
 from worker.logs import configure_logging, log
 from worker.runner import Runner
 from worker.settings import Settings
-from worker.store import QUEUES, TASK_NAME, Scripts, connect
+from worker.store import QUEUES, TASK_NAME, Scripts, connect, new_worker_id
 from worker.supervisor import Supervisor
 
 # Solving processes find their settings and their worker in the environment, whether forked or spawned.
@@ -75,7 +74,7 @@ def run_worker(settings: Settings) -> None:
     """Runs until SIGINT or SIGTERM, and then exits the process."""
     assert settings.redis_url is not None
     configure_logging(settings.log_level)
-    worker_id = os.environ[WORKER_ID_VARIABLE] = uuid.uuid4().hex[:12]
+    worker_id = os.environ[WORKER_ID_VARIABLE] = new_worker_id()
     os.environ["SQUARELY_REDIS_URL"], os.environ["SQUARELY_WORKERS"] = settings.redis_url, str(settings.long_job_slots)
     if sys.platform == "darwin":
         os.environ["FORKED_BY_MULTIPROCESSING"] = "1"
@@ -93,5 +92,5 @@ def run_worker(settings: Settings) -> None:
     celery.conf.broker_url = broker_url(settings.redis_url)
     concurrency = settings.long_job_slots + settings.short_job_slots
     quiet = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
-    celery.Worker(concurrency=concurrency, queues=list(QUEUES), hostname=f"{worker_id}@squarely", **quiet).start()
+    celery.Worker(concurrency=concurrency, queues=list(QUEUES), hostname=worker_id, **quiet).start()
     supervisor.wait()

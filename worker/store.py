@@ -1,6 +1,7 @@
 """The job store's layout in Redis, and its scripts. The record, not Celery, owns a job's state."""
 
 import base64
+import socket
 import uuid
 from collections.abc import Callable
 from functools import cache
@@ -21,6 +22,8 @@ LIVE_STATES = ("queued", "running")
 # The store is away, still loading, read-only or full.
 STORE_ERRORS = (redis.RedisError, OSError)
 SOCKET_TIMEOUT = 5.0
+# A worker that has not been heard from for this long does not count as alive.
+WORKER_SILENCE = 4.0
 
 
 def job_key(job_id: str, part: str = "") -> str:
@@ -71,3 +74,12 @@ def celery_message(job_id: str, queue: str) -> str:
         },
     }
     return orjson.dumps(message).decode()
+
+
+def new_worker_id() -> str:
+    return f"{uuid.uuid4().hex[:12]}@{socket.gethostname()}"
+
+
+def workers_on_this_host(client: Any) -> list[str]:
+    live = client.zrangebyscore(PREFIX + "workers", client.time()[0] - WORKER_SILENCE, "+inf")
+    return [name.decode() for name in live if name.decode().partition("@")[2] == socket.gethostname()]

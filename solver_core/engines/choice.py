@@ -34,7 +34,7 @@ def estimate_cost(problem: ConicProblem) -> Cost:
     orders = np.array(cones.psd, float)
     cubes, squares = float((orders**3).sum()), float((orders**2).sum())
     admm_iteration = (
-        1e-4 + 2e-8 * columns + 3e-9 * problem.a.nnz + 4e-11 * cubes + 1e-7 * min(squares, 1600 * len(orders))
+        1e-4 + 2e-8 * columns + 3e-9 * problem.a.nnz + 1.5e-10 * cubes + 1e-7 * min(squares, 1600 * len(orders))
     )
     pattern = float(rows) ** 2
     if rows > 500 and (len(orders) > 8 or not cones.psd):

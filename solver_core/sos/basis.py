@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from solver_core.arrays import Array, ragged_range
-from solver_core.polynomial.table import distinct, run_lengths, stacked, trimmed
+from solver_core.polynomial.table import run_lengths, stacked, trimmed
 
 
 @dataclass
@@ -102,40 +102,3 @@ def inside_newton_cuts(candidates: Array, support: Array, count: int) -> Array:
         heights, reach = 2 * normal[candidates[alive]].sum(axis=1), normal[support].sum(axis=1)
         alive = alive[(heights <= reach.max()) & (heights >= reach.min())]
     return alive
-
-
-def sign_characters(support: Array, count: int) -> Array:
-    """A label for each variable, whose XOR over a monomial says how the support's sign symmetries act on it.
-
-    Monomials with different labels never meet in a Gram matrix. The labels are a random solution, over GF(2), of
-    "each monomial of the support has label 0".
-    """
-    # Usually a sample already shows that there is no symmetry.
-    if len(support) > 4000 and not (labels := sign_characters(support[:: len(support) // 2000], count)).any():
-        return labels
-    odd = np.where(run_lengths(support) % 2 == 1, support, 0)
-    is_fixed = np.zeros(count + 1, bool)
-    for _ in range(3):
-        counts = np.count_nonzero(odd, axis=1)
-        is_fixed[odd[counts == 1].max(axis=1, initial=0)] = True
-        odd = np.where(is_fixed[odd], 0, odd)[counts > 1]
-    odd = np.sort(odd, axis=1)
-    pivots: dict[int, int] = {}
-    for row in odd[distinct(odd)[0]].tolist():
-        mask = sum(1 << v for v in row if v)
-        while mask and (top := mask.bit_length() - 1) in pivots:
-            mask ^= pivots[top]
-        if mask:
-            pivots[top] = mask
-    labels = np.where(is_fixed, 0, np.random.default_rng(0).integers(1, 2**62, count + 1))
-    labels[0] = 0
-    for top in sorted(pivots):
-        mask, labels[top] = pivots[top] ^ (1 << top), 0
-        while mask:
-            labels[top] ^= labels[mask.bit_length() - 1]
-            mask ^= 1 << (mask.bit_length() - 1)
-    return labels
-
-
-def character_of(monomials: Array, labels: Array) -> Array:
-    return np.bitwise_xor.reduce(labels[monomials], axis=1)

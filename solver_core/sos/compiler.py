@@ -17,6 +17,7 @@ from solver_core.sos.lowering import Lowered
 from solver_core.sos.matching import Matching
 from solver_core.sos.plan import ClaimPlan, Planner, Reduction, denominator_of, plan_all
 from solver_core.sos.presolve import presolve
+from solver_core.sos.symmetry import without_odd_unknowns
 
 
 def program_box(program: SosProgram) -> Box:
@@ -67,6 +68,7 @@ class Framed:
             ]
             objective = None if original.objective is None else original.objective.substituted(self.rebasing)
             self.program = replace(original, claims=claims, objective=objective)
+        self.program = without_odd_unknowns(self.program)
 
     def _expression(self, expression: Expression) -> Expression:
         inside = self.frame.inside
@@ -97,7 +99,7 @@ class Framed:
 
     def proof_outside(self, proof: Proof) -> Proof:
         """The same proof in the user's variables."""
-        if self.program is self.original and not self.frame.chebyshev:
+        if self.frame == Frame():
             return proof
         values = list(proof.values)
         for index, image in self.rebasing.items():

@@ -18,6 +18,7 @@ from solver_core.proof.premises import standard_denominator
 from solver_core.sos import basis
 from solver_core.sos.basis import Bases
 from solver_core.sos.sparsity import term_sparse, variable_cliques
+from solver_core.sos.symmetry import character_of, sign_characters
 
 # Peak bytes for each entry of a Gram triangle (engine, check and JSON result together), and for each non-zero of A.
 BYTES_PER_ENTRY, BYTES_PER_NONZERO = 600, 200
@@ -104,10 +105,10 @@ class Planner:
         )
         if not region and not self.keep_low_degrees and len(support):
             grams = grams[basis.inside_newton_cuts(grams.monomials, support, self.count)]
-        labels = basis.sign_characters(support, self.count)
+        labels = sign_characters(support, self.count)
         if labels.any():
-            grams = grams.split_by(basis.character_of(grams.monomials, labels))
-            multipliers = multipliers[basis.character_of(multipliers.monomials, labels) == 0]
+            grams = grams.split_by(character_of(grams.monomials, labels))
+            multipliers = multipliers[character_of(multipliers.monomials, labels) == 0]
         if kind.startswith("term") and len(grams):
             if grams.sizes.max() > MOST_TERM_SPARSE:
                 raise self._too_large(float(grams.sizes.max()))

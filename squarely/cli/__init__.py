@@ -29,6 +29,7 @@ for other in (
     service.serve,
     service.api,
     service.worker,
+    service.health,
 ):
     cli.command()(other)
 

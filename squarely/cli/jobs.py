@@ -29,12 +29,9 @@ def jobs(
         return
     print(f"{'ID':32}  {'SUBMITTED':14}  {'KIND':11}  {'STATE':14}  NAME" if found else "No jobs.")
     for info in found:
+        when, name = f"{info.created_at.astimezone():%m-%d %H:%M:%S}", (info.name or "")[:60]
         outcome = info.status if info.state == "finished" else info.state
-        print(
-            printable(
-                f"{info.id}  {info.created_at.astimezone():%m-%d %H:%M:%S}  {info.kind:11}  {outcome:14}  {(info.name or '')[:60]}"
-            )
-        )
+        print(printable(f"{info.id}  {when}  {info.kind:11}  {outcome:14}  {name}"))
 
 
 def watch(job_id: JobId, url: Url = None, api_key: ApiKey = None, as_json: AsJson = False) -> None:

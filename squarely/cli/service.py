@@ -112,3 +112,25 @@ def worker(workers: Workers = None, redis_url: RedisUrl = None, parent: Parent =
         from worker.celery_app import run_worker
 
         run_worker(settings)
+
+
+def health(
+    port: Port = 8000,
+    worker: Annotated[bool, Option("--worker", help="Ask the store about a worker on this host instead.")] = False,
+    redis_url: RedisUrl = None,
+) -> None:
+    """Exit with 0 if the API on this host answers. For container health checks."""
+    import httpx
+
+    from worker.store import STORE_ERRORS, connect, workers_on_this_host
+
+    try:
+        if worker:
+            with _launching(True, None, redis_url=redis_url) as settings:
+                is_well = bool(workers_on_this_host(connect(settings.redis_url or "")))
+        else:
+            is_well = httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).is_success
+    except (httpx.TransportError, *STORE_ERRORS) as error:
+        raise SquarelyError(f"no answer: {error}") from None
+    if not is_well:
+        raise SquarelyError("not healthy")

@@ -1,0 +1,1 @@
+"""Measurements of speed, size and the service. Run `python -m benchmarks --help`."""

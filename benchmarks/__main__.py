@@ -1,0 +1,31 @@
+"""Runs the benchmarks, and prints them as Markdown."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import load, sdplib, size, tables
+
+PARTS = ("tables", "size", "warm", "service")
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+parser.add_argument("--seed", type=int, default=0)
+parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks.png"))
+parser.add_argument("--quartic", type=int, help="solve the dense quartic in this many variables")
+parser.add_argument("--sdplib", type=Path, help="time interior_point beside `csdp` on this folder's .dat-s files")
+arguments = parser.parse_args()
+if unknown := set(arguments.parts) - set(PARTS):
+    parser.error(f"unknown part: {', '.join(unknown)}")
+parts = arguments.parts or (() if arguments.quartic or arguments.sdplib else PARTS)
+
+if "tables" in parts:
+    tables.main(arguments.seed, arguments.plot)
+if "size" in parts:
+    size.measure(list(size.LARGE), arguments.seed)
+if "warm" in parts:
+    size.warm_starts(arguments.seed)
+if "service" in parts:
+    load.main()
+if arguments.quartic:
+    size.measure([("quartic", arguments.quartic)], arguments.seed)
+if arguments.sdplib:
+    sdplib.main(arguments.sdplib)

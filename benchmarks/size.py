@@ -1,0 +1,44 @@
+"""Large problems from text, each in a fresh process with all cores; and what warm starts save."""
+
+import json
+import resource
+import subprocess
+import sys
+
+from benchmarks import families
+from benchmarks.report import heading, row
+from solver_core import solve
+
+SECONDS = 600
+LARGE = (("quartic", 40), ("on_ball", 42), ("lyapunov", 40), ("chain", 1000), ("chain", 10_000))
+
+
+def measure(cases: list[tuple[str, int]], seed: int) -> None:
+    heading("Size", "problem", "largest block", "rows", "status", "iterations", "seconds", "peak GiB")
+    for family, n in cases:
+        command = [sys.executable, "-m", "benchmarks.size", family, str(n), str(seed)]
+        row(f"{family} {n:,}", *json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
+
+
+def warm_starts(seed: int) -> None:
+    heading("Warm starts", "sweep of 10 steps", "method", "iterations, cold", "iterations, warm")
+    for family, n, method in (("quartic", 12, "admm"), ("on_ball", 12, "admm"), ("quartic", 4, "interior_point")):
+        problem = getattr(families, family)(n, seed)
+        steps = [problem | {"objective": f"{problem['objective']} + {k / 1000}*x0"} for k in range(11)]
+        previous, cold, warm = solve({"problem": steps[0], "options": {"method": method}}), 0, 0
+        for step in steps[1:]:
+            request = {"problem": step, "options": {"method": method}}
+            previous = solve(request, warm_start=previous)
+            cold, warm = cold + solve(request).solver.iterations, warm + previous.solver.iterations
+        row(f"{family} {n}", method, cold, warm)
+
+
+def _solve_one(family: str, n: str, seed: str) -> None:
+    result = solve({"problem": getattr(families, family)(int(n), int(seed)), "options": {"time_limit": SECONDS}})
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (30 if sys.platform == "darwin" else 20)
+    solver = result.solver
+    print(json.dumps([max(solver.blocks), solver.rows, result.status, solver.iterations, result.timing["total"], peak]))
+
+
+if __name__ == "__main__":
+    _solve_one(*sys.argv[1:])

@@ -1,0 +1,198 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+import solver_core
+from benchmarks import families
+from solver_core.conic.cones import Cones
+from solver_core.engines.admm.affine import normal_solver
+from solver_core.engines.admm.projection import Projector
+from solver_core.engines.interior_point.scaled import ProductScaling
+from solver_core.engines.interior_point.schur import SchurAssembler
+from solver_core.limits import Limits
+from solver_core.sizing import Inspection
+from tests.support.problems import conic, solve
+
+MIXED = Cones(2, 4, (3, 3, 5), (1, 3, 3, 6))
+DETECTING = ["admm", "interior_point"]
+
+
+def request_for(a, b, c, cones):
+    return conic(a, b, c, f=cones.free, l=cones.nonnegative, q=list(cones.second_order), s=list(cones.psd))
+
+
+def interior(cones, generator):
+    vector = cones.project(generator.normal(size=cones.dimension)) + cones.identity()
+    vector[: cones.free] = 0
+    return vector
+
+
+def with_known_optimum(cones, rows, seed, density=1.0):
+    """Complementary x and z, and the data that they solve."""
+    generator = np.random.default_rng(seed)
+    a = scipy.sparse.random_array(
+        (rows, cones.dimension), density=density, rng=generator, data_sampler=generator.standard_normal
+    )
+    v = generator.normal(size=cones.dimension)
+    x = cones.project(v)
+    c = a.T @ generator.normal(size=rows) + x - v
+    return a.tocsr(), a @ x, c, c @ x
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_projection_is_a_moreau_decomposition(seed):
+    v = np.random.default_rng(seed).normal(size=MIXED.dimension)
+    x = MIXED.project(v)
+    assert max(MIXED.violation(x), MIXED.violation(x - v, dual=True), abs(x @ (x - v))) < 1e-12
+    assert MIXED.violation(v) > 0.1
+
+
+def test_the_scaling_takes_x_and_z_to_one_point():
+    cones, generator = Cones(0, 4, (3, 5), (3, 3, 6)), np.random.default_rng(0)
+    x, z = interior(cones, generator), interior(cones, generator)
+    scaling = ProductScaling.of(cones, x, z)
+    assert scaling.unscale_primal(scaling.point) == pytest.approx(x)
+    assert scaling.scale_dual(z) == pytest.approx(scaling.point)
+    direction = generator.normal(size=cones.dimension)
+    edge = scaling.point + direction / scaling.boundary_rate(direction, 0 * direction)
+    assert min(batch.smallest_eigenvalue(batch.take(edge)) for batch in cones.batches) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cones", "rows", "density"),
+    [
+        (Cones(0, 5, (4, 4, 120), (3, 3, 20, 45)), 60, 0.004),
+        (Cones(0, 5, (120,), (20,)), 20, 0.5),
+        (Cones(0, 90, (3,) * 90, (2,) * 90), 600, 0.002),
+    ],
+)
+def test_the_schur_complement_matches_its_definition(cones, rows, density):
+    a, generator = with_known_optimum(cones, rows, 0, density)[0], np.random.default_rng(1)
+    scaling = ProductScaling.of(cones, interior(cones, generator), interior(cones, generator))
+    scaled, schur = scaling.scale_dual(a.toarray()), SchurAssembler(a, cones)(scaling)
+    assert scipy.sparse.issparse(schur) == (rows > 500)
+    assert np.allclose(scipy.sparse.csr_array(schur).toarray(), scaled @ scaled.T)
+
+
+@pytest.mark.parametrize(
+    ("rows", "shared", "private"), [(50, 0, 50), (50, 6, 50), (50, 6, 45), (30, 40, 0), (400, 500, 100)]
+)
+def test_the_affine_projection_in_each_structure(rows, shared, private):
+    generator = np.random.default_rng(0)
+    narrow = scipy.sparse.random_array((rows, shared), density=min(1, 6 / max(shared, 1)), rng=generator)
+    a = scipy.sparse.hstack([narrow, scipy.sparse.eye_array(rows, private)], format="csr")
+    a = scipy.sparse.vstack([a, a[[rows - 1]] * (private < rows)], format="csr")
+    a.eliminate_zeros()
+    b = a @ generator.normal(size=a.shape[1])
+    assert a @ (a.T @ normal_solver(a)(b)) == pytest.approx(b, abs=1e-8)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_tracked_projection_stays_close_to_the_exact_one(side):
+    cones, generator = Cones(psd=(80,)), np.random.default_rng(0)
+    axes = np.linalg.qr(generator.normal(size=(80, 80)))[0]
+    v = side * cones.batches[0].packing.pack((axes * np.r_[-1, -0.5, np.linspace(0.3, 2, 78)]) @ axes.T)
+    projector = Projector(cones)
+    for _ in range(5):
+        v = v + 1e-3 * generator.normal(size=len(v))
+        assert projector(v, exact=False) == pytest.approx(cones.project(v), abs=1e-4)
+    assert projector.is_approximate
+
+
+@pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "auto"])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_cone_at_once(method, seed):
+    a, b, c, optimum = with_known_optimum(MIXED, 20, seed)
+    assert solve(request_for(a, b, c, MIXED), method=method).objective == pytest.approx(optimum, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", DETECTING)
+@pytest.mark.parametrize(
+    ("cones", "rows", "density"),
+    [
+        (Cones(10, 300), 150, 0.05),
+        (Cones(5, 0, (150, 4, 4), (25, 45)), 120, 0.02),
+        (Cones(3, 500, (3,) * 200, (3,) * 100), 600, 0.002),
+    ],
+)
+def test_larger_data_with_dependent_and_empty_rows(method, cones, rows, density):
+    a, b, c, optimum = with_known_optimum(cones, rows, 1, density)
+    a, b = scipy.sparse.vstack([a, a[[0]] + 2 * a[[1]], 0 * a[[0]]]), np.r_[b, b[0] + 2 * b[1], 0]
+    assert solve(request_for(a, b, c, cones), method=method).objective == pytest.approx(optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", DETECTING)
+@pytest.mark.parametrize("seed", range(4))
+def test_infeasible_and_unbounded_by_construction(method, seed):
+    generator = np.random.default_rng(seed)
+    a, y, ray = generator.normal(size=(12, MIXED.dimension)), generator.normal(size=12), interior(MIXED, generator)
+    blocked = a - np.outer(y, y @ a + ray) / (y @ y)
+    solve(request_for(blocked, y, ray, MIXED), "infeasible", method=method)
+    open_ended = a - np.outer(a @ ray, ray) / (ray @ ray)
+    solve(request_for(open_ended, open_ended @ interior(MIXED, generator), -ray, MIXED), "unbounded", method=method)
+
+
+@pytest.mark.parametrize("method", DETECTING)
+@pytest.mark.parametrize(
+    ("problem", "status", "objective"),
+    [
+        (conic([[0, 1, 0], [0, 0, 1]], [2, 4], [1, 0, 0], r=[3]), "solved", 4),
+        (conic([[1, 0, 0, 1]], [1], [2, 2, 0, 2], "full", s=[2]), "solved", 1),
+        (conic([[1, 0, 1]], [1], [2, 2**0.5, 2], s=[2]) | {"sense": "maximize"}, "solved", 3),
+        (conic([], [], [1, 2], l=2), "solved", 0),
+        (conic([[1, 1], [1, -1]], [3, 1], [1, 2], f=2), "solved", 4),
+        (conic([[1e-6, 1e6]], [1e3], [1, 1e13], l=2), "solved", 1e9),
+        (conic([[1, 0, 0]], [0], [0, 0, 1], s=[2]), "solved", 0),
+        (conic([[1, 1], [2, 2]], [1, 3], [1, 1], l=2), "infeasible", None),
+        (conic([[0, 0]], [1], [1, 1], l=2), "infeasible", None),
+        (conic([[0, 1]], [-1], [-1, 0], l=2), "infeasible", None),
+        (conic([[0, 1]], [1], [1, 0], f=1, l=1), "unbounded", None),
+        (conic([], [], [-1], l=1), "unbounded", None),
+    ],
+)
+def test_corner_cases(method, problem, status, objective):
+    assert solve(problem, status, method=method).objective == pytest.approx(objective, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", [*DETECTING, "row_sparse"])
+def test_limits_and_cancelling_leave_the_best_iterate(method):
+    request = {"problem": request_for(*with_known_optimum(MIXED, 20, 0)[:3], MIXED), "options": {"method": method}}
+    limited = solve(request["problem"], "undecided", method=method, max_iterations=3)
+    assert (limited.stop_reason, limited.solver.iterations) == ("iteration_limit", 3)
+    assert solve(request["problem"], "undecided", method=method, time_limit=1e-9).stop_reason == "time_limit"
+    cancelled = solver_core.solve(request, on_progress=lambda progress: progress.iteration >= 2)
+    assert (cancelled.status, cancelled.stop_reason) == ("undecided", "cancelled")
+    assert len(cancelled.solution.x) == MIXED.dimension and cancelled.residuals.primal > 0
+
+
+def test_a_fixed_penalty_stays_fixed():
+    seen, options = set(), {"method": "admm", "rho": 0.37, "adaptive_rho": False}
+    solver_core.solve({"problem": families.quartic(4), "options": options}, on_progress=lambda p: seen.add(p.rho))
+    assert seen == {0.37}
+
+
+def test_auto_chooses_by_size_and_hands_over():
+    assert solve(families.quartic(3)).solver.methods == ["interior_point"]
+    assert solve(families.quartic(12)).solver.methods == ["admm"]
+    cones, generator = Cones(0, 1500), np.random.default_rng(0)
+    a, b, c, _ = with_known_optimum(cones, 1000, 0, 0.01)
+    stretch = scipy.sparse.diags_array(10 ** generator.uniform(-2, 2, 1500))
+    assert solve(request_for(a @ stretch, b, c @ stretch, cones), tolerance=1e-9).solver.methods == [
+        "admm",
+        "interior_point",
+    ]
+
+
+def test_auto_keeps_to_admm_when_the_other_engine_would_not_fit():
+    request = {"problem": Inspection({"problem": families.quartic(7)}).as_json()}
+    assert solver_core.solve(request, limits=Limits(max_memory_bytes=10**6)).solver.methods == ["admm"]
+
+
+@pytest.mark.parametrize("method", [*DETECTING, "row_sparse"])
+def test_a_warm_start_saves_iterations(method):
+    problem = families.quartic(5)
+    first = solve(problem, method=method)
+    nearby = {"problem": problem | {"objective": problem["objective"] + " + 0.0001*x0"}, "options": {"method": method}}
+    cold, warm = solver_core.solve(nearby), solver_core.solve(nearby, warm_start=first)
+    assert warm.solver.warm_started and warm.solver.iterations < cold.solver.iterations
+    assert warm.objective == pytest.approx(cold.objective, abs=1e-5)

@@ -1,0 +1,84 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy
+from flint import fmpq
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks import families
+from solver_core.proof.rational_psd import is_psd
+from tests.support.problems import (
+    CAMEL,
+    MOTZKIN,
+    chebyshev,
+    lyapunov,
+    minimize,
+    nonnegative,
+    program,
+    remainder_by_sympy,
+    solve,
+)
+
+SMALL = {
+    "an interior": nonnegative("x^4 + x*y^3 + 2*y^4 + 1/3"),
+    "a bound": minimize(CAMEL),
+    "a bound on a variety": minimize("x*y + z", "x^2 + y^2 + z^2 = 1", "x >= 0"),
+    "a far bound": minimize("(x - 300)^4 + (y + 0.002)^2 + 7"),
+    "a constant": minimize("1/3"),
+    "Motzkin's zeros": nonnegative(MOTZKIN, order=4),
+    "irrational zeros": nonnegative("(x^2 - 2)^2 + (y - x)^2"),
+    "a circle of zeros": nonnegative("(x^2 + y^2 - 1)^2"),
+    "a flat zero with long digits": nonnegative("(x - 1.2345)^2*(x^2 + 1) + (y - 0.777)^4"),
+    "zeros on the boundary": nonnegative("x*(1 - x)", "0 <= x <= 1"),
+    "zeros on a variety": nonnegative("1 - 2*x*y", "x^2 + y^2 = 1"),
+    "means": nonnegative("x^4 + y^4 + z^4 + w^4 - 4*x*y*z*w"),
+    "a conserved energy": lyapunov({"x": "y", "y": "-x^3"}, degree=4),
+    "a region": lyapunov({"x": "-y", "y": "x + (x^2 - 1)*y"}, "x^2 + y^2 <= 0.5", asymptotic=True),
+    "a shifted equilibrium": lyapunov({"x": "-(x - 1/3)^3", "y": "1000 - y"}, degree=4, equilibrium=["1/3", 1000]),
+    "a program": program(
+        "x", {"p": 4}, {"require": "-1 <= p <= 1", "subject_to": ["-1 <= x <= 1"]}, maximize="coeff(p, x^4)"
+    ),
+    "a matrix": program(
+        "x", {"t": None}, {"psd": [["t + x^2", "x"], ["x", "1/2"]], "subject_to": ["x^2 <= 1"]}, minimize="t"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_identities_hold_exactly_by_independent_arithmetic(name):
+    result = solve(SMALL[name], exact=True)
+    assert result.certificate.exact and result.check.exact and not result.warnings
+    assert result.objective == pytest.approx(solve(SMALL[name]).objective, rel=2e-5, abs=2e-5)
+    for identity in result.model_dump(mode="json")["certificate"]["identities"]:
+        assert remainder_by_sympy(identity) == 0
+        assert all(isinstance(entry, str) for square in identity["squares"] for row in square["gram"] for entry in row)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        families.quartic(10),
+        minimize(chebyshev(40), "-1 <= x <= 1"),
+        minimize("*".join(f"(x - {k})^2" for k in range(1, 16)) + " + 1"),
+    ],
+)
+def test_a_rational_bound_just_below_the_minimum(problem):
+    result = solve(problem, exact=True)
+    assert result.certificate.exact
+    assert 0 <= result.upper_bound - Fraction(result.certificate.bound) < 3e-5
+
+
+def test_where_no_rational_certificate_exists_it_says_so():
+    """Scheiderer's quartic is a sum of squares over the reals, but not over the rationals."""
+    text = "x^4 + x*y^3 + y^4 - 3*x^2*y*z - 4*x*y^2*z + 2*x^2*z^2 + x*z^3 + y*z^3 + z^4"
+    result = solve(nonnegative(text), exact=True)
+    assert not result.certificate.exact and "No exact certificate" in result.warnings[0]
+
+
+@given(st.integers(1, 16), st.integers(1, 20), st.sampled_from([0, -1, 1]), st.integers(0, 99))
+def test_the_exact_psd_test_sees_a_tiny_shift(size, rank, shift, seed):
+    factor = np.random.default_rng(seed).integers(-9, 10, (size, rank))
+    matrix = (factor @ factor.T).astype(object) + np.eye(size, dtype=int).astype(object) * fmpq(shift, 10**40)
+    assert is_psd(matrix) == (shift >= 0 or sympy.Matrix(factor).to_DM().rank() == size)
