@@ -27,7 +27,8 @@ ENDLESS = {
 
 
 def _spread(seconds: list[float]) -> str:
-    return f"median {1000 * statistics.median(seconds):.1f} ms, 95th percentile {1000 * statistics.quantiles(seconds, n=20)[-1]:.1f} ms"
+    cuts = statistics.quantiles(seconds, n=20)
+    return f"median {1000 * cuts[9]:.1f} ms, 95th percentile {1000 * cuts[18]:.1f} ms"
 
 
 def round_trips(http: httpx.Client) -> None:

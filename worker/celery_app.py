@@ -1,5 +1,6 @@
 """The Celery worker. Its messages carry job ids only, so a lost or repeated one does no harm."""
 
+import gc
 import os
 import sys
 from functools import cache
@@ -37,7 +38,13 @@ celery.conf.update(
     worker_proc_alive_timeout=60,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
-    broker_transport_options={"socket_timeout": 10, "socket_connect_timeout": 2, "priority_steps": [0]},
+    # The transport's own copies of unacknowledged messages would cost two more syncs to disk for each job.
+    broker_transport_options={
+        "socket_timeout": 10,
+        "socket_connect_timeout": 2,
+        "priority_steps": [0],
+        "ack_emulation": False,
+    },
 )
 
 
@@ -57,6 +64,8 @@ def _warm_up(**_: Any) -> None:
     """The first solve in a process is several times slower than the rest."""
     solve({"problem": {"kind": "minimize", "objective": "x^4 + y^4 - x*y", "subject_to": ["x <= 1"]}})
     _runner()
+    # What is loaded by now lives for ever, so the collector need not walk it during each solve.
+    gc.freeze()
 
 
 @signals.setup_logging.connect

@@ -49,7 +49,7 @@ class RayJudge:
         x = x / gain
         image, size = problem.a @ x, largest(problem.c * self._scaling.columns)
         error = max(size * largest(image * self._scaling.rows), largest(image) / 100)
-        if error > RAY_TOLERANCE:
+        if rough and error > RAY_TOLERANCE:
             return error
         scaled = size * x / self._scaling.columns
         if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity()):

@@ -27,8 +27,8 @@ FAILURE = "No exact certificate was found, so this one is numerical. There may b
 
 def make_exact(program: SosProgram, attempt: Attempt, context: Context) -> bool:
     """On success, replace the attempt's proof and check."""
-    if attempt.outcome is None or (attempt.proof is not None and attempt.proof.exact):
-        return attempt.outcome is not None
+    if attempt.outcome is None or attempt.check.exact:
+        return attempt.check.exact
     with context.timed("exact"):
         for proof in Rationaliser(attempt, context).proofs():
             outside = attempt.compiled.framed.proof_outside(proof)

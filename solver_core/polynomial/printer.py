@@ -29,7 +29,7 @@ def monomial_text(monomial: Monomial, names: Sequence[str]) -> str:
     return "*".join(names[v] if power == 1 else f"{names[v]}^{power}" for v, power in powers(monomial)) or "1"
 
 
-def _joined(coefficients: Sequence[str], monomials: Sequence[str]) -> str:
+def joined_terms(coefficients: Sequence[str], monomials: Sequence[str]) -> str:
     terms = (
         c if m == "1" else m if c == "1" else f"-{m}" if c == "-1" else f"{c}*{m}"
         for c, m in zip(coefficients, monomials, strict=True)
@@ -39,7 +39,9 @@ def _joined(coefficients: Sequence[str], monomials: Sequence[str]) -> str:
 
 def polynomial_text(polynomial: Polynomial, names: Sequence[str]) -> str:
     monomials = sorted(polynomial.terms, key=lambda monomial: (-len(monomial), monomial))
-    return _joined([number_text(polynomial.terms[m]) for m in monomials], [monomial_text(m, names) for m in monomials])
+    return joined_terms(
+        [number_text(polynomial.terms[m]) for m in monomials], [monomial_text(m, names) for m in monomials]
+    )
 
 
 def monomial_texts(rows: Array, names: Sequence[str]) -> list[str]:
@@ -60,4 +62,4 @@ def terms_text(terms: Terms, names: Sequence[str]) -> str:
         return "0"
     terms = terms[np.argsort(-degrees(terms.monomials), kind="stable")]
     numbers = orjson.dumps(terms.coefficients, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1] + ","
-    return _joined(numbers.replace(".0,", ",").split(",")[:-1], monomial_texts(terms.monomials, names))
+    return joined_terms(numbers.replace(".0,", ",").split(",")[:-1], monomial_texts(terms.monomials, names))

@@ -62,7 +62,7 @@ def check_program(program: SosProgram, proof: Proof, tolerance: float) -> Check:
 
 
 def contradiction(program: SosProgram, claim: Claim, values: list[Rational], tolerance: float) -> Array | None:
-    """A point where the claim is negative by more than a small change to the unknowns and the data could explain."""
+    """A point where the claim is negative by more than a small change to the unknowns could explain."""
     count, polynomial = len(program.variables), claim.expression.with_unknowns(values)
     if not polynomial or not (claim.variables or claim.matrix_variables):
         return None
@@ -70,15 +70,18 @@ def contradiction(program: SosProgram, claim: Claim, values: list[Rational], tol
     frame = natural_frame(polynomial, region, count, program.centre)
     if claim.matrix_variables:
         region = Region(region.inequalities, [*region.equations, squared_norm(claim.matrix_variables) - UNIT])
-    inside = [(frame.inside(left), frame.inside(right)) for left, right in claim.expression.products]
+    terms = Expression([(frame.inside(left), frame.inside(right)) for left, right in claim.expression.products]).terms
     numbers = np.array([to_float(value) for value in values])
     # At an optimum an unknown may be 0, give or take the tolerance. With no optimum there is no such excuse.
-    numbers = np.abs(numbers) + (0 if program.objective is None else _typical(numbers))
-    terms = Expression(inside).terms.with_unknowns(numbers)
-    magnitude = Evaluator.of(terms, [len(terms)], count)
+    sizes = np.abs(numbers) + (0 if program.objective is None else _typical(numbers))
+    # The known part, then what multiplies each unknown.
+    parts = Evaluator(terms.monomials, terms.coefficients, terms.unknowns + 1, len(values) + 1, count)
     search = Search(polynomial, region, count, frame)
     for point in search.low_points(_shells(search), effort=2):
-        if point.value < -tolerance * magnitude.magnitudes(search.inside(point.x[:, None]))[0, 0]:
+        t = search.inside(point.x[:, None])[:, 0]
+        # A point that the search calls feasible may be a rounding error outside its set.
+        rounding = (1e-9 if region else 1e-15) * float(np.r_[1.0, sizes] @ parts.magnitudes(t))
+        if point.value < -tolerance * float(sizes @ np.abs(parts(t)[1:])) - rounding:
             return point.x
     return None
 

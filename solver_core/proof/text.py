@@ -11,8 +11,7 @@ from solver_core.limits import Limits
 from solver_core.model.program import Claim, SosProgram, Unknown
 from solver_core.model.reader import Reader
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, to_float
-from solver_core.polynomial.printer import polynomial_text, terms_text
-from solver_core.polynomial.table import Terms, monomial_rows
+from solver_core.polynomial.printer import joined_terms, monomial_text, polynomial_text, terms_text
 from solver_core.proof.identity import support_of
 from solver_core.proof.structure import Decomposition, Proof, Rejected, Square
 from solver_core.schema import result
@@ -76,18 +75,19 @@ def _readable(square: Square, names: list[str]) -> list[str]:
     """Pivoted Cholesky, which gives each polynomial fewer terms than the one before."""
     gram = np.vectorize(to_float, otypes=[float])(square.gram) if square.gram.dtype == object else square.gram
     monomials, mixing = support_of(square.basis)
-    rows, rest = monomial_rows(monomials), gram
+    words, rest = [monomial_text(monomial, names) for monomial in monomials], gram
+    order = sorted(range(len(monomials)), key=lambda k: -len(monomials[k]))
     floor, texts = 1e-8 * gram.diagonal() + 1e-10 * gram.diagonal().max(), []
     while (rest.diagonal() > floor).any() and len(texts) < len(gram):
         pivot = np.where(rest.diagonal() > floor, rest.diagonal(), 0).argmax()
         row = rest[pivot] / np.sqrt(rest[pivot, pivot])
         rest = rest - np.outer(row, row)
         row = np.where(row**2 > 1e-6 * floor, row, 0)
-        if mixing is None:
-            coefficients = np.array([float(f"{value:.7g}") for value in row.tolist()])
-        else:
-            coefficients = row @ np.array([list(map(to_float, entry)) for entry in mixing])
-        texts.append(terms_text(Terms.known(rows, np.nan_to_num(coefficients))[coefficients != 0], names))
+        if mixing is not None:
+            row = row @ np.array([list(map(to_float, entry)) for entry in mixing])
+        # In a shifted basis the terms cancel, so they need all their digits.
+        numbers = [f"{value:.{7 if mixing is None else 16}g}" for value in np.nan_to_num(row).tolist()]
+        texts.append(joined_terms([numbers[k] for k in order if row[k]], [words[k] for k in order if row[k]]))
     return texts
 
 

@@ -39,14 +39,14 @@ class Landscape:
                 break
             here = points[:, active]
             slope = self.objective.jacobian(here)[0].T
-            curvature, axes = np.linalg.eigh(np.nan_to_num(self.objective.hessian(here), posinf=0, neginf=0))
+            curvature, axes = np.linalg.eigh(np.where(np.isfinite(hessian := self.objective.hessian(here)), hessian, 0))
             curvature = np.maximum(np.abs(curvature), 1e-14 * np.abs(curvature).max(axis=1, keepdims=True) + 1e-150)
             step = -(axes @ ((slope[:, None, :] @ axes).mT / curvature[:, :, None]))[:, :, 0].T
             reach, length = 1 + np.abs(here).max(axis=0), np.abs(step).max(axis=0)
             step *= np.minimum(1, reach / (length + 1e-300))
             # Longer steps suit flat minima and high degrees, where Newton's falls short.
             trials = here[:, None] + np.array([1, 3, 0.3, 0.03, 1e-3])[:, None] * step[:, None]
-            outcomes = np.nan_to_num(self.objective(trials.reshape(len(here), -1)).reshape(5, -1), nan=np.inf)
+            outcomes = np.fmin(self.objective(trials.reshape(len(here), -1)).reshape(5, -1), np.inf)
             # This close, values no longer tell points apart, but the gradient still does.
             is_last = length < 1e-7 * reach
             choice, each = np.where(is_last, 0, outcomes.argmin(axis=0)), np.arange(len(active))

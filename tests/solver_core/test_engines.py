@@ -11,7 +11,7 @@ from solver_core.engines.interior_point.scaled import ProductScaling
 from solver_core.engines.interior_point.schur import SchurAssembler
 from solver_core.limits import Limits
 from solver_core.sizing import Inspection
-from tests.support.problems import conic, solve
+from tests.support.problems import about, conic, solve
 
 MIXED = Cones(2, 4, (3, 3, 5), (1, 3, 3, 6))
 DETECTING = ["admm", "interior_point"]
@@ -110,9 +110,9 @@ def test_every_cone_at_once(method, seed):
 @pytest.mark.parametrize(
     ("cones", "rows", "density"),
     [
-        (Cones(10, 300), 150, 0.05),
+        (Cones(10, 300), 100, 0.2),
         (Cones(5, 0, (150, 4, 4), (25, 45)), 120, 0.02),
-        (Cones(3, 500, (3,) * 200, (3,) * 100), 600, 0.002),
+        (Cones(3, 0, (4,) * 200, (3,) * 200), 520, 0.002),
     ],
 )
 def test_larger_data_with_dependent_and_empty_rows(method, cones, rows, density):
@@ -151,7 +151,7 @@ def test_infeasible_and_unbounded_by_construction(method, seed):
     ],
 )
 def test_corner_cases(method, problem, status, objective):
-    assert solve(problem, status, method=method).objective == pytest.approx(objective, rel=1e-5, abs=1e-5)
+    assert solve(problem, status, method=method).objective == about(objective)
 
 
 @pytest.mark.parametrize("method", [*DETECTING, "row_sparse"])

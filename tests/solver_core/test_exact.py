@@ -12,6 +12,7 @@ from solver_core.proof.rational_psd import is_psd
 from tests.support.problems import (
     CAMEL,
     MOTZKIN,
+    about,
     chebyshev,
     lyapunov,
     minimize,
@@ -50,7 +51,7 @@ SMALL = {
 def test_identities_hold_exactly_by_independent_arithmetic(name):
     result = solve(SMALL[name], exact=True)
     assert result.certificate.exact and result.check.exact and not result.warnings
-    assert result.objective == pytest.approx(solve(SMALL[name]).objective, rel=2e-5, abs=2e-5)
+    assert result.objective == about(solve(SMALL[name]).objective, 2e-5)
     for identity in result.model_dump(mode="json")["certificate"]["identities"]:
         assert remainder_by_sympy(identity) == 0
         assert all(isinstance(entry, str) for square in identity["squares"] for row in square["gram"] for entry in row)

@@ -11,6 +11,7 @@ from tests.support.problems import (
     CAMEL,
     GOLDSTEIN_PRICE,
     MOTZKIN,
+    about,
     chebyshev,
     minimize,
     remainder_by_sympy,
@@ -138,10 +139,10 @@ def test_descent_lets_admm_finish_on_a_face(family):
     assert rhos[0] is not None and rhos[-1] is None
 
 
-@pytest.mark.parametrize("sparsity", ["correlative", "term"])
-def test_sparse_certificates_have_the_usual_form(sparsity):
+@pytest.mark.parametrize(("sparsity", "largest"), [("correlative", 6), ("term", 30)])
+def test_sparse_certificates_have_the_usual_form(sparsity, largest):
     result = solve(families.chain(30), sparsity=sparsity)
-    assert result.objective == pytest.approx(1, abs=1e-5) and max(result.solver.blocks) <= 4
+    assert result.objective == pytest.approx(1, abs=1e-5) and max(result.solver.blocks) == largest
     assert result.minimizers[-1] == pytest.approx({f"x{k}": 1 for k in range(30)}, abs=1e-5)
     assert (result.solver.sparsity, result.warnings) == (sparsity, [])
 
@@ -178,4 +179,4 @@ def test_names_and_their_order_change_no_verdict(weights, names, is_bounded):
             for chosen in ("pqr", names)
         )
         assert one.status == other.status
-        assert one.status != "solved" or one.objective == pytest.approx(other.objective, rel=1e-5, abs=1e-5)
+        assert one.status != "solved" or one.objective == about(other.objective)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 from solver_core import InvalidRequest
@@ -77,7 +79,7 @@ def test_a_thin_level_set_is_not_overstated():
 
 def test_sparsity_applies_to_constraints():
     names = [f"x{k}" for k in range(12)]
-    links = " + ".join(f"({a} - {b})^4 + {a}^2" for a, b in zip(names, names[1:], strict=False))
+    links = " + ".join(f"({a} - {b})^4 + {a}^2" for a, b in pairwise(names))
     result = solve(program(names, {"g": None}, f"{links} + 2 >= g", maximize="g"), sparsity="correlative")
     assert result.objective == pytest.approx(2) and max(result.solver.blocks) <= 6
 

@@ -128,7 +128,7 @@ def test_an_error_that_is_small_beside_the_coefficients_is_still_caught():
     assert passes(minimize("(x - 300)^4 + 7"), certificate | {"bound": 7})
     assert not passes(minimize("(x - 300)^4 + 7"), certificate | {"bound": 8})
     assert not passes(nonnegative("(x - 300)^4 - 1"), certificate)
-    assert not passes(program("x", {"g": None}, "(x - 300)^4 + 7 >= g"), certificate | {"values": {"g": 1000}})
+    assert not passes(program("x", {"g": None}, "(x - 300)^4 + 7 >= g"), certificate | {"values": {"g": 7.01}})
 
 
 def test_a_denominator_may_not_vanish_on_the_set():

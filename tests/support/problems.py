@@ -4,6 +4,7 @@ import json
 from fractions import Fraction
 
 import numpy as np
+import pytest
 import scipy.sparse
 import sympy
 
@@ -23,6 +24,10 @@ def slow(**options):
     """A request that cannot converge, so only a limit or a cancel ends it."""
     endless = {"method": "row_sparse", "tolerance": 1e-30, "max_iterations": 10**9}
     return {"problem": families.quartic(8), "options": endless | options}
+
+
+def about(value, tolerance=1e-5):
+    return None if value is None else pytest.approx(value, rel=tolerance, abs=tolerance)
 
 
 def minimize(objective, *subject_to, **fields):

@@ -2,20 +2,26 @@
 
 import numpy as np
 
-from solver_core.conic.problem import Point
-from solver_core.conic.rays import RayJudge
+from solver_core.arrays import Array
+from solver_core.conic.problem import ConicProblem, Point
+from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
+from solver_core.conic.scaling import equilibrate
 from solver_core.engines.admm import tuning
 from solver_core.engines.admm.anderson import Anderson
 from solver_core.engines.admm.face import finish_on_face
+from solver_core.engines.admm.interior import aim_at_interior
+from solver_core.engines.admm.ray_search import dual_ray_problem, primal_ray_problem
 from solver_core.engines.admm.splitting import Evaluation, Splitting
-from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Settings, ray_outcome
+from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Progress, Settings, ray_outcome
 
 DEFAULT_PATIENCE = 100_000
-RELAXATION, MEMORY = 1.7, 10
-# An accelerated point is dropped if its step is this many times longer than the last.
-SAFEGUARD = 3.0
+RELAXATION, MEMORY = 1.7, 20
 MEASURE_EVERY, TUNE_EVERY, RAYS_EVERY, EXACT_EVERY = 5, 10, 20, 50
+# Until this iteration the penalty follows the sizes of x and z, and afterwards their moves.
+SETTLED = 40
 BALANCINGS, FIRST_ADVICE = 3, 20
+# A step this close to being a ray is worth a search for an exact one.
+ROUGH_RAY = 1e-2
 # However the iterates behave, the penalty stays within this factor of its first value.
 PENALTY_RANGE = 1e7
 
@@ -25,12 +31,13 @@ class Iteration:
         self.splitting, self.settings, self.monitor = splitting, settings, monitor
         self.problem = splitting.problem
         self.best, self.judge = BestPoint(self.problem), RayJudge(self.problem)
-        self.anderson = Anderson(len(self.problem.c), MEMORY)
+        self.anderson = Anderson(len(self.problem.c), MEMORY if len(self.problem.c) < 1e6 else MEMORY // 2)
         self.size_at_last_look = np.inf
-        self.balancings_left, self.next_estimate, self.next_drift_check = BALANCINGS, TUNE_EVERY, 0
+        self.balancings_left, self.next_tuning = BALANCINGS, float(TUNE_EVERY)
+        self.next_ray_search: float = 2 * RAYS_EVERY
         self.next_advice = FIRST_ADVICE
-        self.drift_mark: Evaluation | None = None
-        self.boost = self.first_rho = 1.0
+        self.last_tuned = settings.start or self.problem.origin()
+        self.first_rho = 1.0
 
     def run(self) -> Outcome:
         settings, monitor = self.settings, self.monitor
@@ -43,7 +50,7 @@ class Iteration:
                 state = self._measure(state)
                 if self.best.error <= settings.tolerance or monitor.stop_reason or not state.size < 1e30:
                     break
-            if count % RAYS_EVERY == 0 and (outcome := self._find_ray(state)):
+            if count % RAYS_EVERY == 0 and (outcome := self._find_ray(state, count)):
                 return outcome
             if count % TUNE_EVERY == 0:
                 state = self._retune(state, count)
@@ -65,15 +72,16 @@ class Iteration:
             )
         self.balancings_left = 0
         if self.settings.rho is None:
-            self._estimate_penalty(start)
+            self._set_penalty(tuning.penalty_from_sizes(splitting.scaling.forward(start), self.problem.cones))
         return self._restart(start, exact=True)
 
     def _advance(self, state: Evaluation, exact: bool) -> Evaluation:
         image = state.v + RELAXATION * state.step
+        # A plain step never grows, and an accelerated one is held to the same.
         candidate = self.anderson.extrapolate(image, state.step)
         if candidate is not None:
             trial = self.splitting.evaluate(candidate, exact)
-            if trial.size <= SAFEGUARD * state.size:
+            if trial.size <= state.size:
                 return trial
             self.anderson.reset()
         return self.splitting.evaluate(image, exact)
@@ -89,12 +97,35 @@ class Iteration:
         self.monitor.report(measures, point, self.splitting.rho)
         return state
 
-    def _find_ray(self, state: Evaluation) -> Outcome | None:
+    def _find_ray(self, state: Evaluation, count: int) -> Outcome | None:
         stagnant, self.size_at_last_look = state.size > 0.7 * self.size_at_last_look, state.size
         if not stagnant:
             return None
         x, y = self.splitting.rays(state)
+        outcome = ray_outcome(self.judge, x, y)
+        if outcome or count < self.next_ray_search:
+            return outcome
+        self.next_ray_search = 2 * count
+        if self.judge.infeasibility_error(y) < ROUGH_RAY:
+            y = self._solve_for(dual_ray_problem(self.problem), count)[: len(y)]
+        elif self.judge.unboundedness_error(x) < ROUGH_RAY:
+            x = self._solve_for(primal_ray_problem(self.problem), count)
         return ray_outcome(self.judge, x, y)
+
+    def _solve_for(self, ray_problem: ConicProblem, patience: int) -> Array:
+        """These iterations are not the problem's own, so they only tell the caller that the solve is alive."""
+        monitor, best = self.monitor, self.best
+
+        def keep_in_touch(_: Progress) -> bool:
+            if best.measures:
+                monitor.report(best.measures, best.point, self.splitting.rho)
+            return monitor.stop_reason is not None
+
+        splitting = Splitting(ray_problem, equilibrate(ray_problem).columns)
+        settings = Settings(tolerance=1e-3 * RAY_TOLERANCE, patience=min(patience, 200))
+        search, inner = Iteration(splitting, settings, Monitor(keep_in_touch)), Monitor(keep_in_touch)
+        search.next_ray_search = np.inf
+        return (aim_at_interior(splitting, Settings(settings.tolerance), inner) or search.run()).point.x
 
     def _take_advice(self, state: Evaluation, count: int) -> Outcome | None:
         if self.settings.advisor is None or count < self.next_advice:
@@ -105,35 +136,30 @@ class Iteration:
 
     def _retune(self, state: Evaluation, count: int) -> Evaluation:
         """Changes come at growing intervals, since ADMM converges only for settings that settle."""
-        splitting, rho = self.splitting, self.splitting.rho
-        point, rescaled = splitting.point(state), False
-        if count >= self.next_estimate:
-            self.next_estimate = 2 * count
-            if rescaled := self.balancings_left > 0:
-                self.balancings_left -= 1
-                factors = tuning.balancing_factors(state.x, state.slack, self.problem.cones)
-                splitting.rescale(splitting.scaling.columns * factors)
-            if self.settings.adaptive_rho:
-                self._estimate_penalty(point)
-        elif self.settings.adaptive_rho and count >= self.next_drift_check:
-            self.next_drift_check = count + count // 20
-            factor = tuning.drift_correction(self.drift_mark, state) if self.drift_mark else 1.0
-            self.drift_mark = state
-            if 1e-4 < self.boost * factor < 1e4:
-                self.boost *= factor
-                splitting.rho *= factor
+        if count < self.next_tuning:
+            return state
+        splitting, cones, rho = self.splitting, self.problem.cones, self.splitting.rho
+        point, rescaled = splitting.point(state), self.balancings_left > 0
+        is_early = count < SETTLED and self.settings.start is None
+        self.next_tuning = count * (2 if is_early else 1.6)
+        if rescaled:
+            self.balancings_left -= 1
+            splitting.rescale(splitting.scaling.columns * tuning.balancing_factors(state.x, state.slack, cones))
+        if self.settings.adaptive_rho:
+            now, before = splitting.scaling.forward(point), splitting.scaling.forward(self.last_tuned)
+            self._set_penalty(
+                tuning.penalty_from_sizes(now, cones) if is_early else tuning.penalty_from_moves(before, now, rho)
+            )
+        self.last_tuned = point
         if rescaled or not 1 / 1.5 < splitting.rho / rho < 1.5:
             return self._restart(point)
         splitting.rho = rho
         return state
 
-    def _estimate_penalty(self, point: Point) -> None:
-        scaled = self.splitting.scaling.forward(point)
-        if estimate := tuning.estimate_penalty(scaled.x, scaled.z, self.problem.cones):
-            bounds = self.first_rho / PENALTY_RANGE, self.first_rho * PENALTY_RANGE
-            self.splitting.rho = float(np.clip(self.boost * estimate, *bounds))
+    def _set_penalty(self, rho: float | None) -> None:
+        if rho is not None:
+            self.splitting.rho = float(np.clip(rho, self.first_rho / PENALTY_RANGE, self.first_rho * PENALTY_RANGE))
 
     def _restart(self, point: Point, exact: bool = False) -> Evaluation:
         self.anderson.reset()
-        self.drift_mark = None
         return self.splitting.evaluate(self.splitting.state_of(point), exact)

@@ -4,10 +4,9 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.conic.cones import Cones
-from solver_core.engines.admm.splitting import Evaluation
+from solver_core.conic.problem import Point
 
 PENALTY_RATIO = 12.0
-DRIFT_FACTOR = 3.0
 # Keeps axes on which x or z has died out from dictating the scaling.
 FLOOR = 1e-2
 
@@ -16,17 +15,15 @@ def norm(vector: Array) -> float:
     return float(np.sqrt(vector @ vector))
 
 
-def estimate_penalty(x: Array, z: Array, cones: Cones) -> float | None:
-    x_size, z_size = norm(x[cones.free :]), norm(z)
+def penalty_from_sizes(point: Point, cones: Cones) -> float | None:
+    x_size, z_size = norm(point.x[cones.free :]), norm(point.z)
     return PENALTY_RATIO * z_size / x_size if x_size > 0 and z_size > 0 else None
 
 
-def drift_correction(earlier: Evaluation, now: Evaluation) -> float:
-    """When the step has stopped shrinking and only one of x and z is moving, a factor for ρ that speeds it up."""
-    if now.size < 0.7 * earlier.size:
-        return 1.0
-    x_moved, z_moved = norm(now.x - earlier.x), norm(now.slack - earlier.slack)
-    return DRIFT_FACTOR if z_moved > 2 * x_moved else 1 / DRIFT_FACTOR if x_moved > 2 * z_moved else 1.0
+def penalty_from_moves(before: Point, now: Point, rho: float) -> float | None:
+    """Halfway, on a log scale, to the penalty at which x and z/ρ would have moved equally far."""
+    x_moved, z_moved = norm(now.x - before.x), norm(now.z - before.z)
+    return float(np.sqrt(rho * z_moved / x_moved)) if x_moved > 0 and z_moved > 0 else None
 
 
 def balancing_factors(x: Array, z: Array, cones: Cones) -> Array:

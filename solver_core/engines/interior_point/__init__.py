@@ -32,13 +32,12 @@ class PathFollowing:
     def __init__(self, problem: ConicProblem, settings: Settings, monitor: Monitor) -> None:
         self.problem, self.settings, self.monitor = problem, settings, monitor
         self.scaling = equilibrate(problem)
-        self.state = state = Embedding(
-            self.scaling.apply(problem), settings.start and self.scaling.forward(settings.start)
-        )
-        self.best, self.judge = BestPoint(problem), RayJudge(problem)
-        self.is_feasibility = not np.any(problem.c)
         rows, columns = problem.a.shape
         self.qr_cost = max(columns, rows) * (rows**2 + 100 * rows)
+        start = settings.start and self.scaling.forward(settings.start)
+        self.state = state = Embedding(self.scaling.apply(problem), start, is_tiny=self.qr_cost < QR_IS_CHEAP)
+        self.best, self.judge = BestPoint(problem), RayJudge(problem)
+        self.is_feasibility = not np.any(problem.c)
         self.system: NewtonSystem
         if self.qr_cost < QR_IS_CHEAP:
             self.system = OrthogonalSystem(state.a, state.free)

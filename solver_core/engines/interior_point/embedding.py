@@ -31,10 +31,12 @@ class Direction:
 
 
 class Embedding:
-    def __init__(self, problem: ConicProblem, start: Point | None) -> None:
+    def __init__(self, problem: ConicProblem, start: Point | None, is_tiny: bool) -> None:
+        """Tiny data is kept dense, where a sparse product costs more to set up than to do."""
         free = problem.cones.free
         self.cones = replace(problem.cones, free=0)
-        self.a, self.free = (problem.a[:, free:], problem.a[:, :free])
+        a = problem.a.toarray() if is_tiny else problem.a
+        self.a, self.free = a[:, free:], a[:, :free]
         self.a_transposed, self.free_transposed = self.a.T, self.free.T
         self.b_size, self.c_size = largest(problem.b) or 1.0, largest(problem.c) or 1.0
         self.b, self.c, self.d = problem.b / self.b_size, problem.c[free:] / self.c_size, problem.c[:free] / self.c_size

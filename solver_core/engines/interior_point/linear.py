@@ -46,10 +46,9 @@ class OrthogonalSystem:
 
     error = 0.0
 
-    def __init__(self, a: Sparse, free: Sparse) -> None:
-        dense = a.toarray()
-        self.a = dense
-        self.free_inverse, _, unconstrained = _split_range(free.toarray()) if free.shape[1] else (None, None, None)
+    def __init__(self, a: Sparse | Array, free: Sparse | Array) -> None:
+        dense, free = (m if isinstance(m, np.ndarray) else m.toarray() for m in (a, free))
+        self.free_inverse, _, unconstrained = _split_range(free) if free.shape[1] else (None, None, None)
         rotated = dense if unconstrained is None else unconstrained.T @ dense
         keep = np.arange(0)
         if rotated.size:
