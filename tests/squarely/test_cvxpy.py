@@ -1,0 +1,69 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from squarely.cvxpy import Squarely
+
+
+def linear(generator):
+    x, inside = cp.Variable(6), generator.uniform(size=6)
+    a, e = generator.normal(size=(9, 6)), generator.normal(size=(2, 6))
+    return cp.Problem(
+        cp.Maximize(generator.normal(size=6) @ x + 3), [a @ x <= a @ inside + 1, e @ x == e @ inside, x >= 0, x <= 4]
+    )
+
+
+def second_order(generator):
+    x, a = cp.Variable(5), generator.normal(size=(7, 5))
+    constraints = [cp.SOC(x[0] + 9, a @ x - generator.normal(size=7)), cp.sum(x) == 1, cp.norm(x[1:]) <= 2]
+    return cp.Problem(cp.Minimize(generator.normal(size=5) @ x + cp.sum_squares(x) / 10), constraints)
+
+
+def semidefinite(generator):
+    x, (c, a) = cp.Variable((4, 4), symmetric=True), generator.normal(size=(2, 4, 4))
+    return cp.Problem(cp.Minimize(cp.trace(c @ x)), [x >> 0, cp.diag(x) == 1, cp.trace(a @ x) <= np.trace(a) + 0.5])
+
+
+def infeasible(generator):
+    problem = [linear, second_order, semidefinite][generator.integers(3)](generator)
+    return cp.Problem(problem.objective, [*problem.constraints, cp.sum(problem.variables()[0]) >= 1000])
+
+
+def unbounded(generator):
+    x, matrix = cp.Variable(3), cp.Variable((2, 2), symmetric=True)
+    return cp.Problem(
+        cp.Minimize(generator.normal() * x[1] - 5 * x[0]),
+        [cp.norm(x[1:]) <= x[0], matrix >> 0, cp.trace(matrix) == x[0]],
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("build", [linear, second_order, semidefinite, infeasible, unbounded])
+def test_agrees_with_clarabel(client, build, seed):
+    ours, theirs = (build(np.random.default_rng(seed)) for _ in range(2))
+    ours.solve(solver=Squarely(client))
+    theirs.solve(solver=cp.CLARABEL)
+    assert (ours.status, ours.value) == (theirs.status, pytest.approx(theirs.value, rel=1e-6, abs=1e-6))
+    if ours.status == cp.OPTIMAL:
+        assert ours.variables()[0].value == pytest.approx(theirs.variables()[0].value, abs=1e-3)
+        for mine, peer in zip(ours.constraints, theirs.constraints, strict=True):
+            flat = [
+                np.concatenate([np.ravel(p) for p in (d if isinstance(d, list) else [d])])
+                for d in (mine.dual_value, peer.dual_value)
+            ]
+            assert flat[0] == pytest.approx(flat[1], abs=1e-3)
+
+
+def test_infeasible_with_an_improving_ray_is_infeasible(service):
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(x[0]), [x[1] >= 1, x[1] <= 0])
+    problem.solve(solver=Squarely(service.url))
+    assert problem.status == cp.INFEASIBLE
+
+
+def test_options_and_errors_pass_through(client):
+    problem = semidefinite(np.random.default_rng(0))
+    problem.solve(solver=Squarely(client, tolerance=1e-4), method="admm")
+    assert problem.solver_stats.extra_stats.solver.method == "admm"
+    with pytest.raises(cp.SolverError, match="tolerance"):
+        problem.solve(solver=Squarely(client), tolerence=1)
