@@ -29,7 +29,7 @@ _NOT_OPTIONS = ("use_quad_obj",)
 
 
 class Squarely(ConicSolver):
-    """Options may be given here or to `solve`. The whole result is in `problem.solver_stats.extra_stats`."""
+    """Options go here or to `solve`, except `method`, which is a word that CVXPY's `solve` keeps for itself."""
 
     SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD]
     REQUIRES_CONSTR = True
@@ -111,7 +111,7 @@ class Squarely(ConicSolver):
             settings.NUM_ITERS: result.solver.iterations,
             settings.EXTRA_STATS: result,
         }
-        duals = {}
+        duals: dict[int, Any] = {}
         if result.solution and result.solution.x:
             equations, others = np.split(np.array(result.solution.x), [inverse_data[self.DIMS].zero])
             for values, constraints in ((equations, self.EQ_CONSTR), (others, self.NEQ_CONSTR)):

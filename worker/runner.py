@@ -76,5 +76,5 @@ class Runner:
             raise InvalidRequest(f"its result of {len(content)} bytes is more than the store can hold")
         objective = None if result.objective is None else repr(result.objective)
         stored = reporter.end(state, result.iterate, content, status=result.status, objective=objective, error=error)
-        fields = {"state": state, "status": result.status, "seconds": round(result.timing["total"], 4)}
+        fields: dict[str, Any] = {"state": state, "status": result.status, "seconds": round(result.timing["total"], 4)}
         log("job ended" if stored else "result fenced off", job_id=reporter.attempt["id"], **fields)

@@ -1,8 +1,11 @@
 """SeDuMi problems saved from MATLAB or Octave: `A` or `At`, `b`, `c` and the struct `K`."""
 
 import io
+import math
 import struct
 import zlib
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +18,8 @@ from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
 from solver_core.schema.request import ConeSizes
 
-_HEADER_BYTES, _COMPRESSED = 128, 15
+_HEADER_BYTES, _MATRIX, _COMPRESSED, _SPARSE_CLASS = 128, 14, 15, 5
+_VARIABLES = ("A", "At", "b", "c", "C", "K")
 
 
 def _refuse(detail: str) -> InvalidRequest:
@@ -49,24 +53,51 @@ def _load(content: bytes, limits: Limits) -> dict[str, Any]:
     if content.startswith(b"MATLAB 7.3"):
         raise _refuse("version 7.3 files are HDF5, which is not read; use save(..., '-v7')")
     try:
-        _bound_expansion(content, limits)
-        return dict(scipy.io.loadmat(io.BytesIO(content), variable_names=["A", "At", "b", "c", "C", "K"]))
+        _bound_sizes(content, limits)
+        return dict(scipy.io.loadmat(io.BytesIO(content), variable_names=_VARIABLES))
     except (InvalidRequest, MemoryError):
         raise
     except Exception as error:  # SciPy raises a dozen types for a damaged file.
         raise _refuse(f"the file is corrupt or cut short ({type(error).__name__}: {str(error)[:100]})") from None
 
 
-def _bound_expansion(content: bytes, limits: Limits) -> None:
-    """Each variable is compressed on its own, and SciPy would expand it without bound."""
-    order, position, total = "<" if content[126:128] == b"IM" else ">", _HEADER_BYTES, 0
+def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the data of each element."""
+    position = 0
     while position + 8 <= len(content):
         kind, length = struct.unpack_from(f"{order}II", content, position)
+        if kind >> 16:  # A small element has its length in the tag's first word, and its data in the second.
+            yield kind & 0xFFFF, content[position + 4 : position + 4 + min(4, kind >> 16)]
+            length = 0
+        else:
+            yield kind, content[position + 8 : position + 8 + length]
+        position += 8 + length + (0 if kind == _COMPRESSED else -length % 8)
+
+
+def _bound_sizes(content: bytes, limits: Limits) -> None:
+    """SciPy would decompress without bound, and believe any size that a damaged header declares."""
+    order, total = "<" if content[126:128] == b"IM" else ">", 0
+    for kind, data in _elements(memoryview(content)[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
-            packed = content[position + 8 : position + 8 + length]
-            total += len(zlib.decompressobj().decompress(packed, limits.max_body_bytes + 1 - total))
+            expanded = zlib.decompressobj().decompress(data, limits.max_body_bytes + 1 - total)
+            total += len(expanded)
             limits.require("max_body_bytes", total, "the file is too large once decompressed", "/file")
-        position += 8 + length
+            kind, data = next(_elements(memoryview(expanded), order))
+        parts = list(islice(_elements(data, order), 3))
+        name = bytes(parts[2][1]).decode("latin-1") if len(parts) == 3 else ""
+        if kind == _MATRIX and name in _VARIABLES and not _is_plausible(data, order):
+            raise _refuse(f"the variable {name} is corrupt: it declares more entries than it holds")
+
+
+def _is_plausible(matrix: memoryview, order: str) -> bool:
+    parts = list(_elements(matrix, order))
+    if len(parts) < 2:
+        return True
+    is_sparse = struct.unpack_from(f"{order}I", parts[0][1])[0] & 0xFF == _SPARSE_CLASS
+    entries = math.prod(np.frombuffer(parts[1][1], f"{order}u4")[:32].tolist())
+    return (is_sparse or entries <= len(matrix)) and all(
+        _is_plausible(data, order) for kind, data in parts if kind == _MATRIX
+    )
 
 
 def _matrix(value: Any, name: str, limits: Limits) -> Sparse:

@@ -62,7 +62,11 @@ class Context:
         if not problem.c.size:
             return Outcome("optimal", "presolve", problem.origin(), is_interior=True)
         options = self.options
-        settings = {"tolerance": options.tolerance, "rho": options.rho, "adaptive_rho": options.adaptive_rho} | changes
+        settings: dict[str, Any] = {
+            "tolerance": options.tolerance,
+            "rho": options.rho,
+            "adaptive_rho": options.adaptive_rho,
+        } | changes
         if self.warm_start is not None and not self.warm_started and problem.fits(self.warm_start):
             settings["start"], self.warm_started = self.warm_start, True
         with self.timed("solve"):

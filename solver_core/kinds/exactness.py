@@ -91,7 +91,7 @@ class Rationaliser:
             0.5
             * concession
             * (1 + abs(outcome.measures.objective if outcome.measures else 0))
-            / max(1.0, identity @ outcome.point.z)
+            / max(1.0, float(identity @ outcome.point.z))
         )
         if margin < 1e-8:
             return None

@@ -9,7 +9,7 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.errors import LimitExceeded
 from solver_core.kinds.context import Context
-from solver_core.kinds.exactness import honour_exact
+from solver_core.kinds.exactness import honour_exact, make_exact
 from solver_core.kinds.nonnegative import NonnegativityProver, certificate_of
 from solver_core.kinds.on_set import Survey, SurveyingProver, add_constant, constant_proof
 from solver_core.kinds.prover import Attempt
@@ -197,7 +197,8 @@ def _no_minimum(prover: BoundProver, attempt: Attempt) -> Result | None:
         return None
     emptiness = NonnegativityProver(model.emptiness(prover.program.claims[0].order), survey)
     attempt = emptiness.prove()
-    if not attempt.accepted:
+    # Where the set's points would be far out, a small remainder is no excuse.
+    if not attempt.accepted or not (attempt.check.strict or make_exact(emptiness.program, attempt, context)):
         return None
     honour_exact(emptiness.program, attempt, context)
     assert attempt.proof is not None

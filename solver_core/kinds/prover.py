@@ -258,10 +258,8 @@ class Prover:
         yield Frame(centres, {v: decimal(width, 1) for v, width in widths.items()})
 
     def result(self, status: Status, message: str, attempt: Attempt, **fields: Any) -> Result:
-        fields["order"] = program_degree(self.program) // 2
-        result = self.context.result(
-            status, message, attempt.outcome, attempt.problem, **({"check": attempt.check} | fields)
-        )
+        fields = {"check": attempt.check, "order": program_degree(self.program) // 2} | fields
+        result = self.context.result(status, message, attempt.outcome, attempt.problem, **fields)
         result.solver.sparsity = attempt.compiled.reduction.kind.removesuffix("_blocks")
         return result
 

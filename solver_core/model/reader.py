@@ -64,7 +64,7 @@ class Reader:
         self.scope.variables = {name: k for k, name in enumerate(sorted(names, key=natural_order))}
 
     def _parser(self, text: str, rational: bool = False) -> Parser:
-        return Parser(self._tokens.pop(text, None) or Tokens(text), self.scope, rational)
+        return Parser(self._tokens.pop(text) if text in self._tokens else Tokens(text), self.scope, rational)
 
     def ratio(self, expression: Expression, pointer: str, rational: bool = True) -> Ratio:
         with located(pointer):

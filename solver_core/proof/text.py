@@ -55,7 +55,7 @@ def identities_out(program: SosProgram, proof: Proof) -> list[result.Identity]:
             result.Square.model_construct(
                 weight=text(square.weight),
                 basis=list(map(text, square.basis)),
-                gram=[list(map(str, row)) for row in square.gram] if proof.exact else square.gram.tolist(),
+                gram=(np.frompyfunc(str, 1, 1)(square.gram) if proof.exact else square.gram).tolist(),
                 terms=_readable(square, names) if is_small and len(square.basis) <= READABLE_ORDER else None,
             )
             for square in decomposition.squares
@@ -77,7 +77,7 @@ def _readable(square: Square, names: list[str]) -> list[str]:
     monomials, mixing = support_of(square.basis)
     words, rest = [monomial_text(monomial, names) for monomial in monomials], gram
     order = sorted(range(len(monomials)), key=lambda k: -len(monomials[k]))
-    floor, texts = 1e-8 * gram.diagonal() + 1e-10 * gram.diagonal().max(), []
+    floor, texts = 1e-8 * gram.diagonal() + 1e-10 * gram.diagonal().max(), list[str]()
     while (rest.diagonal() > floor).any() and len(texts) < len(gram):
         pivot = np.where(rest.diagonal() > floor, rest.diagonal(), 0).argmax()
         row = rest[pivot] / np.sqrt(rest[pivot, pivot])

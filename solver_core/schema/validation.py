@@ -11,7 +11,7 @@ from solver_core.schema import request, result
 
 Model = TypeVar("Model", bound=BaseModel)
 MOST_MISTAKES = 20
-KINDS = {
+KINDS: dict[str, type[BaseModel]] = {
     "nonnegative": request.Nonnegative,
     "minimize": request.Minimize,
     "lyapunov": request.Lyapunov,

@@ -128,7 +128,7 @@ class Search:
             others = np.where(is_own, 1.0, np.r_[1.0, t][terms.monomials]).prod(axis=1)
             line = np.polynomial.Polynomial(np.bincount(is_own.sum(axis=1), terms.coefficients * others, 1))
             slope = line.deriv().trim(1e-200)
-            roots = slope.roots() if np.isfinite(slope.coef).all() else np.zeros(0)
+            roots: Array = slope.roots() if np.isfinite(slope.coef).all() else np.zeros(0)
             minima = [r.real for r in roots if abs(r.imag) < 1e-3 * abs(r) and slope.deriv()(r.real) > 0]
             starts += [np.where(np.arange(self.count) == v, r, t) for r in minima if abs(r - t[v]) > 1e-3]
         return self.centre[:, None] + self.scale[:, None] * np.reshape(starts[:24], (-1, self.count)).T

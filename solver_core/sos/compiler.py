@@ -11,7 +11,7 @@ from solver_core.model.program import Expression, SosProgram
 from solver_core.polynomial import chebyshev
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, decimal, to_float, unknown
 from solver_core.polynomial.printer import monomial_texts
-from solver_core.polynomial.table import Terms
+from solver_core.polynomial.table import Terms, degrees
 from solver_core.proof.structure import Decomposition, Proof, Square
 from solver_core.sos.lowering import Lowered
 from solver_core.sos.matching import Matching
@@ -49,7 +49,7 @@ def program_frame(program: SosProgram, centre: dict | None = None) -> Frame:
     framed = Framed(program, frame)
     tables = [claim.expression.terms for claim in framed.program.claims]
     if len(tables) == 1 and program.claims[0].is_bound:
-        tables = [tables[0][tables[0].monomials.any(axis=1)]]
+        tables = [tables[0][degrees(tables[0].monomials) > 0]]
     limits = [g for claim in framed.program.claims for g in claim.region.polynomials]
     return balanced(frame, tables + [Terms.of(g) for g in limits[:200]], box, len(program.variables))
 

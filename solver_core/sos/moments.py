@@ -109,7 +109,7 @@ class Moments:
         """
         matching = self.compiled.matching
         elements = matching.grams.monomials[(matching.gram_claim == self.claim) & self.compiled.presolved.elements]
-        singles, found = fingerprints(np.arange(1, self.count + 1)[:, None]), []
+        singles, found = fingerprints(np.arange(1, self.count + 1)[:, None]), list[Array]()
         mixing = np.random.default_rng(0).standard_normal(self.count)
         for degree in range(1, elements.shape[1] + 1):
             keys = np.unique(fingerprints(elements[degrees(elements) <= degree]))

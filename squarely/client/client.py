@@ -39,7 +39,7 @@ class Options(TypedDict, total=False):
 
 def _request(document: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """From a whole request, or from a problem alone."""
-    request = {"problem": document} if "kind" in document else dict(document)
+    request: dict[str, Any] = {"problem": document} if "kind" in document else dict(document)
     given = {key: value.id if isinstance(value, Job) else value for key, value in options.items()}
     if (name := given.pop("name", None)) is not None:
         request["name"] = name

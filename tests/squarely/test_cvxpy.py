@@ -63,7 +63,7 @@ def test_infeasible_with_an_improving_ray_is_infeasible(service):
 
 def test_options_and_errors_pass_through(client):
     problem = semidefinite(np.random.default_rng(0))
-    problem.solve(solver=Squarely(client, tolerance=1e-4), method="admm")
+    problem.solve(solver=Squarely(client, method="admm"), tolerance=1e-4)
     assert problem.solver_stats.extra_stats.solver.method == "admm"
     with pytest.raises(cp.SolverError, match="tolerance"):
         problem.solve(solver=Squarely(client), tolerence=1)

@@ -48,6 +48,7 @@ class OrthogonalSystem:
 
     def __init__(self, a: Sparse | Array, free: Sparse | Array) -> None:
         dense, free = (m if isinstance(m, np.ndarray) else m.toarray() for m in (a, free))
+        self.free_inverse: Array | None
         self.free_inverse, _, unconstrained = _split_range(free) if free.shape[1] else (None, None, None)
         rotated = dense if unconstrained is None else unconstrained.T @ dense
         keep = np.arange(0)

@@ -67,7 +67,7 @@ class LargeBlock:
         weights = 2 * touched.data * self.halves[touched.indices]
         shape = len(self.touched), table.order**2
         self.reading = scipy.sparse.csr_array((weights, table.flat[touched.indices], touched.indptr), shape)
-        self.pieces = [self._piece(columns, row) for row in self.heavy]
+        self.pieces = [self._piece(columns, row) for row in self.heavy.tolist()]
 
     def _piece(self, columns: Sparse, row: int) -> tuple[Array, Array]:
         """The row's matrix, cut down to the indices that it uses."""
