@@ -15,7 +15,7 @@ from solver_core.kinds.on_set import Survey, SurveyingProver, add_constant, cons
 from solver_core.kinds.prover import Attempt
 from solver_core.kinds.univariate import factored_proof
 from solver_core.model.bounds import PolynomialOnSet
-from solver_core.polynomial.exact import UNIT, Rational, binary, decimal, to_float
+from solver_core.polynomial.exact import UNIT, ZERO, Rational, binary, decimal, to_float
 from solver_core.proof.claims import check_identities
 from solver_core.proof.text import number_out
 from solver_core.schema.result import Check, Result
@@ -69,7 +69,7 @@ class BoundProver(SurveyingProver):
             )
             return
         proof = attempt.proof
-        lowest = decimal(math.nextafter(min(survey.lowest, 1e308), -math.inf))
+        lowest = decimal(min(survey.lowest - 1e-15 * abs(survey.lowest), 1e308) if survey.points else 1e308)
         lowered = float_below(
             min(proof.values[0], lowest), 1e-9 * to_float(self.model.polynomial.without_constant().size)
         )
@@ -158,19 +158,18 @@ def solve_minimize(model: PolynomialOnSet, context: Context) -> Result:
 
 def _constant(survey: Survey) -> Result | None:
     """None if the set may be empty."""
-    model, context, exact = survey.model, survey.context, survey.context.options.exact
+    model, context = survey.model, survey.context
     survey.look(np.zeros((len(model.variables), 1)))
     if not survey.points:
         return None
     value, program = model.polynomial.constant_term, model.lower_bound()
-    bound = value if exact else float_below(value)
-    proof = constant_proof(value - bound, [bound], exact)
+    proof = constant_proof(ZERO, [value], exact=True)
     certificate = certificate_of(program, proof)
-    certificate.bound = number_out(bound, exact)
+    certificate.bound = number_out(value, exact=True)
     return context.result(
         "solved",
         f"The objective is the constant {to_float(value):.8g}.",
-        objective=to_float(bound),
+        objective=to_float(value),
         upper_bound=to_float(value),
         tight=True,
         minimizers=[survey.named(survey.points[0].x)],

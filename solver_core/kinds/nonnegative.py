@@ -24,7 +24,16 @@ from solver_core.search.escape import find_escape
 class NonnegativityProver(SurveyingProver):
     def judge(self, attempt: Attempt) -> None:
         self.check_identities(attempt)
+        if attempt.check.passed and not attempt.check.strict:
+            # A certificate with no room to spare may be hiding a dip below zero.
+            survey = self.survey
+            survey.look(attempt.tight_spots().likely_minimisers(), effort=2)
+            if any(map(survey.search.dips_below_zero, survey.points[:1])):
+                attempt.check = Check(passed=False, reason="the polynomial seems to be negative at a point of the set")
         attempt.accepted = attempt.check.passed and attempt.finding == "optimal"
+
+    def is_hopeless(self) -> bool:
+        return find_counterexample(self.survey.search, self.survey.points) is not None
 
     def last_resort(self, attempt: Attempt) -> Attempt:
         return factored_proof(self, attempt, ZERO, [])
@@ -54,7 +63,6 @@ def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
                 raise
             context.warn(f"Order {order} was not tried: {error.mistakes[0].detail}.")
             break
-        # A certificate with no room to spare may be hiding a shallow dip below zero.
         if (
             not attempt.check.strict
             and not context.monitor.cancelled
@@ -72,9 +80,8 @@ def certificate_of(program: SosProgram, proof: Proof) -> Certificate:
 
 def _search_hard(survey: Survey, attempt: Attempt) -> Array | None:
     model, is_first = survey.model, survey.effort < 6
-    survey.look(
-        attempt.tight_spots().likely_minimisers() if attempt.outcome else None, effort=2 if attempt.accepted else 6
-    )
+    if not attempt.accepted:
+        survey.look(attempt.tight_spots().likely_minimisers() if attempt.outcome else None, effort=6)
     with survey.context.timed("recover"):
         point = find_counterexample(survey.search, survey.points)
         if point is None and is_first and not attempt.accepted and (curve := find_escape(survey.search, survey.points)):

@@ -91,7 +91,7 @@ def _cancels(polynomial: Polynomial) -> bool:
 
 
 class Prover:
-    """Kinds that know more about their program override `judge`, `is_final`, `more_frames` and `advisor`."""
+    """Kinds that know more about their program override the public methods from `judge` to `more_frames`."""
 
     def __init__(self, program: SosProgram, context: Context) -> None:
         self.program, self.context, self.options = program, context, context.options
@@ -138,7 +138,7 @@ class Prover:
         return best if best.accepted else self.last_resort(best)
 
     def _may_retry(self, attempt: Attempt) -> bool:
-        if self.context.monitor.stop_reason or attempt.outcome is None or attempt.problem is None:
+        if self.context.monitor.stop_reason or attempt.outcome is None or attempt.problem is None or self.is_hopeless():
             return False
         # A first-order engine that ran out of patience would do so again.
         is_quick = attempt.outcome.method == "interior_point" or attempt.finding == "optimal"
@@ -232,6 +232,10 @@ class Prover:
         """Whether a milder reduction could not do better than this accepted attempt."""
         return self.program.objective is None
 
+    def is_hopeless(self) -> bool:
+        """Whether the claim is already known to be false."""
+        return False
+
     def rank(self, attempt: Attempt) -> tuple[bool, float]:
         return not attempt.accepted, attempt.error
 
@@ -258,7 +262,8 @@ class Prover:
         yield Frame(centres, {v: decimal(width, 1) for v, width in widths.items()})
 
     def result(self, status: Status, message: str, attempt: Attempt, **fields: Any) -> Result:
-        fields = {"check": attempt.check, "order": program_degree(self.program) // 2} | fields
+        fields.setdefault("check", attempt.check)
+        fields["order"] = program_degree(self.program) // 2
         result = self.context.result(status, message, attempt.outcome, attempt.problem, **fields)
         result.solver.sparsity = attempt.compiled.reduction.kind.removesuffix("_blocks")
         return result

@@ -136,6 +136,9 @@ def box_frame(box: Box, degree: int, chebyshev: bool = False) -> Frame:
     centre, scale = {}, {}
     for v, (low, high) in box.items():
         half, middle = (high - low) / 2, (high + low) / 2
+        if abs(half) <= 1e-9 * abs(middle) < math.inf:
+            centre[v] = rounded(middle, 1e-9 * abs(middle))
+            continue
         if not 0 < half < math.inf:
             # The bound nearest the origin, if the origin is far outside the range.
             nearest = low if low > 0 else high if high < 0 else 0.0
@@ -204,6 +207,6 @@ def frame_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict
 
 def balanced(frame: Frame, tables: Sequence[Terms], box: Box, count: int) -> Frame:
     """Also scale the variables that the box leaves open, given the coefficients inside the frame."""
-    free = [v for v in range(count) if v not in box or not 0 < box[v][1] - box[v][0] < math.inf]
+    free = [v for v in range(count) if v not in box or not 2e-9 * abs(box[v][1]) < box[v][1] - box[v][0] < math.inf]
     further = balancing_scales(tables, free, count) if free else {}
     return Frame(frame.centre, frame.scale | {v: factor * frame.scale.get(v, ONE) for v, factor in further.items()})

@@ -55,7 +55,7 @@ def identities_out(program: SosProgram, proof: Proof) -> list[result.Identity]:
             result.Square.model_construct(
                 weight=text(square.weight),
                 basis=list(map(text, square.basis)),
-                gram=(np.frompyfunc(str, 1, 1)(square.gram) if proof.exact else square.gram).tolist(),
+                gram=(np.vectorize(str, otypes=[object])(square.gram) if proof.exact else square.gram).tolist(),
                 terms=_readable(square, names) if is_small and len(square.basis) <= READABLE_ORDER else None,
             )
             for square in decomposition.squares

@@ -65,7 +65,9 @@ def _verify_conic(problem: request.Conic, asked: Verification, limits: Limits) -
 def _verify_counterexample(model: PolynomialOnSet, point: dict[str, float]) -> Check:
     if point.keys() != set(model.variables):
         raise Rejected("the counterexample must give each variable of the problem, and no other")
-    if not is_counterexample(model.polynomial, model.region, np.array([point[name] for name in model.variables])):
+    if not is_counterexample(
+        model.polynomial, model.region, np.array([point[name] for name in model.variables]), as_floats_too=False
+    ):
         raise Rejected("the point is outside the set, or the polynomial is not negative there")
     return Check(passed=True, exact=not model.region.equations)
 
@@ -122,7 +124,9 @@ def _verify_on_set(
     if approximate:
         search = Search(model.polynomial, model.region, len(model.variables))
         points = search.low_points(effort=4)
-        if bound is None and find_counterexample(search, points) is not None:
+        if bound is None and (
+            any(map(search.dips_below_zero, points[:1])) or find_counterexample(search, points) is not None
+        ):
             raise Rejected("the polynomial is negative at a point of the set")
         floor = to_float(proof.values[0]) if proof.values else -np.inf
         if points and points[0].value < floor - UNDERCUT * (search.unit + abs(floor)):

@@ -10,14 +10,14 @@ from solver_core.polynomial.exact import Polynomial, binary, to_float
 from solver_core.search.points import LowPoint, Search, rational_point
 
 # An equation may have no rational solution. It then counts as met to this accuracy, if a solution is plainly near.
-EQUATION_SLACK = 1e-10
+EQUATION_SLACK = 1e-9
 
 
-def is_counterexample(polynomial: Polynomial, region: Region, x: Array) -> bool:
-    """Holds for the floats themselves and for the decimals that they print as."""
+def is_counterexample(polynomial: Polynomial, region: Region, x: Array, as_floats_too: bool = True) -> bool:
+    """For the decimals that x prints as. A reader may take the floats instead, so it is better to hold for both."""
     if not largest(x) < np.inf:
         return False
-    for point in ([binary(value) for value in x.tolist()], rational_point(x)):
+    for point in [rational_point(x), *[[binary(value) for value in x.tolist()]] * as_floats_too]:
         if any(g.at(point) < 0 for g in region.inequalities) or not (value := polynomial.at(point)) < 0:
             return False
         residuals = np.array([to_float(h.at(point)) for h in region.equations])
@@ -52,7 +52,7 @@ def _nearby(search: Search, point: LowPoint) -> Iterator[Array]:
     candidates = [t * radius / largest(t) for radius in (2, 10, 1000) if largest(t) > 10 * radius] + [t]
     for candidate in candidates:
         x = search.centre + search.scale * candidate
-        yield from (np.round(x, places) + 0.0 for places in (0, 1, 2, 4, 8))
+        yield from (np.round(x, places) + 0.0 for places in (0, 1, 2, 4, 8, 12))
     yield point.x
     for margin in (1e-4, 1e-8, 1e-11, 1e-14) if search.region.inequalities else ():
         if (moved := search.landscape.settle(t, margin)) is not None:
@@ -61,5 +61,8 @@ def _nearby(search: Search, point: LowPoint) -> Iterator[Array]:
 
 def find_counterexample(search: Search, points: list[LowPoint]) -> Array | None:
     negative = [point for point in points if point.value < 0][:4]
-    candidates = (x for point in negative for x in _nearby(search, point))
-    return next((x for x in candidates if is_counterexample(search.polynomial, search.region, x)), None)
+    for as_floats_too in (True, False):
+        for x in (x for point in negative for x in _nearby(search, point)):
+            if is_counterexample(search.polynomial, search.region, x, as_floats_too):
+                return x
+    return None

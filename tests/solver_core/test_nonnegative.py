@@ -35,6 +35,7 @@ def test_true_claims(problem):
         nonnegative("((x - 1e3)^2 + (y + 2e3)^2)*(x^2 + y^2 + 1) - 1"),
         nonnegative(chebyshev(40) + " + 0.999"),
         nonnegative("x", "x >= -1e-7"),
+        nonnegative("0.998 - 1e6*(x - 0.03)^2", "1e6*(x - 0.03)^2 = 1", "x >= 0.031"),
         nonnegative("x + y + 1.4", "x^2 + y^2 = 1"),
     ],
     ids=lambda problem: problem["polynomial"][:30],
