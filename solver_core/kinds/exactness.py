@@ -25,12 +25,12 @@ CONCESSIONS = (1e-7, 1e-5)
 FAILURE = "No exact certificate was found, so this one is numerical. There may be no rational one of this order."
 
 
-def make_exact(program: SosProgram, attempt: Attempt, context: Context) -> bool:
+def make_exact(program: SosProgram, attempt: Attempt, context: Context, reductions: int = MOST_REDUCTIONS) -> bool:
     """On success, replace the attempt's proof and check."""
     if attempt.outcome is None or attempt.check.exact:
         return attempt.check.exact
     with context.timed("exact"):
-        for proof in Rationaliser(attempt, context).proofs():
+        for proof in Rationaliser(attempt, context, reductions).proofs():
             outside = attempt.compiled.framed.proof_outside(proof)
             if (check := check_identities(program, outside, 0.0)[0]).passed:
                 attempt.proof, attempt.check = outside, check
@@ -44,7 +44,8 @@ def honour_exact(program: SosProgram, attempt: Attempt, context: Context) -> Non
 
 
 class Rationaliser:
-    def __init__(self, attempt: Attempt, context: Context) -> None:
+    def __init__(self, attempt: Attempt, context: Context, reductions: int) -> None:
+        self.reductions = reductions
         self.attempt, self.context, self.framed = attempt, context, attempt.compiled.framed
         self.program = self.framed.program
         self.multiply = chebyshev.multiply if self.framed.frame.chebyshev else Polynomial.__mul__
@@ -108,7 +109,7 @@ class Rationaliser:
         x = self._solve(system)
         if x is None:
             return None
-        if (proof := system.round(x)) or depth == MOST_REDUCTIONS:
+        if (proof := system.round(x)) or depth == self.reductions:
             return proof
         grams, owners = system.grams(x), np.array([owner for owner, _ in system.squares])
         peaks = np.array([largest(gram) for gram in grams])

@@ -20,6 +20,7 @@ from solver_core.proof.claims import check_identities
 from solver_core.proof.text import number_out
 from solver_core.schema.result import Check, Result
 from solver_core.search.escape import find_escape
+from solver_core.search.points import NOISE
 from solver_core.sos.compiler import Compiled
 from solver_core.sos.moments import Moments
 
@@ -69,7 +70,9 @@ class BoundProver(SurveyingProver):
             )
             return
         proof = attempt.proof
-        lowest = decimal(min(survey.lowest - 1e-15 * abs(survey.lowest), 1e308) if survey.points else 1e308)
+        # The lowest point and its value are themselves a little uncertain.
+        doubt = NOISE * (survey.search.unit + abs(bound))
+        lowest = decimal(survey.lowest - doubt if survey.points else bound + doubt)
         lowered = float_below(
             min(proof.values[0], lowest), 1e-9 * to_float(self.model.polynomial.without_constant().size)
         )

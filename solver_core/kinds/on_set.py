@@ -73,7 +73,7 @@ class SurveyingProver(Prover):
         # A good solution in a shifted frame can have monomial coefficients that floats cannot hold.
         frame = attempt.compiled.framed.frame
         if not attempt.check.passed and attempt.finding == "optimal" and (frame.chebyshev or frame.centre):
-            make_exact(self.program, attempt, self.context)
+            make_exact(self.program, attempt, self.context, reductions=0)
 
     def _settled_points(self) -> list[LowPoint]:
         self.survey.look(effort=4)

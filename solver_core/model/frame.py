@@ -10,6 +10,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from solver_core.arrays import Array, power_of_two, sparse_from_parts
+from solver_core.model.centring import hidden_centre
 from solver_core.model.program import Region
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.table import KNOWN, Terms, stacked
@@ -75,7 +76,7 @@ def _stretched(polynomial: Polynomial, factors: dict[int, Rational]) -> Polynomi
 
 def can_shift(polynomials: Iterable[Polynomial], variables: Iterable[int]) -> bool:
     moved, total = set(variables), 0
-    for polynomial in polynomials:
+    for polynomial in polynomials if moved else ():
         for monomial in polynomial.terms:
             total += math.prod(monomial.count(v) + 1 for v in moved.intersection(monomial))
             if total > MOST_SHIFTED_TERMS:
@@ -193,16 +194,27 @@ def natural_frame(
 ) -> Frame:
     """The frame that a polynomial and its set suggest."""
     box = bounding_box(region)
-    frame = frame_for([polynomial], box, polynomial.degree, centre)
+    frame = frame_for([polynomial, *region.polynomials], box, polynomial.degree, centre)
     # The constant term says nothing about where the polynomial is low.
     parts = [frame.inside(polynomial).without_constant(), *map(frame.inside, region.polynomials[:200])]
     return balanced(frame, list(map(Terms.of, parts)), box, count)
 
 
 def frame_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict[int, Rational] | None) -> Frame:
+    """Unless a centre is given, it comes from the box, and for other variables from the first polynomials."""
     frame = box_frame(box, degree)
-    centre = frame.centre if centre is None else centre
-    return Frame(centre if not centre or can_shift(polynomials, centre) else {}, frame.scale)
+    if centre is not None:
+        return Frame(centre if can_shift(polynomials, centre) else {}, frame.scale)
+    centre = frame.centre if frame.centre and can_shift(polynomials, frame.centre) else {}
+    settled = {v for v, (low, high) in box.items() if high - low < math.inf}
+    for polynomial in polynomials[:8]:
+        if not polynomial.variables <= settled:
+            known = Polynomial({m: c for m, c in polynomial.terms.items() if not m or m[0] >= 0})
+            moved = Frame({v: c for v, c in centre.items() if v in settled}).inside(known)
+            found = hidden_centre(moved, set(known.variables) - settled)
+            if found and can_shift(polynomials, centre | found):
+                centre, settled = centre | found, settled | found.keys()
+    return Frame(centre, frame.scale)
 
 
 def balanced(frame: Frame, tables: Sequence[Terms], box: Box, count: int) -> Frame:

@@ -79,9 +79,7 @@ def contradiction(program: SosProgram, claim: Claim, values: list[Rational], tol
     search = Search(polynomial, region, count, frame)
     for point in search.low_points(_shells(search), effort=2):
         t = search.inside(point.x[:, None])[:, 0]
-        # A point that the search calls feasible may be a rounding error outside its set.
-        rounding = (1e-9 if region else 1e-15) * float(np.r_[1.0, sizes] @ parts.magnitudes(t))
-        if point.value < -tolerance * float(sizes @ np.abs(parts(t)[1:])) - rounding:
+        if search.dips_below_zero(point, tolerance * float(sizes @ np.abs(parts(t)[1:]))):
             return point.x
     return None
 

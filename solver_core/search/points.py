@@ -169,13 +169,13 @@ class Search:
                 kept.append(point)
         return kept
 
-    def dips_below_zero(self, point: LowPoint) -> bool:
-        """Whether the value is more negative than a rounding error in the point's feasibility could make it."""
-        t = self.inside(point.x[:, None])[:, 0]
-        slope = np.abs(self.landscape.objective.jacobian(t)[0]) @ (
-            1 + np.abs(t) + np.abs(self.centre / self.scale) * 1e-6
-        )
-        return point.value < -(1e-8 * self.size * float(slope) if self.region else 0.0) - 1e-300
+    def dips_below_zero(self, point: LowPoint, allowance: float = 0.0) -> bool:
+        """Whether the value is more negative than the allowance, and a rounding error in its feasibility, explain."""
+        if self.region:
+            t = self.inside(point.x[:, None])[:, 0]
+            uncertainty = 1e-8 * (1 + np.abs(t)) + 1e-14 * np.abs(self.centre / self.scale)
+            allowance += self.size * float(np.abs(self.landscape.objective.jacobian(t)[0]) @ uncertainty)
+        return point.value < -allowance and self.value_at(point.x) < -allowance
 
     def rational_zeros(self) -> list[list[Rational]]:
         """Points of the set, with short coordinates, at which the polynomial is exactly 0."""

@@ -31,7 +31,9 @@ def program_box(program: SosProgram) -> Box:
 
 
 def polynomials_of(program: SosProgram) -> list[Polynomial]:
-    factors = [factor for claim in program.claims for pair in claim.expression.products for factor in pair]
+    factors = [
+        factor for claim in program.claims for pair in claim.expression.products for factor in pair if factor.variables
+    ]
     return factors + [g for claim in program.claims for g in claim.region.polynomials]
 
 

@@ -5,6 +5,7 @@ import pytest
 from solver_core import InvalidRequest
 from tests.support.problems import GOLDSTEIN_PRICE, program, solve, symbolic
 
+FAR_WELLS = "(x - 1000)^6/2 - 3(x - 1000)^2/2 + (1000y - 1000 - x)^2"
 ON_SEGMENT = {"subject_to": ["-1 <= x <= 1"]}
 
 
@@ -48,6 +49,7 @@ OPTIMA = {
         9,
     ),
     "far away": (program("x", {"g": None}, "(x - 300)^4 + 7 >= g", maximize="g"), 7),
+    "wells far away": (program("xy", {"g": None}, f"{FAR_WELLS} >= g", maximize="g"), -1),
     "ill-conditioned": (program("xy", {"g": None}, f"{GOLDSTEIN_PRICE} >= g", maximize="g"), 3),
 }
 
@@ -92,6 +94,7 @@ def test_sparsity_applies_to_constraints():
         (program("x", {"t": None}, minimize="t"), "unbounded"),
         (program("xyz", {"s": None}, "s*x^2 >= y^2"), "infeasible"),
         (program("", {"a": None}, "a == 1", "a == 2"), "infeasible"),
+        (program("xy", {"g": None}, f"{FAR_WELLS} >= g", "g >= -0.99"), "infeasible"),
         (program("x", {"a": None, "b": None}, "x^2 + 2x + a >= 0", "a <= 0.5", minimize="b"), "infeasible"),
     ],
 )
