@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from typing import Any
 
@@ -10,6 +11,9 @@ from solver_core.formats.sdpa import read_sdpa
 from solver_core.formats.sedumi import read_sedumi
 from solver_core.formats.text import decode, read_json
 from solver_core.limits import Limits
+
+# An SDPA file may open with a brace too, before a number. JSON with a stray first line should still be told it is JSON.
+_JSON_OPENING = re.compile(r'^\[|^\{(?!\s*[0-9])|"problem"\s*:')
 
 
 def gunzip(content: bytes, limits: Limits) -> bytes:
@@ -34,6 +38,6 @@ def read_file(content: bytes, limits: Limits | None = None) -> Any:
     opening = text[:4096].lstrip()
     if not text.strip():
         raise InvalidRequest("the file is empty", "/file")
-    if opening.startswith("[") or (opening.startswith("{") and not opening[1:].lstrip()[:1].isdigit()):
+    if _JSON_OPENING.search(opening):
         return read_json(content)
     return {"problem": read_sdpa(text, limits)}

@@ -95,6 +95,7 @@ def test_sedumi_as_people_save_it(changes):
         (b"MATLAB 7.3 MAT-file", "-v7"),
         (gzip.compress(SDPA.encode())[:-9], "gzip"),
         (b"", "empty"),
+        (b'// mine\n{"problem": {}}', "invalid JSON at line 1"),
         (b"2\n1\n2\n1.0", "ends before"),
         (b"1\n1\n999999999\n1\n", "max_dimension"),
         (b'{"problem": }', "line 1, column 13"),
