@@ -28,8 +28,9 @@ TINY_JOB, LONG_JOB = 2e6, 1e8
 
 
 class Operations:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, most_terms: int | None = None) -> None:
         self.settings, self.limits = settings, settings.limits
+        self.limits.max_terms = min(settings.max_terms, most_terms or settings.max_terms)
 
     def _document(self, body: bytes) -> Any:
         return read_json(gunzip(body, self.limits))
@@ -144,8 +145,7 @@ def main() -> None:
     settings = Settings.model_validate_json(source.readline())
     configure_logging(settings.log_level)
     use_cores(1)
-    operations = Operations(settings)
-    operations.submit(b'{"problem": {"kind": "minimize", "objective": "x^2"}}')
+    Operations(settings).submit(b'{"problem": {"kind": "minimize", "objective": "x^2"}}')
     reply: Reply = {}, b""
     while True:
         sink.write(frame_head(*reply))
@@ -155,6 +155,7 @@ def main() -> None:
             return
         header_length, body_length = LENGTHS.unpack(lengths)
         arguments = orjson.loads(source.read(header_length))
+        operations = Operations(settings, arguments.pop("most_terms", None))
         reply = _answer(getattr(operations, arguments.pop("operation")), source.read(body_length), arguments)
 
 

@@ -1,4 +1,4 @@
-"""The pool of helper processes, each call under a cap on time and memory."""
+"""Pools of helper processes, each call under a cap on time and memory."""
 
 import asyncio
 import contextlib
@@ -16,25 +16,47 @@ from worker.lifetime import die_with_parent
 from worker.settings import Settings
 
 Process = asyncio.subprocess.Process
-READY_AT_START, MOST_HELPERS = 2, 8
-# Large bodies and other slow work may hold only this many helpers, which leaves the rest for quick requests.
-MOST_HEAVY, HEAVY_BYTES = 3, 100_000
-# A call that has run this long is heavy, whatever its size.
+# A request is heavy if its body is larger than this, or if it expands to more terms than that.
+HEAVY_BYTES, HEAVY_TERMS = 100_000, 20_000
+# A call that has run this long is holding its helper up, so the pool starts another.
 QUICK_SECONDS = 0.25
 # A helper that has grown past this is replaced, which returns its memory.
 RETIRE_BYTES = 2**29
 
 
 class Helpers:
+    """Heavy work has a pool of its own, so however much of it arrives, light requests do not wait."""
+
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+        self.light, self.heavy = Pool(settings, ready=2, most=6), Pool(settings, ready=1, most=3)
+
+    async def start(self) -> None:
+        await asyncio.gather(self.light.start(), self.heavy.start())
+
+    async def close(self) -> None:
+        await asyncio.gather(self.light.close(), self.heavy.close())
+
+    async def call(self, operation: str, body: bytes, **arguments: Any) -> tuple[dict[str, Any], bytes]:
+        request, header, content = {"operation": operation, **arguments}, None, b""
+        if len(body) <= HEAVY_BYTES and operation != "export":
+            header, content = await self.light.call(request | {"most_terms": HEAVY_TERMS}, body)
+        if header is None or header.get("mistakes", [{}])[0].get("limit") == "max_terms":
+            header, content = await self.heavy.call(request, body)
+        if "mistakes" in header:
+            raise ApiError.refusing(header["mistakes"])
+        return header, content
+
+
+class Pool:
+    def __init__(self, settings: Settings, ready: int, most: int) -> None:
+        self.settings, self.ready, self.most = settings, ready, most
         self._idle: asyncio.LifoQueue[Process] = asyncio.LifoQueue()
         self._all: set[Process] = set()
         self._starting: set[asyncio.Task[None]] = set()
-        self._heavy, self._slow = asyncio.Semaphore(MOST_HEAVY), 0
+        self._slow = 0
 
     async def start(self) -> None:
-        await asyncio.gather(*(self._spawn() for _ in range(READY_AT_START)))
+        await asyncio.gather(*(self._spawn() for _ in range(self.ready)))
 
     async def close(self) -> None:
         for task in self._starting:
@@ -60,7 +82,7 @@ class Helpers:
 
     def _replenish(self) -> None:
         """Keep the usual number of helpers besides those that are held up."""
-        if len(self._all) + len(self._starting) < min(MOST_HELPERS, READY_AT_START + self._slow):
+        if len(self._all) + len(self._starting) < min(self.most, self.ready + self._slow):
             task = asyncio.create_task(self._spawn())
             self._starting.add(task)
             task.add_done_callback(self._starting.discard)
@@ -80,19 +102,15 @@ class Helpers:
                     return process
                 self._discard(process)
 
-    async def call(self, operation: str, body: bytes, **arguments: Any) -> tuple[dict[str, Any], bytes]:
-        is_heavy = len(body) > HEAVY_BYTES or operation == "export"
-        async with self._heavy if is_heavy else contextlib.nullcontext():
-            process = await self._take()
-            try:
-                header, content = await self._exchange(process, {"operation": operation, **arguments}, body)
-            except BaseException:
-                self._discard(process)
-                raise
-            self._idle.put_nowait(process)
-        if "mistakes" in header:
-            raise ApiError.refusing(header["mistakes"])
-        return header, content
+    async def call(self, request: dict[str, Any], body: bytes) -> tuple[dict[str, Any], bytes]:
+        process = await self._take()
+        try:
+            reply = await self._exchange(process, request, body)
+        except BaseException:
+            self._discard(process)
+            raise
+        self._idle.put_nowait(process)
+        return reply
 
     async def _exchange(self, process: Process, header: dict[str, Any], body: bytes) -> tuple[dict[str, Any], bytes]:
         assert process.stdin is not None

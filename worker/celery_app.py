@@ -34,6 +34,8 @@ celery.conf.update(
     worker_redirect_stdouts=False,
     # In KiB. A process that has held a large problem is replaced, which returns its memory.
     worker_max_memory_per_child=2**20,
+    # Forking is unsafe on macOS.
+    worker_pool_start_method="spawn" if sys.platform == "darwin" else "fork",
     worker_lost_wait=1,
     worker_proc_alive_timeout=60,
     broker_connection_retry_on_startup=True,
@@ -85,8 +87,6 @@ def run_worker(settings: Settings) -> None:
     configure_logging(settings.log_level)
     worker_id = os.environ[WORKER_ID_VARIABLE] = new_worker_id()
     os.environ["SQUARELY_REDIS_URL"], os.environ["SQUARELY_WORKERS"] = settings.redis_url, str(settings.long_job_slots)
-    if sys.platform == "darwin":
-        os.environ["FORKED_BY_MULTIPROCESSING"] = "1"
     supervisor = Supervisor(Scripts(connect(settings.redis_url)), settings, worker_id)
 
     def on_ready(**_: Any) -> None:

@@ -103,6 +103,8 @@ class CertificateReader:
             try:
                 self._known[text] = self.reader.polynomial(text, "")
             except InvalidRequest as error:
+                if error.mistakes[0].limit == "max_terms":
+                    raise
                 raise Rejected(f"the certificate holds text that cannot be read: {error}") from None
         return self._known[text]
 

@@ -124,7 +124,7 @@ def test_other_limits_are_named(http, request_document, limit):
 
 def test_slow_validation_blocks_nobody_and_is_cut_off(strict):
     with ThreadPoolExecutor() as pool:
-        heavy = pool.submit(strict.http.post, "/v1/jobs", json=LABORIOUS)
+        heavy, *_ = (pool.submit(strict.http.post, "/v1/jobs", json=LABORIOUS) for _ in range(3))
         for _ in range(3):
             assert strict.http.post("/v1/validate", json=QUICK).status_code == 200
         assert not heavy.done()
