@@ -4,6 +4,7 @@ import json
 import resource
 import subprocess
 import sys
+from pathlib import Path
 
 from benchmarks import families
 from benchmarks.report import heading, row
@@ -33,9 +34,16 @@ def warm_starts(seed: int) -> None:
         row(f"{family} {n}", method, cold, warm)
 
 
+def _peak_gibibytes() -> float:
+    """On Linux, getrusage would also count the parent's peak."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
+
+
 def _solve_one(family: str, n: str, seed: str) -> None:
     result = solve({"problem": getattr(families, family)(int(n), int(seed)), "options": {"time_limit": SECONDS}})
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (30 if sys.platform == "darwin" else 20)
+    peak = _peak_gibibytes()
     solver = result.solver
     print(json.dumps([max(solver.blocks), solver.rows, result.status, solver.iterations, result.timing["total"], peak]))
 

@@ -19,7 +19,7 @@ from solver_core.model.frame import Box, Frame, box_frame, can_shift, rounded
 from solver_core.model.program import SosProgram
 from solver_core.polynomial import chebyshev
 from solver_core.polynomial.exact import Polynomial, decimal
-from solver_core.proof.claims import check_identities, check_program
+from solver_core.proof.claims import IDENTITY_TOLERANCE, check_identities, check_program
 from solver_core.proof.structure import Proof
 from solver_core.schema.request import Options
 from solver_core.schema.result import Check, Result, Status
@@ -32,6 +32,8 @@ AFFORDABLE = 30.0
 # Up to this degree monomials are conditioned well enough to go first.
 MONOMIAL_DEGREE = 14
 MOST_REPORTED_MOMENTS = 20_000
+# Whatever the tolerance, an identity that is off by more than this is no evidence.
+LOOSEST_IDENTITY = 1e-3
 
 
 @dataclass
@@ -95,7 +97,7 @@ class Prover:
 
     def __init__(self, program: SosProgram, context: Context) -> None:
         self.program, self.context, self.options = program, context, context.options
-        self.tolerance = max(5 * context.options.tolerance, 1e-13)
+        self.tolerance = min(max(5 * context.options.tolerance, 1e-13), LOOSEST_IDENTITY)
 
     def prove(self) -> Attempt:
         context = self.context
@@ -262,6 +264,10 @@ class Prover:
         yield Frame(centres, {v: decimal(width, 1) for v, width in widths.items()})
 
     def result(self, status: Status, message: str, attempt: Attempt, **fields: Any) -> Result:
+        if status == "solved" and attempt.check.errors.get("identity", 0) > IDENTITY_TOLERANCE:
+            self.context.warn(
+                f"At this tolerance the certificate is too rough for verify, which asks for {IDENTITY_TOLERANCE:g}."
+            )
         fields.setdefault("check", attempt.check)
         fields["order"] = program_degree(self.program) // 2
         result = self.context.result(status, message, attempt.outcome, attempt.problem, **fields)
@@ -275,12 +281,9 @@ class Prover:
             message = "Undecided: there is no sparse certificate, and the dense form is too large to try."
             advice = "Try sparsity term, or raise the memory limit."
             return self.result("undecided", message, attempt, advice=advice, check=Check(passed=False), **fields)
-        forms = [f"cone {options.cone}"] * (options.cone != "sos") + [
-            f"{options.sparsity} sparsity"
-        ] * attempt.is_reduced
-        reason = (
-            compiled.obstacle or "a functional that is non-negative on all such certificates is negative on the claim"
-        )
+        forms = [f"cone {options.cone}"] if options.cone != "sos" else []
+        forms += [f"{options.sparsity} sparsity"] if attempt.is_reduced else []
+        reason = compiled.obstacle or "a checked functional separates the claim from all such certificates"
         if attempt.problem is not None and attempt.problem.b.size <= MOST_REPORTED_MOMENTS:
             claims = enumerate(self.program.claims)
             fields["separating_functional"] = {claim.name: attempt.moments(k).for_user() for k, claim in claims}

@@ -181,3 +181,11 @@ def test_names_and_their_order_change_no_verdict(weights, names, is_bounded):
         )
         assert one.status == other.status
         assert one.status != "solved" or one.objective == about(other.objective)
+
+
+def test_a_loose_tolerance_cannot_pass_off_a_rough_certificate():
+    for tolerance in (0.5, 1e-3):
+        request = {"problem": families.quartic(5), "options": {"method": "row_sparse", "tolerance": tolerance}}
+        result = solver_core.solve(request)
+        error = result.check.errors.get("identity", 1)
+        assert result.status == "undecided" or (error <= 1e-3 and (error <= 1e-5 or "rough" in result.warnings[0]))
