@@ -167,6 +167,8 @@ def _signal(process: psutil.Process | None, action: str) -> None:
 
 
 def _exit_with_children() -> None:
+    # The pool would report each of these deaths as a crash.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     children = psutil.Process().children(recursive=True)
     for child in children:
         _signal(child, "kill")

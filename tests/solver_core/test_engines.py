@@ -174,13 +174,12 @@ def test_a_fixed_penalty_stays_fixed():
 def test_auto_chooses_by_size_and_hands_over():
     assert solve(families.quartic(3)).solver.methods == ["interior_point"]
     assert solve(families.quartic(12)).solver.methods == ["admm"]
-    cones, generator = Cones(0, 1500), np.random.default_rng(0)
-    a, b, c, _ = with_known_optimum(cones, 1000, 0, 0.01)
-    stretch = scipy.sparse.diags_array(10 ** generator.uniform(-2, 2, 1500))
-    assert solve(request_for(a @ stretch, b, c @ stretch, cones), tolerance=1e-9).solver.methods == [
-        "admm",
-        "interior_point",
-    ]
+    # A degenerate LP, on which a first-order method crawls.
+    cones = Cones(60, 2000)
+    a, b, c, optimum = with_known_optimum(cones, 1000, 1, 0.01)
+    result = solve(request_for(a, b, c, cones))
+    assert (result.solver.methods, result.solver.method) == (["admm", "interior_point"], "interior_point")
+    assert result.objective == pytest.approx(optimum)
 
 
 def test_auto_keeps_to_admm_when_the_other_engine_would_not_fit():
