@@ -20,7 +20,7 @@ from app import operations, routes
 from app.access import AccessControl
 from app.errors import install_error_handlers
 from app.examples import EXAMPLES
-from app.helpers import Helpers
+from app.readers.pools import Readers
 from app.jobs import Jobs
 from app.openapi import describe
 from worker.logs import configure_logging
@@ -34,15 +34,15 @@ DASHBOARD_POLICY = (
 
 @contextlib.asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    jobs, helpers = app.state.jobs, app.state.helpers
+    jobs, readers = app.state.jobs, app.state.readers
     tasks = [asyncio.create_task(jobs.changes.listen()), asyncio.create_task(jobs.changes.poll())]
     try:
-        await helpers.start()
+        await readers.start()
         yield
     finally:
         for task in tasks:
             task.cancel()
-        await helpers.close()
+        await readers.close()
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -54,7 +54,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    app.state.jobs, app.state.helpers = Jobs(settings), Helpers(settings)
+    app.state.jobs, app.state.readers = Jobs(settings), Readers(settings)
     app.openapi = partial(describe, app)  # type: ignore[method-assign]
     app.add_middleware(AccessControl, settings=settings)
     install_error_handlers(app)

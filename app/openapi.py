@@ -1,4 +1,4 @@
-"""The OpenAPI description. Bodies are parsed in helper processes, so their schemas are attached by hand."""
+"""The OpenAPI description. Bodies are parsed in reader processes, so their schemas are attached by hand."""
 
 from typing import Any
 

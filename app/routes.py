@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 
 from app import openapi
 from app.errors import ApiError
-from app.helpers import Helpers
+from app.readers.pools import Readers
 from app.jobs import Jobs, Record
 from app.models import History, Job, JobPage, State, job_document
 from solver_core.schema import request as schema
@@ -35,8 +35,8 @@ def _jobs(request: Request) -> Jobs:
     return request.app.state.jobs
 
 
-def _helpers(request: Request) -> Helpers:
-    return request.app.state.helpers
+def _readers(request: Request) -> Readers:
+    return request.app.state.readers
 
 
 def _json(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
@@ -93,7 +93,7 @@ async def submit(
     request: Request, wait: Wait = None, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Submit a problem."""
-    admitted = await _helpers(request).call("submit", await _body(request))
+    admitted = await _readers(request).call("submit", await _body(request))
     return await _accept(request, admitted, idempotency_key, _seconds(wait, prefer))
 
 
@@ -103,7 +103,7 @@ async def upload(
 ) -> Response:
     """Submit a file: request JSON, SDPA sparse or SeDuMi, plain or gzipped."""
     content_type = request.headers.get("content-type", "")
-    admitted = await _helpers(request).call("upload", await _body(request), content_type=content_type)
+    admitted = await _readers(request).call("upload", await _body(request), content_type=content_type)
     return await _accept(request, admitted, idempotency_key, _seconds(wait, prefer))
 
 
@@ -180,7 +180,7 @@ async def get_events(
 async def get_conic(request: Request, job_id: str, format: Literal["json", "sdpa"] = "json") -> Response:
     """The compiled conic problem."""
     await _record(request, job_id)
-    _, content = await _helpers(request).call("export", await _jobs(request).request(job_id), format=format)
+    _, content = await _readers(request).call("export", await _jobs(request).request(job_id), format=format)
     if format == "json":
         return _json(content)
     return Response(content, 200, {"Content-Disposition": f'attachment; filename="{job_id}.dat-s"'}, "text/plain")
@@ -205,10 +205,10 @@ async def delete(request: Request, job_id: str) -> Response:
 @router.post("/validate", response_model=Estimate, openapi_extra=openapi.REQUEST_BODY)
 async def validate(request: Request) -> Response:
     """A request's sizes and memory estimate, with no solve."""
-    return _json((await _helpers(request).call("validate", await _body(request)))[1])
+    return _json((await _readers(request).call("validate", await _body(request)))[1])
 
 
 @router.post("/verify", response_model=Check, openapi_extra=openapi.VERIFICATION_BODY)
 async def verify(request: Request) -> Response:
     """Check a certificate against a problem, with no solver."""
-    return _json((await _helpers(request).call("verify", await _body(request)))[1])
+    return _json((await _readers(request).call("verify", await _body(request)))[1])

@@ -1,4 +1,4 @@
-"""Pools of helper processes, each call under a cap on time and memory."""
+"""Pools of reader processes, each call under a cap on time and memory."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,7 @@ import orjson
 import psutil
 
 from app.errors import ApiError
-from app.frames import LENGTHS, frame_head
+from app.readers.messages import LENGTHS, frame_head
 from solver_core.errors import InvalidRequest, LimitExceeded
 from worker.lifetime import die_with_parent
 from worker.settings import Settings
@@ -18,13 +18,13 @@ from worker.settings import Settings
 Process = asyncio.subprocess.Process
 # A request is heavy if its body is larger than this, or if it expands to more terms than that.
 HEAVY_BYTES, HEAVY_TERMS = 100_000, 20_000
-# A call that has run this long is holding its helper up, so the pool starts another.
+# A call that has run this long is holding its reader up, so the pool starts another.
 QUICK_SECONDS = 0.25
-# A helper that has grown past this is replaced, which returns its memory.
+# A reader that has grown past this is replaced, which returns its memory.
 RETIRE_BYTES = 2**29
 
 
-class Helpers:
+class Readers:
     """Heavy work has a pool of its own, so however much of it arrives, light requests do not wait."""
 
     def __init__(self, settings: Settings) -> None:
@@ -68,7 +68,7 @@ class Pool:
 
     async def _spawn(self) -> None:
         # -P keeps the working directory, which may hold someone else's `app`, off the import path.
-        command, pipe = [sys.executable, "-P", "-m", "app.helper"], asyncio.subprocess.PIPE
+        command, pipe = [sys.executable, "-P", "-m", "app.readers.process"], asyncio.subprocess.PIPE
         process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, preexec_fn=die_with_parent())
         assert process.stdin is not None
         self._all.add(process)
@@ -81,7 +81,7 @@ class Pool:
             self._idle.put_nowait(process)
 
     def _replenish(self) -> None:
-        """Keep the usual number of helpers besides those that are held up."""
+        """Keep the usual number of readers besides those that are held up."""
         if len(self._all) + len(self._starting) < min(self.most, self.ready + self._slow):
             task = asyncio.create_task(self._spawn())
             self._starting.add(task)

@@ -1,4 +1,4 @@
-"""A helper process of the API. It reads what users send, so that a slow or corrupt input can harm only it."""
+"""One reader process: it validates, verifies or exports whatever the API sends down its pipe."""
 
 import hashlib
 import io
@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 from python_multipart import create_form_parser
 
-from app.frames import LENGTHS, frame_head
+from app.readers.messages import LENGTHS, frame_head
 from solver_core.errors import InvalidRequest, LimitExceeded, located
 from solver_core.formats import gunzip, read_file
 from solver_core.formats.text import read_json

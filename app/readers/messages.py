@@ -1,4 +1,4 @@
-"""The messages between the API and its helper processes: two lengths, a JSON header, and raw bytes."""
+"""The messages between the API and its reader processes: two lengths, a JSON header, and raw bytes."""
 
 import struct
 from typing import Any
