@@ -20,9 +20,9 @@ from app import operations, routes
 from app.access import AccessControl
 from app.errors import install_error_handlers
 from app.examples import EXAMPLES
-from app.readers.pools import Readers
 from app.jobs import Jobs
 from app.openapi import describe
+from app.readers.pools import Readers
 from worker.logs import configure_logging
 from worker.settings import Settings
 

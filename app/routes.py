@@ -11,9 +11,9 @@ from fastapi.responses import StreamingResponse
 
 from app import openapi
 from app.errors import ApiError
-from app.readers.pools import Readers
 from app.jobs import Jobs, Record
 from app.models import History, Job, JobPage, State, job_document
+from app.readers.pools import Readers
 from solver_core.schema import request as schema
 from solver_core.schema.result import Check, Estimate, Result
 from worker.logs import log

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from solver_core.errors import InvalidRequest, LimitExceeded
 
 if TYPE_CHECKING:
-    from solver_core.proof.verify import verify
+    from solver_core.certificates.verify import verify
     from solver_core.solving import solve
 
 __all__ = ["InvalidRequest", "LimitExceeded", "solve", "verify"]
-_HOMES = {"solve": "solver_core.solving", "verify": "solver_core.proof.verify"}
+_HOMES = {"solve": "solver_core.solving", "verify": "solver_core.certificates.verify"}
 
 
 def __getattr__(name: str) -> Any:

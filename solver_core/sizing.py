@@ -1,5 +1,6 @@
 """What a request would cost and what it compiles to, without solving it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,19 +10,22 @@ from solver_core.conic.problem import ConicProblem
 from solver_core.conic.user_data import read_conic, standard_cones, standard_form
 from solver_core.engines.choice import estimate_cost
 from solver_core.formats.sdpa import write_sdpa
-from solver_core.kinds.context import sizes_of
-from solver_core.kinds.prover import first_frame, planners_of
 from solver_core.limits import Limits
-from solver_core.model.bounds import read_on_set
-from solver_core.model.general import read_program
-from solver_core.model.lyapunov import read_system
-from solver_core.model.program import SosProgram
 from solver_core.polynomial.printer import polynomial_text
+from solver_core.reductions.denominator import Denominators
 from solver_core.schema.request import Conic, Lyapunov, Minimize, PolynomialProblem, Program, Request
 from solver_core.schema.result import Estimate
 from solver_core.schema.validation import validated
-from solver_core.sos.compiler import Compiled, Framed, program_degree
-from solver_core.sos.plan import BYTES_PER_ENTRY, BYTES_PER_NONZERO, choose_reductions, plan_all
+from solver_core.search.scales import units_of_states
+from solver_core.sos.compiler import Compiled, Formulation
+from solver_core.sos.plan import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Planner, choose_sparsities, plan_all
+from solver_core.statement.general import read_program
+from solver_core.statement.lyapunov import read_system
+from solver_core.statement.on_set import read_on_set
+from solver_core.statement.program import SosProgram
+from solver_core.strategy.context import sizes_of
+from solver_core.strategy.frames import first_frame
+from solver_core.strategy.stability import RADII
 
 # The interior-point method's factor can be ignored below this estimate for the data.
 SURELY_SMALL = 5e5
@@ -42,6 +46,7 @@ def _first_program(problem: PolynomialProblem, limits: Limits) -> SosProgram:
         return read_program(problem, limits)
     if isinstance(problem, Lyapunov):
         system = read_system(problem, limits)
+        system = replace(system, units=units_of_states(system), radius=RADII[0], invariance_degree=0)
         program = system.program(positive_everywhere=True)
         program.warnings = system.warnings
         return program
@@ -64,9 +69,10 @@ class Inspection:
                 self.data = read_conic(problem, self.limits)
             else:
                 self.program = _first_program(problem, self.limits)
-                planners = planners_of(self.program, self.limits)
-                self.reduction = choose_reductions(planners, options.sparsity, self.limits)[0]
-                self.memory = sum(plan.memory for plan in plan_all(planners, self.reduction, self.limits))
+                claims = Denominators(self.program, self.limits).apply().claims
+                planners = [Planner(claim, self.limits) for claim in claims]
+                self.sparsity = choose_sparsities(planners, options.sparsity, self.limits)[0]
+                self.memory = sum(plan.memory for plan in plan_all(planners, self.sparsity, self.limits))
         if options.method == "interior_point" and self.memory > SURELY_SMALL:
             self.memory += estimate_cost(self.conic()).interior_point_bytes
             self.limits.require_memory(self.memory)
@@ -76,8 +82,9 @@ class Inspection:
         if self.program is None:
             return standard_form(self.data)
         with np.errstate(all="ignore"):
-            framed = Framed(self.program, first_frame(self.program, self.request.options, self.reduction))
-            return Compiled(framed, self.reduction, self.request.options.cone, self.limits).lowered.problem
+            cone = self.request.options.cone
+            formulation = Formulation(first_frame(self.program, cone, self.sparsity), self.sparsity, cone)
+            return Compiled(self.program, formulation, self.limits).lowered.problem
 
     def estimate(self) -> Estimate:
         estimate = Estimate(
@@ -85,7 +92,7 @@ class Inspection:
         )
         if self.program is not None:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
-            estimate.order = program_degree(self.program) // 2
+            estimate.order = self.program.order
             if len(self.program.variables) <= 2 and estimate.kind != "program":
                 self._spell_out(self.program, estimate)
         return estimate

@@ -10,19 +10,19 @@ import numpy as np
 from solver_core.conic.problem import Point
 from solver_core.engines.protocol import Callback, Monitor
 from solver_core.kinds.conic import solve_conic
-from solver_core.kinds.context import Context
 from solver_core.kinds.lyapunov import solve_lyapunov
 from solver_core.kinds.minimize import solve_minimize
 from solver_core.kinds.nonnegative import solve_nonnegative
 from solver_core.kinds.program import solve_program
 from solver_core.limits import Limits
-from solver_core.model.bounds import read_on_set
-from solver_core.model.general import read_program
-from solver_core.model.lyapunov import read_system
 from solver_core.schema.request import Conic, Request
 from solver_core.schema.result import Result
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
+from solver_core.statement.general import read_program
+from solver_core.statement.lyapunov import read_system
+from solver_core.statement.on_set import read_on_set
+from solver_core.strategy.context import Context
 from solver_core.threads import one_thread_pool
 
 _KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {

@@ -12,10 +12,10 @@ import orjson
 from python_multipart import create_form_parser
 
 from app.readers.messages import LENGTHS, frame_head
+from solver_core.certificates.verify import verify
 from solver_core.errors import InvalidRequest, LimitExceeded, located
 from solver_core.formats import gunzip, read_file
 from solver_core.formats.text import read_json
-from solver_core.proof.verify import verify
 from solver_core.sizing import Inspection
 from solver_core.threads import use_cores
 from worker.logs import configure_logging, log

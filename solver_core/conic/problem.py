@@ -8,6 +8,10 @@ import numpy as np
 
 from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.cones import Cones
+from solver_core.conic.row_by_row import RowByRow
+
+# The measures are taken row by row only once they are this small, which saves the work until it can matter.
+NEARLY_MET = 1e-3
 
 
 @dataclass
@@ -41,6 +45,8 @@ class ConicProblem:
     # The user's objective is objective_scale × c'x + objective_offset.
     objective_scale: float = 1.0
     objective_offset: float = 0.0
+    # If set, the measures must also be met row by row.
+    row_by_row: RowByRow | None = None
 
     @cached_property
     def a_transposed(self) -> Sparse:
@@ -53,27 +59,32 @@ class ConicProblem:
     def lifted(self, vector: Array) -> Array:
         return vector if self.lift is None else self.lift @ vector
 
+    def unlifted(self, vector: Array) -> Array:
+        return vector if self.lift is None else vector @ self.lift
+
     def fits(self, point: Point) -> bool:
         return (len(point.y), len(point.x)) == self.a.shape
 
     def origin(self) -> Point:
         return Point(np.zeros(len(self.c)), np.zeros(len(self.b)), np.zeros(len(self.c)))
 
-    def _objective_size(self, *values: float) -> float:
+    def objective_size(self, *values: float) -> float:
         """A constant taken out of the objective must not loosen the gap."""
         constant = self.objective_offset / self.objective_scale
         return 1 + min(max(map(abs, values)), max(abs(value + constant) for value in values))
 
     def complementarity(self, point: Point) -> float:
-        return abs(float(point.x @ point.z)) / self._objective_size(float(self.c @ point.x))
+        return abs(float(point.x @ point.z)) / self.objective_size(float(self.c @ point.x))
 
     def measure(self, point: Point) -> Measures:
         ax, aty = self.a @ point.x, self.a_transposed @ point.y
         cost, value = float(self.c @ point.x), float(self.b @ point.y)
         b_size, c_size = self._data_sizes
-        return Measures(
-            largest(ax - self.b) / (1 + max(largest(ax), b_size)),
-            largest(self.lifted(aty + point.z - self.c)) / (1 + max(largest(self.lifted(aty)), c_size)),
-            abs(cost - value) / self._objective_size(cost, value),
-            self.objective_scale * cost + self.objective_offset,
-        )
+        primal_residual, dual_residual = ax - self.b, aty + point.z - self.c
+        primal = largest(primal_residual) / (1 + max(largest(ax), b_size))
+        dual = largest(self.lifted(dual_residual)) / (1 + max(largest(self.lifted(aty)), c_size))
+        if self.row_by_row is not None and primal <= NEARLY_MET:
+            primal = max(primal, self.row_by_row.primal(primal_residual, point.x))
+            dual = max(dual, self.row_by_row.dual(dual_residual, point.y))
+        gap = abs(cost - value) / self.objective_size(cost, value)
+        return Measures(primal, dual, gap, self.objective_scale * cost + self.objective_offset)

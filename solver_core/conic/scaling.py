@@ -7,6 +7,7 @@ import scipy.sparse
 
 from solver_core.arrays import Array, Sparse
 from solver_core.conic.problem import ConicProblem, Point
+from solver_core.conic.row_by_row import RowByRow
 
 
 def row_maxima(matrix: Sparse, magnitudes: Array) -> Array:
@@ -65,3 +66,8 @@ def equilibrate(problem: ConicProblem, sweeps: int = 8) -> DataScaling:
         scaling = DataScaling(scaling.rows * row_factors, scaling.columns * column_factors)
         magnitudes = magnitudes * column_factors[a.indices] * np.repeat(row_factors, counts)
     return scaling
+
+
+def row_by_row(problem: ConicProblem) -> RowByRow:
+    scaling = equilibrate(problem)
+    return RowByRow(problem.a, problem.b, problem.c, problem.cones, scaling.rows, scaling.columns)

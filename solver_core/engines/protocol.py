@@ -8,6 +8,7 @@ from typing import Literal
 from solver_core.arrays import Array
 from solver_core.conic.problem import ConicProblem, Measures, Point
 from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
+from solver_core.conic.sharp_rays import sharp_dual_ray, sharp_primal_ray
 from solver_core.schema.result import StopReason
 
 Finding = Literal["optimal", "infeasible", "unbounded", "unknown"]
@@ -58,6 +59,11 @@ class Monitor:
         if self.time_limit is not None and self.elapsed >= self.time_limit:
             return "time_limit"
         return None
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether even work that takes no iterations must stop."""
+        return self.cancelled or (self.time_limit is not None and self.elapsed >= self.time_limit)
 
     def advance(self) -> StopReason | None:
         self.iteration += 1
@@ -127,12 +133,17 @@ class BestPoint:
         return Outcome("unknown", stop_reason, self.point, self.measures)
 
 
+def looks_like_a_ray(judge: RayJudge, x: Array, y: Array, tolerance: float = RAY_TOLERANCE) -> bool:
+    return (
+        judge.infeasibility_error(y, rough=True) <= tolerance or judge.unboundedness_error(x, rough=True) <= tolerance
+    )
+
+
 def ray_outcome(judge: RayJudge, x: Array, y: Array, tolerance: float = RAY_TOLERANCE) -> Outcome | None:
-    """The verdict, if y proves infeasibility or x unboundedness."""
+    """The verdict, if a ray near y shows infeasibility, or one near x unboundedness."""
     problem = judge.problem
-    if judge.infeasibility_error(y, rough=True) <= tolerance:
-        y = y / (problem.b @ y)
-        return Outcome("infeasible", "converged", Point(0 * problem.c, y, -(problem.a_transposed @ y)))
-    if judge.unboundedness_error(x, rough=True) <= tolerance:
-        return Outcome("unbounded", "converged", Point(x / -(problem.c @ x), 0 * problem.b, 0 * problem.c))
+    if judge.infeasibility_error(y, rough=True) <= tolerance and (ray := sharp_dual_ray(problem, y)) is not None:
+        return Outcome("infeasible", "converged", Point(0 * problem.c, ray, -(problem.a_transposed @ ray)))
+    if judge.unboundedness_error(x, rough=True) <= tolerance and (ray := sharp_primal_ray(problem, x)) is not None:
+        return Outcome("unbounded", "converged", Point(ray, 0 * problem.b, 0 * problem.c))
     return None

@@ -1,1 +1,1 @@
-"""One module for each kind of problem: what to try, what to accept, and what to tell the user."""
+"""One module for each kind of problem: state it, ask the ladder, word the result."""

@@ -1,98 +1,110 @@
 """The kind `lyapunov`."""
 
-import numpy as np
-from flint import fmpq_mat
+from dataclasses import replace
 
-from solver_core.kinds.context import Context
-from solver_core.kinds.exactness import honour_exact
-from solver_core.kinds.level_set import largest_level
-from solver_core.kinds.program import certificate_with_values
-from solver_core.kinds.prover import Attempt, Prover
-from solver_core.model.frame import Frame
-from solver_core.model.lyapunov import DynamicalSystem
-from solver_core.polynomial.exact import ZERO, to_float
+import numpy as np
+
+from solver_core.certificates.text import certificate_out, identities_out, number_out
+from solver_core.kernel.spectrum import unstable_eigenvalue
+from solver_core.kinds import wording
+from solver_core.polynomial.exact import to_float
 from solver_core.polynomial.printer import polynomial_text
-from solver_core.proof.text import number_out
-from solver_core.schema.result import Check, Result
+from solver_core.rounding.bounds import float_below
+from solver_core.schema.result import Certificate, Check, Result
 from solver_core.search.counterexample import find_counterexample
 from solver_core.search.points import Search
+from solver_core.search.scales import units_of_states
+from solver_core.statement.lyapunov import DynamicalSystem
+from solver_core.strategy.attempt import Attempt
+from solver_core.strategy.context import Context
+from solver_core.strategy.stability import largest_level, prove_stability
+
+# Floats rule out an unstable eigenvalue if all lie this far to the left, relative to the largest.
+CLEARLY_STABLE = 1e-9
+# The exact characteristic polynomial is too slow beyond this.
+MOST_STATES_FOR_SPECTRUM = 150
 
 
 def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
     with context.timed("presolve"):
-        eigenvalue = unstable_eigenvalue(system) if system.is_interior else None
-        program = system.program(positive_everywhere=True)
+        eigenvalue = _instability(system) if system.is_interior else None
+        system = replace(system, units=units_of_states(system))
     if eigenvalue is not None:
         shown = f"{eigenvalue.real:.6g}" + (f" ± {abs(eigenvalue.imag):.6g}i" if eigenvalue.imag else "")
         message = (
             f"No Lyapunov function exists: the equilibrium is unstable, as its Jacobian has the eigenvalue {shown}."
         )
         evidence = {"eigenvalue_real": eigenvalue.real, "eigenvalue_imag": abs(eigenvalue.imag)}
-        return context.result("refuted", message, counterexample=evidence, check=Check(passed=True, exact=True))
-    # V that is positive everywhere has bounded level sets. Only if there is none may positivity lean on the region.
-    prover = Prover(program, context)
-    attempt = prover.prove()
-    may_lean = system.region and not (system.is_interior and system.is_quadratic)
-    if not attempt.accepted and may_lean and not context.monitor.stop_reason:
-        prover = Prover(system.program(), context)
-        attempt = prover.prove()
+        return context.result(
+            "refuted", message, counterexample=evidence, check=Check(passed=True, exact=True, strict=True)
+        )
+    system, attempt, invariance = prove_stability(system, context)
     if attempt.finding == "infeasible":
-        closing = (
-            _sign_change(system)
-            or "The equilibrium may still be stable. Try a higher degree or order, or a smaller region."
-        )
-        return prover.impossible(
-            "no_certificate", "No V of this form has a certificate of this order", closing, attempt
-        )
-    return _report(system, prover, attempt) if attempt.accepted else prover.undecided(attempt)
+        opening = "No V of this form has a certificate of this order"
+        return wording.impossible("no_certificate", opening, _what_to_try(system), attempt, context)
+    if attempt.proof is None:
+        return wording.undecided(attempt, context)
+    with context.timed("recover"):
+        certificate = certificate_out(attempt.program, attempt.proof)
+    values = {"V": certificate.values["V"]}
+    certificate.values |= system.choices()
+    if not attempt.accepted:
+        return wording.undecided(attempt, context, values=values, certificate=certificate)
+    stable, falls = ("asymptotically stable", "falls") if system.asymptotic else ("stable", "does not grow")
+    where = "on the region" if system.region else "everywhere"
+    message = f"The equilibrium is {stable}: V is positive definite and {falls} along the flow {where}."
+    parts, level = [attempt], None
+    if invariance is not None and invariance.proof is not None:
+        message += " That is within the region, which trajectories near the equilibrium are proved not to leave."
+        certificate.values |= certificate_out(invariance.program, invariance.proof).values
+        parts += _appended(certificate, [invariance])
+    elif system.region.inequalities and system.is_interior:
+        with context.timed("level_set"):
+            levels = largest_level(
+                system, attempt.program.unknowns["V"].polynomial.with_unknowns(attempt.proof.values), context
+            )
+        if levels and levels[0].proof:
+            parts += _appended(certificate, levels, "level")
+            certificate.level = number_out(levels[0].proof.values[0], "exact" if certificate.exact else "short")
+            # The certificate is about V < level, so the closed set needs a lower number.
+            level = float(np.nextafter(to_float(float_below(levels[0].proof.values[0])), 0))
+            fate = "tend to the equilibrium" if system.asymptotic else "stay in it"
+            message += f" The set V <= {wording.at_most(level, 6)} lies in the region, and trajectories from it {fate}."
+        else:
+            context.warn("No level set of V was proved to lie inside the region.")
+    check = attempt.check.model_copy(update={"exact": certificate.exact, "strict": all(p.check.strict for p in parts)})
+    return wording.result(
+        "solved", message, replace(attempt, check=check), context, values=values, certificate=certificate, level=level
+    )
 
 
-def unstable_eigenvalue(system: DynamicalSystem) -> complex | None:
-    """Floating point suggests one, and an enclosure of the characteristic polynomial's roots confirms it."""
-    about = Frame(dict(enumerate(system.equilibrium)))
-    states, denominator = range(len(system.variables)), system.denominator.at(system.equilibrium)
-    rows = [
-        [terms.get((v,), ZERO) / denominator for v in states]
-        for terms in (about.inside(p).terms for p in system.numerators)
-    ]
-    values = np.linalg.eigvals(np.nan_to_num(np.array([list(map(to_float, row)) for row in rows])))
-    if values.real.max() < -1e-9 * np.abs(values).max() or len(rows) > 150:
+def _appended(certificate: Certificate, attempts: list[Attempt], name: str | None = None) -> list[Attempt]:
+    for k, attempt in enumerate(attempts):
+        assert attempt.proof is not None
+        identities = identities_out(attempt.program, attempt.proof)
+        certificate.identities += [i.model_copy(update={"name": f"{name}[{k}]"}) if name else i for i in identities]
+        certificate.exact &= attempt.proof.is_exact
+    return attempts
+
+
+def _instability(system: DynamicalSystem) -> complex | None:
+    jacobian = system.jacobian()
+    values = np.linalg.eigvals(np.nan_to_num(np.array([list(map(to_float, row)) for row in jacobian])))
+    if values.real.max() < -CLEARLY_STABLE * np.abs(values).max() or len(jacobian) > MOST_STATES_FOR_SPECTRUM:
         return None
-    unstable = [complex(root.mid()) for root, _ in fmpq_mat(rows).charpoly().complex_roots() if root.real > 0]
-    return max(unstable, key=lambda root: root.real, default=None)
+    return unstable_eigenvalue(jacobian)
 
 
-def _sign_change(system: DynamicalSystem) -> str | None:
+def _what_to_try(system: DynamicalSystem) -> str:
     for divisor in system.divisors:
         search = Search(divisor, system.region, len(system.variables))
         points = search.low_points()
         if find_counterexample(search, points) is not None or (points and points[0].value <= 0):
             text = polynomial_text(divisor, system.variables)[:80]
             return f"The denominator {text} does not keep its sign on the region; choose a region on which it does."
-    return None
-
-
-def _report(system: DynamicalSystem, prover: Prover, attempt: Attempt) -> Result:
-    program, context = prover.program, prover.context
-    honour_exact(program, attempt, context)
-    assert attempt.proof is not None
-    with context.timed("recover"):
-        certificate = certificate_with_values(program, attempt)
-        certificate.values |= {f"_unit{v}": str(unit) for v, unit in system.units.items()}
-    where = "on the region" if system.region else "everywhere"
-    message = f"The equilibrium is {'asymptotically ' * system.asymptotic}stable: V is positive definite and "
-    message += f"{'falls' if system.asymptotic else 'does not grow'} along the flow {where}."
-    level = None
-    if system.region.inequalities and system.is_interior:
-        function = program.unknowns["V"].polynomial.with_unknowns(attempt.proof.values)
-        with context.timed("level_set"):
-            found = largest_level(system, function, context, attempt.proof.exact)
-        if found is None:
-            context.warn("No level set of V was proved to lie inside the region.")
-        else:
-            certificate.level, level = number_out(found[0], attempt.proof.exact), to_float(found[0])
-            certificate.identities += found[1]
-            fate = "tend to the equilibrium" if system.asymptotic else "stay in it"
-            message += f" The set V <= {level:.6g} lies in the region, and trajectories from it {fate}."
-    values = {"V": certificate.values["V"]}
-    return prover.result("solved", message, attempt, values=values, certificate=certificate, level=level)
+    if system.radius is not None and system.invariance_degree is None:
+        return (
+            "The equilibrium is on the region's boundary, and trajectories were not proved to stay in the region, "
+            "so V had to work all around the equilibrium. Try a region with the equilibrium inside, or a higher degree."
+        )
+    return "The equilibrium may still be stable. Try a higher degree or order, or a smaller region."

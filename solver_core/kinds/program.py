@@ -1,59 +1,69 @@
 """The kind `program`."""
 
 from dataclasses import replace
+from typing import Any
 
-from solver_core.kinds.context import Context
-from solver_core.kinds.exactness import honour_exact
-from solver_core.kinds.prover import MOST_REPORTED_MOMENTS, Attempt, Prover
-from solver_core.model.program import SosProgram
+from solver_core.certificates.text import certificate_out, safe_objective, values_out
+from solver_core.kinds import wording
 from solver_core.polynomial.exact import to_float
-from solver_core.proof.claims import objective_value
-from solver_core.proof.text import identities_out, number_out, values_out
-from solver_core.schema.result import Certificate, Result
+from solver_core.schema.result import Result
+from solver_core.statement.program import SosProgram
+from solver_core.strategy.attempt import NEARLY, Attempt
+from solver_core.strategy.context import Context
+from solver_core.strategy.ladder import Goal, climb
+
+MOST_MOMENTS = 200_000
 
 
 def solve_program(program: SosProgram, context: Context) -> Result:
-    prover = Prover(program, context)
-    attempt = prover.prove()
-    is_unbounded = attempt.finding == "unbounded"
-    if is_unbounded:
+    attempt = ray = _climb(program, context)
+    if ray.finding == "unbounded":
         # The ray needs a feasible point to start from.
-        prover = Prover(replace(program, objective=None), context)
-        attempt = prover.prove()
+        attempt = _climb(replace(program, objective=None), context)
     if attempt.finding == "infeasible":
+        opening = "The program has no solution with certificates of these orders"
         closing = "Higher orders or degrees may succeed." if program.variables else ""
-        return prover.impossible(
-            "infeasible", "The program has no solution with certificates of these orders", closing, attempt
-        )
+        return wording.impossible("infeasible", opening, closing, attempt, context)
+    fields = _numbers(attempt, context)
     if not attempt.accepted:
-        return prover.undecided(attempt, **(_answer(prover.program, attempt) if attempt.proof else {}))
-    honour_exact(prover.program, attempt, context)
+        return wording.undecided(attempt, context, **fields)
+    feasibility = f"is proved feasible, by {wording.evidence_of(attempt)}" if attempt.check.strict else "seems feasible"
+    if ray.finding == "unbounded":
+        strength = wording.ray_strength(ray.check, "dual solution")
+        message = f"The objective is unbounded: a ray improves for ever on a point that {feasibility}. {strength}."
+        return wording.result("unbounded", message, attempt, context, **fields)
+    message = f"The program {feasibility}."
+    if program.objective is not None:
+        message += f" The objective there is {fields['objective']:.8g}; that this is optimal is numerical, not proved."
+        if attempt.outcome and attempt.outcome.measures and _gives_way(attempt, context):
+            estimate = attempt.outcome.measures.objective
+            context.warn(f"The proof gave up part of the objective. The engine's own, unproved, was {estimate:.8g}.")
+    return wording.result("solved", message, attempt, context, **fields)
+
+
+def _gives_way(attempt: Attempt, context: Context) -> bool:
+    """Whether the proved objective is clearly short of the numerical one."""
+    measures, value = attempt.outcome.measures if attempt.outcome else None, to_float(attempt.objective)
+    return measures is not None and abs(value - measures.objective) > NEARLY * context.options.tolerance * (1 + abs(value))
+
+
+def _climb(program: SosProgram, context: Context) -> Attempt:
+    def is_reached(best: Attempt) -> bool:
+        is_optimal = program.objective is None or (best.finding == "optimal" and best.sparsity == "none" and not _gives_way(best, context))
+        return best.accepted and is_optimal
+
+    is_order_free = all(claim.order is None for claim in program.claims)
+    return climb(Goal([program], is_reached, may_raise_order=is_order_free), context)
+
+
+def _numbers(attempt: Attempt, context: Context) -> dict[str, Any]:
+    program, proof = attempt.program, attempt.proof
+    if proof is None:
+        return {}
     with context.timed("recover"):
-        certificate = certificate_with_values(prover.program, attempt)
-        if attempt.problem is not None and attempt.problem.b.size <= 10 * MOST_REPORTED_MOMENTS:
+        certificate = certificate_out(program, proof)
+        if attempt.problem is not None and attempt.problem.b.size <= MOST_MOMENTS:
             for k, identity in enumerate(certificate.identities):
                 identity.moments = attempt.moments(k).for_user()
-    answer = _answer(prover.program, attempt)
-    if is_unbounded:
-        message = "The objective is unbounded: a checked ray improves for ever on the certificate's feasible point."
-        return prover.result("unbounded", message, attempt, certificate=certificate, **answer)
-    reached = "The program is feasible" if program.objective is None else f"The optimum is {answer['objective']:.8g}"
-    message = f"{reached}, and each constraint has {'an exact' if certificate.exact else 'a checked'} certificate."
-    return prover.result("solved", message, attempt, certificate=certificate, **answer)
-
-
-def certificate_with_values(program: SosProgram, attempt: Attempt) -> Certificate:
-    proof = attempt.proof
-    assert proof is not None
-    bound = None if program.objective is None else number_out(objective_value(program, proof.values), proof.exact)
-    return Certificate(
-        exact=proof.exact, bound=bound, values=values_out(program, proof), identities=identities_out(program, proof)
-    )
-
-
-def _answer(program: SosProgram, attempt: Attempt) -> dict:
-    """Scalars are numbers here even when the certificate has them as fractions."""
-    assert attempt.proof is not None
-    values = values_out(program, replace(attempt.proof, exact=False))
-    objective = None if program.objective is None else to_float(objective_value(program, attempt.proof.values))
-    return {"values": values, "objective": objective}
+    objective = None if program.objective is None else safe_objective(program, proof)
+    return {"certificate": certificate, "values": values_out(program, proof.values, "floats"), "objective": objective}

@@ -1,9 +1,10 @@
-"""Polynomials with rational coefficients.
+"""Polynomials with exact coefficients.
 
 A monomial is a sorted tuple of variable indices, with repeats: (0, 0, 2) is x0² x2. The k-th unknown coefficient of
 a program is the index -1 - k, so an expression is affine in the unknowns if no monomial holds two negative indices.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -12,12 +13,15 @@ from typing import Any
 
 from flint import fmpq
 
+from solver_core.polynomial.irrational import Irrational
+
 Monomial = tuple[int, ...]
-Rational = Any  # flint.fmpq
+Rational = Any  # flint.fmpq, or an Irrational where a request has constants such as sqrt(2)
 ZERO, ONE = fmpq(0), fmpq(1)
 
 
 def to_float(value: Rational) -> float:
+    """Off by little more than one rounding, unless it underflows or overflows."""
     try:
         return float(value)
     except OverflowError:
@@ -54,6 +58,11 @@ def powers(monomial: Monomial) -> list[tuple[int, int]]:
     return [(variable, len(list(run))) for variable, run in groupby(monomial)]
 
 
+def graded(monomial: Monomial) -> tuple[int, Monomial]:
+    """A key for a monomial order: by degree, and then by the highest variables."""
+    return len(monomial), monomial[::-1]
+
+
 def known_part(monomial: Monomial) -> Monomial:
     return monomial[1:] if monomial and monomial[0] < 0 else monomial
 
@@ -73,7 +82,7 @@ class Polynomial:
 
     @classmethod
     def constant(cls, value: Rational) -> "Polynomial":
-        return cls({(): fmpq(value)})
+        return cls({(): value if isinstance(value, Irrational) else fmpq(value)})
 
     @classmethod
     def monomial(cls, *indices: int) -> "Polynomial":
@@ -147,6 +156,15 @@ class Polynomial:
         return not self._indices
 
     @property
+    def is_monomial(self) -> bool:
+        """One term, with the coefficient 1."""
+        return len(self.terms) == 1 and ONE in self.terms.values()
+
+    @cached_property
+    def is_rational(self) -> bool:
+        return not any(isinstance(coefficient, Irrational) for coefficient in self.terms.values())
+
+    @property
     def constant_term(self) -> Rational:
         return self.terms.get((), ZERO)
 
@@ -200,6 +218,25 @@ class Polynomial:
             replaced = image(tuple(i for i in monomial if i in images)).terms.items()
             accumulate(total, ((tuple(sorted(kept + m)) if kept else m, c * d) for m, d in replaced))
         return Polynomial(total)
+
+    def shifted(self, centre: Mapping[int, Rational]) -> "Polynomial":
+        """p(x + centre)"""
+        moved = self.variables.intersection(centre) if centre else ()
+        return self.substituted({v: Polynomial({(v,): ONE, (): centre[v]}) for v in moved}) if moved else self
+
+    def quotient(self, divisor: "Polynomial") -> "Polynomial | None":
+        """The q with self = q × divisor, if long division finds one."""
+        if not divisor or not divisor.variables <= self.variables:
+            return None
+        lead, rest, terms = max(divisor.terms, key=graded), self, {}
+        while rest:
+            top = max(rest.terms, key=graded)
+            monomial = tuple(sorted((Counter(top) - Counter(lead)).elements()))
+            if len(monomial) != len(top) - len(lead) or monomial in terms:
+                return None
+            terms[monomial] = rest.terms[top] / divisor.terms[lead]
+            rest = rest - divisor * Polynomial({monomial: terms[monomial]})
+        return Polynomial(terms)
 
     def with_unknowns(self, values: Sequence[Rational]) -> "Polynomial":
         if not self.has_unknowns:

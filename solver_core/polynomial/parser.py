@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeVar
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.polynomial.budget import NotAffine, bits
 from solver_core.polynomial.exact import ONE, Monomial, Polynomial, Rational, from_digits
+from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.ratio import Ratio, add_ratios
 from solver_core.polynomial.scope import CONSTANTS, FOREIGN_FUNCTIONS, FUNCTIONS, NOT_NUMBERS, Scope
 from solver_core.polynomial.tokens import END, Tokens, factorisations, is_name, is_number
@@ -201,7 +202,7 @@ class Parser:
             value = self._atom(_Product(), dividing=False, is_exponent=True)
             if isinstance(value, Ratio) and value.numerator.is_constant and not value.denominator:
                 value = value.numerator.constant_term
-            if isinstance(value, Ratio | int) or value.q != 1:
+            if isinstance(value, Ratio | int | Irrational) or value.q != 1:
                 raise self._fail("an exponent must be a whole number", -1)
             exponent = -int(value.p) if digits == "-" else int(value.p)
         elif digits[1 if digits[0] in "+-" else 0 :].isdigit() and len(digits) < 20:

@@ -7,11 +7,14 @@ import orjson
 
 from solver_core.arrays import Array
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational, powers
+from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.table import Terms, degrees, run_lengths
 
 
 def number_text(value: Rational) -> str:
     """Exact: a decimal if the number has one that is not longer than need be, and otherwise a fraction."""
+    if isinstance(value, Irrational):
+        return f"({value})" if len(value.terms) > 1 else str(value)
     numerator, denominator = int(value.p), int(value.q)
     twos = (denominator & -denominator).bit_length() - 1
     fives = round(((denominator >> twos).bit_length() - 0.5) / 2.321928094887362) if denominator >> twos > 1 else 0

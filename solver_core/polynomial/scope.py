@@ -1,16 +1,14 @@
 """What the names in an expression stand for, and the functions that it may call."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from flint import fmpq
-
 from solver_core.errors import InvalidRequest
+from solver_core.polynomial import irrational
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import ONE, Polynomial, decimal, known_part, to_float
+from solver_core.polynomial.exact import ONE, Polynomial, known_part
 
-CONSTANTS = {name: Polynomial.constant(decimal(math.pi)) for name in ("pi", "π")}
+CONSTANTS = {name: Polynomial.constant(irrational.PI) for name in ("pi", "π")}
 _FOREIGN = (
     "sin cos tan cot sec sinh cosh tanh asin acos atan arcsin arccos arctan exp log ln log2 log10 abs sign min max"
 )
@@ -40,11 +38,9 @@ def _variable(argument: Polynomial, function: str) -> int:
 
 
 def _sqrt(_: Budget, argument: Polynomial) -> Polynomial:
-    value = argument.constant_term
-    if not argument.is_constant or value < 0 or to_float(value) == math.inf:
+    if not argument.is_constant:
         raise InvalidRequest("sqrt needs a constant that is not negative")
-    root = fmpq(math.isqrt(int(value.p)), math.isqrt(int(value.q)))
-    return Polynomial.constant(root if root * root == value else decimal(math.sqrt(to_float(value))))
+    return Polynomial.constant(irrational.sqrt(argument.constant_term))
 
 
 def _diff(budget: Budget, expression: Polynomial, variable: Polynomial) -> Polynomial:

@@ -144,6 +144,7 @@ class Conic(Closed):
 
 PolynomialProblem = Nonnegative | Minimize | Lyapunov | Program
 Problem = Annotated[PolynomialProblem | Conic, Field(discriminator="kind")]
+Evidence = Literal["proof", "numerical"]
 Method = Literal["auto", "admm", "row_sparse", "interior_point"]
 
 
@@ -155,6 +156,7 @@ class Options(Closed):
     rho: Real | None = Field(None, ge=1e-12, le=1e12, description="The first ADMM penalty; by default automatic")
     adaptive_rho: Flag = True
     exact: Flag = Field(False, description="Ask for a certificate in rational numbers")
+    evidence: Evidence = Field("proof", description="numerical also accepts a certificate that is not a proof")
     sparsity: Literal["auto", "none", "correlative", "term"] = "auto"
     cone: Literal["sos", "sdsos", "dsos"] = "sos"
     warm_start: str | None = Field(None, max_length=200, description="The id of a finished job of the same shape")

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, StrictFloat
 
 Status = Literal["solved", "refuted", "no_certificate", "infeasible", "unbounded", "undecided"]
 StopReason = Literal["converged", "presolve", "iteration_limit", "time_limit", "stalled", "cancelled"]
@@ -18,7 +18,7 @@ class Square(Record):
 
     weight: str = "1"
     basis: list[str]
-    gram: list[list[float]] | list[list[Number]] = Field(union_mode="left_to_right")
+    gram: list[list[StrictFloat]] | list[list[Number]] = Field(union_mode="left_to_right")
     terms: list[str] | None = Field(None, description="Small blocks only: polynomials whose squares add up to the form")
 
 
@@ -43,7 +43,7 @@ class Certificate(Record):
     bound: Number | None = None
     values: dict[str, Number] = Field({}, description="The unknowns, at the precision that the identities need")
     empty_set: bool = Field(False, description="The identity writes -1 on the set, so the set has no point")
-    level: Number | None = Field(None, description="lyapunov: {V <= level} lies in the region")
+    level: Number | None = Field(None, description="lyapunov: {V < level} lies in the region")
     identities: list[Identity]
 
 
@@ -56,7 +56,7 @@ class Solution(Record):
 class Check(Record):
     passed: bool
     exact: bool = Field(False, description="Checked in rational arithmetic")
-    strict: bool = Field(False, description="The Gram matrices have room to absorb the identities' error")
+    strict: bool = Field(False, description="Proved, with every rounding error bounded")
     errors: dict[str, float] = Field({}, description="What was measured, by name")
     reason: str | None = Field(None, description="Why the check failed")
 

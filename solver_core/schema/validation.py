@@ -38,6 +38,7 @@ class Verification(request.Closed):
     solution: result.Solution | None = None
     status: result.Status = "solved"
     counterexample: dict[str, request.Real] | None = None
+    evidence: request.Evidence = "proof"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

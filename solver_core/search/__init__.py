@@ -1,1 +1,1 @@
-"""Local search for points that confirm or contradict a claim. It proves nothing by failing."""
+"""Proposes points and scales: minimisers, counterexamples, frames. It decides nothing, least of all by failing."""

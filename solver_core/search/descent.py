@@ -10,7 +10,9 @@ from solver_core.search.evaluator import Evaluator
 DENSE_VARIABLES = 100
 # A descent that gets this far from the unit box has diverged.
 HORIZON = 1e6
-FEASIBLE = 1e-11
+# A point lies in the set if it meets each constraint to this share of its terms' sizes, and Newton's method would move
+# it by less than the second figure. Near a multiple root, such as that of (x - 1)^4, only that shows the distance.
+FEASIBLE, SETTLED = 1e-11, 1e-7
 
 
 class Landscape:
@@ -109,14 +111,16 @@ class Landscape:
             scale = np.maximum(self.constraints.magnitudes(point), 1e-6)
             values = self.constraints(point) - margin * scale * self.is_inequality
             error = largest(np.where(self.is_inequality, np.minimum(values, 0), values) / scale)
-            if error < 1e-15 or not steps_left or not error < np.inf:
+            if not 0 < error < np.inf:
+                return point if error == 0 else None
+            step = self._newton_step(point, values, held=~self.is_inequality | (values < 1e-9 * scale))
+            if error < 1e-15 or not steps_left:
                 break
-            held = ~self.is_inequality | (values < 1e-9 * scale)
-            if len(point) <= DENSE_VARIABLES:
-                point = point - np.linalg.lstsq(self.constraints.jacobian(point)[held], values[held])[0]
-            else:
-                jacobian = self.constraints.sparse_jacobian(point)[held]
-                point = (
-                    point - scipy.sparse.linalg.lsqr(jacobian, values[held], atol=1e-12, btol=1e-12, iter_lim=200)[0]
-                )
-        return point if error <= FEASIBLE else None
+            point = point - step
+        return point if error <= FEASIBLE and largest(step) <= SETTLED * (1 + largest(point)) else None
+
+    def _newton_step(self, point: Array, values: Array, held: Array) -> Array:
+        if len(point) <= DENSE_VARIABLES:
+            return np.linalg.lstsq(self.constraints.jacobian(point)[held], values[held])[0]
+        jacobian = self.constraints.sparse_jacobian(point)[held]
+        return scipy.sparse.linalg.lsqr(jacobian, values[held], atol=1e-12, btol=1e-12, iter_lim=200)[0]

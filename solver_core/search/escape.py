@@ -1,73 +1,41 @@
-"""Curves inside a set along which a polynomial falls without bound. Each is confirmed in exact arithmetic."""
+"""Proposes curves inside a set along which a polynomial falls without bound. The kernel confirms each."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.optimize
 from flint import fmpq, fmpq_mat
 
 from solver_core.arrays import Array, largest
-from solver_core.model.program import Region
+from solver_core.kernel.curves import Curve, escapes
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, simplest_within, to_float
 from solver_core.polynomial.printer import number_text
 from solver_core.polynomial.table import Terms
 from solver_core.search.points import LowPoint, Search, rational_point
+from solver_core.statement.program import Region
 
-T, INVERSE_T = 0, 1
+
+def point_on(curve: Curve, t: int) -> Array:
+    parts = zip(curve.base, curve.direction, curve.powers, strict=True)
+    return np.array([to_float(base + direction * fmpq(t) ** power) for base, direction, power in parts])
 
 
-@dataclass
-class Curve:
-    """x_i = base_i + direction_i × t^powers_i, as t grows."""
-
-    base: list[Rational]
-    direction: list[Rational]
-    powers: list[int]
-
-    def _leading(self, polynomial: Polynomial) -> tuple[int, Rational]:
-        """The highest power of t in the polynomial along the curve, and its coefficient."""
-        images = {}
-        for v in polynomial.variables:
-            power = self.powers[v]
-            images[v] = Polynomial.collect(
-                [((), self.base[v]), ((T,) * power + (INVERSE_T,) * -power, self.direction[v])]
-            )
-        series: dict[int, Rational] = {}
-        for monomial, coefficient in polynomial.substituted(images).terms.items():
-            power = monomial.count(T) - monomial.count(INVERSE_T)
-            series[power] = series.get(power, ZERO) + coefficient
-        return max(((power, c) for power, c in series.items() if c), default=(0, ZERO))
-
-    def escapes(self, polynomial: Polynomial, region: Region) -> bool:
-        power, coefficient = self._leading(polynomial)
-        if power <= 0 or coefficient >= 0 or any(self._leading(h)[1] for h in region.equations):
-            return False
-        return all(self._leading(g)[1] >= 0 for g in region.inequalities)
-
-    def at(self, t: int) -> Array:
-        return np.array(
-            [to_float(b + d * fmpq(t) ** p) for b, d, p in zip(self.base, self.direction, self.powers, strict=True)]
-        )
-
-    def texts(self) -> list[str]:
-        texts = []
-        for base, direction, power in zip(self.base, self.direction, self.powers, strict=True):
-            if not (power and direction):
-                texts.append(number_text(base + direction))
-                continue
-            moving = f"{number_text(direction)}{'*' if power > 0 else '/'}t" + (
-                f"^{abs(power)}" if abs(power) > 1 else ""
-            )
-            texts.append(f"{number_text(base)} + {moving}".replace("+ -", "- ") if base else moving)
-        return texts
+def curve_texts(curve: Curve) -> list[str]:
+    texts = []
+    for base, direction, power in zip(curve.base, curve.direction, curve.powers, strict=True):
+        if not (power and direction):
+            texts.append(number_text(base + direction))
+            continue
+        moving = f"{number_text(direction)}{'*' if power > 0 else '/'}t" + (f"^{abs(power)}" if abs(power) > 1 else "")
+        texts.append(f"{number_text(base)} + {moving}".replace("+ -", "- ") if base else moving)
+    return texts
 
 
 def find_escape(search: Search, points: list[LowPoint]) -> Curve | None:
     if not search.used:
         return None
     curves = (curve for family in (_lines(search, points), _monomial_curves(search)) for curve in family)
-    return next((curve for curve in curves if curve.escapes(search.polynomial, search.region)), None)
+    return next((curve for curve in curves if escapes(curve, search.polynomial, search.region)), None)
 
 
 def _lines(search: Search, points: list[LowPoint]) -> Iterator[Curve]:
@@ -96,7 +64,7 @@ def _lines(search: Search, points: list[LowPoint]) -> Iterator[Curve]:
 
 
 def _onto_linear_equations(point: list[Rational], region: Region, homogeneous: bool) -> list[Rational]:
-    linear = [h for h in region.equations if h.degree == 1]
+    linear = [h for h in region.equations if h.degree == 1 and h.is_rational]
     if not linear or len(linear) * len(point) > 100_000:
         return point
     rows = [

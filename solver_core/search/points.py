@@ -1,28 +1,40 @@
 """Low points of a polynomial on a set, in the user's coordinates, with values that rounding has not spoilt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq_poly
 
 from solver_core.arrays import Array, largest
-from solver_core.model.frame import Frame, can_shift, natural_frame
-from solver_core.model.program import Region
-from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, simplest_within, to_float
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, simplest_within, to_float
+from solver_core.polynomial.frame import Frame, can_shift
+from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.table import Terms
 from solver_core.search.descent import HORIZON, Landscape
 from solver_core.search.evaluator import Evaluator
+from solver_core.search.scales import natural_frame
+from solver_core.statement.program import Region
 
-# Values are recomputed exactly when rounding could have moved them by this share.
-NOISE = 1e-10
+# The error to expect in a value, relative to the sum of its terms' sizes.
+ROUNDING = 1e-15
+# A value is recomputed exactly when rounding could have moved it by the first of these, relative to the search's
+# unit. By the second, the point itself is found again in an expansion about it.
+NOISE, HEAVY_NOISE = 1e-10, 1e-7
+# How well descent places a point: on the boundary of a set, and anywhere else.
+PLACED_ON_A_SET, PLACED_FREELY = 1e-8, 1e-14
 
 
-@dataclass
+@dataclass(frozen=True)
 class LowPoint:
     x: Array
-    value: float
+    # The value, as a rational, so that a large constant term does not drown its last digits.
+    level: Rational
     diverged: bool = False
+
+    @property
+    def value(self) -> float:
+        return to_float(self.level)
 
 
 def rational_point(x: Array, digits: int | None = None) -> list[Rational]:
@@ -32,7 +44,7 @@ def rational_point(x: Array, digits: int | None = None) -> list[Rational]:
 def dense_univariate(polynomial: Polynomial) -> fmpq_poly:
     coefficients = [ZERO] * (polynomial.degree + 1)
     for monomial, coefficient in polynomial.terms.items():
-        coefficients[len(monomial)] = coefficient
+        coefficients[len(monomial)] = rational_near(coefficient)
     return fmpq_poly(coefficients)
 
 
@@ -51,7 +63,7 @@ class Search:
         self.used = sorted(polynomial.variables.union(*(g.variables for g in region.polynomials)))
         # Taken out, so that a large constant does not drown the rest.
         inside = self.frame.inside(polynomial)
-        self.constant, varying = to_float(inside.constant_term), inside.without_constant()
+        self.constant, varying = rational_near(inside.constant_term), inside.without_constant()
         self.size = to_float(varying.size) or 1.0
         objective = Evaluator.of(Terms.of(varying).scaled(1 / self.size), [len(varying)], count)
         limits = [self.frame.inside(g).normalised() for g in region.polynomials]
@@ -62,6 +74,9 @@ class Search:
 
     def inside(self, x: Array) -> Array:
         return (x - self.centre[:, None]) / self.scale[:, None]
+
+    def outside(self, t: Array) -> Array:
+        return self.centre[:, None] + self.scale[:, None] * t
 
     def random_starts(self, effort: float = 1.0) -> Array:
         """Fewer where each descent costs more."""
@@ -83,7 +98,7 @@ class Search:
         if roots := [root for curve in curves for root in real_roots(curve) if np.isfinite(root)]:
             points = np.zeros((self.count, len(roots)))
             points[self.used[0]] = roots
-        return [LowPoint(x, self.value_at(x)) for x in points.T if self.contains(x)]
+        return [LowPoint(x, self.level_at(x)) for x in points.T if self.contains(x)]
 
     def contains(self, x: Array, slack: float = 1e-12) -> bool:
         t, constraints = self.inside(x[:, None])[:, 0], self.landscape.constraints
@@ -91,8 +106,8 @@ class Search:
         violations = np.where(self.landscape.is_inequality, -values, np.abs(values))
         return bool(np.all(violations <= slack * np.maximum(constraints.magnitudes(t), 1e-6)))
 
-    def value_at(self, x: Array) -> float:
-        return to_float(self.polynomial.at(rational_point(x)))
+    def level_at(self, x: Array) -> Rational:
+        return rational_near(self.polynomial.at(rational_point(x)))
 
     def low_points(self, starts: Array | None = None, effort: float = 1.0) -> list[LowPoint]:
         """Distinct local minimisers, lowest first."""
@@ -108,13 +123,14 @@ class Search:
         found = self._distinct(self._descend(starts[:, :2] if exact else starts))
         if effort > 1 and found and 1 < len(self.used) <= 12:
             found = self._distinct(found + self._descend(self._along_axes(found[0][0].x)))
-        noisy = [k for k, (point, noise) in enumerate(found) if noise > NOISE * (self.unit + abs(point.value))]
+        noisy = [(k, noise) for k, (_, noise) in enumerate(found) if noise > NOISE * self.unit]
         points = [point for point, _ in found]
-        for rank, k in enumerate(noisy):
-            is_cheap = (
-                rank < 12 and not exact and can_shift([self.polynomial], self.used) and len(self.polynomial) < 2000
-            )
-            points[k] = self._sharpened(points[k]) if is_cheap else LowPoint(points[k].x, self.value_at(points[k].x))
+        for rank, (k, noise) in enumerate(noisy):
+            is_cheap = rank < 12 and not exact and len(self.polynomial) < 2000
+            if noise > HEAVY_NOISE * self.unit and is_cheap and can_shift([self.polynomial], self.used):
+                points[k] = self._sharpened(points[k])
+            else:
+                points[k] = replace(points[k], level=self.level_at(points[k].x))
         return self.merged(exact + points)
 
     def merged(self, points: list[LowPoint]) -> list[LowPoint]:
@@ -136,11 +152,11 @@ class Search:
     def _descend(self, starts: Array) -> list[tuple[LowPoint, float]]:
         """Each end point, with the rounding error to expect in its value."""
         ends = self.landscape.descend(self.inside(starts))
-        values = self.constant + self.size * self.landscape.objective(ends)[0]
-        noises = 1e-15 * (abs(self.constant) + self.size * self.landscape.objective.magnitudes(ends)[0])
+        values = self.size * self.landscape.objective(ends)[0]
+        noises = ROUNDING * self.size * self.landscape.objective.magnitudes(ends)[0]
         return [
-            (LowPoint(self.centre + self.scale * t, float(value), largest(t) > HORIZON / 2), float(noise))
-            for t, value, noise in zip(ends.T, values, noises, strict=True)
+            (LowPoint(self.centre + self.scale * t, self.constant + binary(value), largest(t) > HORIZON / 2), noise)
+            for t, value, noise in zip(ends.T, values.tolist(), noises.tolist(), strict=True)
             if np.isfinite(value + noise)
         ]
 
@@ -150,11 +166,11 @@ class Search:
         frame = Frame(dict(enumerate(rational_point(point.x, 10))), scale)
         ends = Search(self.polynomial, self.region, self.count, frame)._descend(point.x[:, None])
         x = ends[0][0].x if ends else point.x
-        return LowPoint(x, self.value_at(x), point.diverged)
+        return LowPoint(x, self.level_at(x), point.diverged)
 
     def _distinct(self, points: list[tuple[LowPoint, float]]) -> list[tuple[LowPoint, float]]:
         kept: list[tuple[LowPoint, float]] = []
-        for point, noise in sorted(points, key=lambda pair: pair[0].value):
+        for point, noise in sorted(points, key=lambda pair: pair[0].level):
             if all(largest((point.x - other.x) / self.scale) > 1e-5 for other, _ in kept):
                 kept.append((point, noise))
         return kept
@@ -165,17 +181,20 @@ class Search:
         for point in points[1:]:
             nearest = min(kept, key=lambda other: largest((point.x - other.x) / self.scale))
             between = nearest.x + 0.382 * (point.x - nearest.x)
-            if not self.contains(between, 1e-7) or self.value_at(between) > point.value + slack:
+            if not self.contains(between, 1e-7) or to_float(self.level_at(between) - point.level) > slack:
                 kept.append(point)
         return kept
 
+    def uncertainty(self, point: LowPoint) -> float:
+        """How much of the value may be owed to the error in the point's position."""
+        t, accuracy = self.inside(point.x[:, None])[:, 0], PLACED_ON_A_SET if self.region else PLACED_FREELY
+        displacement = accuracy * (1 + np.abs(t)) + PLACED_FREELY * np.abs(self.centre / self.scale)
+        return self.size * float(np.abs(self.landscape.objective.jacobian(t)[0]) @ displacement)
+
     def dips_below_zero(self, point: LowPoint, allowance: float = 0.0) -> bool:
         """Whether the value is more negative than the allowance, and a rounding error in its feasibility, explain."""
-        if self.region:
-            t = self.inside(point.x[:, None])[:, 0]
-            uncertainty = 1e-8 * (1 + np.abs(t)) + 1e-14 * np.abs(self.centre / self.scale)
-            allowance += self.size * float(np.abs(self.landscape.objective.jacobian(t)[0]) @ uncertainty)
-        return point.value < -allowance and self.value_at(point.x) < -allowance
+        allowance += self.uncertainty(point) if self.region else 0
+        return point.value < -allowance and to_float(self.level_at(point.x)) < -allowance
 
     def rational_zeros(self) -> list[list[Rational]]:
         """Points of the set, with short coordinates, at which the polynomial is exactly 0."""

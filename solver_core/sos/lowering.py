@@ -9,13 +9,13 @@ from solver_core.arrays import Array, Sparse, group_by, largest
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import packing
 from solver_core.conic.problem import ConicProblem
-from solver_core.model.program import SosProgram
+from solver_core.kernel.evidence import Decomposition, Proof, Square
 from solver_core.polynomial.exact import ONE, Polynomial, decimal, to_float
 from solver_core.polynomial.table import monomial_tuples
-from solver_core.proof.structure import Decomposition, Proof, Square
 from solver_core.sos.dominance import restrict_cone
 from solver_core.sos.matching import Matching, powers_of_two
 from solver_core.sos.presolve import Presolved
+from solver_core.statement.program import SosProgram
 
 
 def _maxima(groups: Array, values: Array, count: int) -> Array:
@@ -108,7 +108,7 @@ class Lowered:
         free[np.abs(free) < 1e-15 * largest(free)] = 0
         shifts, numbers = self.free_offset.tolist(), (free * self.free_scale).tolist()
         values = [decimal(numbers[k]) + (decimal(shifts[k]) if shifts[k] else 0) for k in range(matching.unknowns)]
-        proof = Proof(values, [Decomposition(denominator=plan.denominator) for plan in matching.plans])
+        proof = Proof(values, [Decomposition([], []) for _ in matching.plans])
 
         multipliers, alive = matching.multipliers, np.flatnonzero(self.presolved.free[matching.unknowns :])
         monomials = monomial_tuples(multipliers.monomials)
@@ -131,6 +131,14 @@ class Lowered:
             square = Square(matching.weights.polynomials[weight], [entries[monomials[k]] for k in members], gram)
             proof.decompositions[claim].squares.append(square)
         return proof
+
+    def covered_rows(self) -> Array:
+        """Which rows of the matching an entry of an unweighted square reaches, and so could absorb an error in."""
+        matching, squares = self.matching, self.presolved.square_entries
+        is_constant = np.array([weight.is_constant for weight in matching.weights.polynomials], bool)
+        is_covered = np.zeros(len(matching.b), bool)
+        is_covered[squares.row[is_constant[matching.grams.weight[matching.left[squares.column]]]]] = True
+        return is_covered
 
     @cached_property
     def row_monomials(self) -> Array:

@@ -93,9 +93,7 @@ class Matching:
         self.left, self.right = self.grams.pairs()
         self.free_count = unknowns + len(self.multipliers)
 
-        targets = [
-            Terms.of(encode(p.claim.expression.exact * p.denominator)) if in_chebyshev else p.target for p in plans
-        ]
+        targets = [Terms.of(encode(p.claim.expression.exact)) if in_chebyshev else p.target for p in plans]
         self._targets = stacked([target.monomials for target in targets])
         self._squares = Products(self.grams, [self.left, self.right], self.weights, in_chebyshev)
         self._multiples = Products(self.multipliers, [np.arange(len(self.multipliers))], self.equations, in_chebyshev)

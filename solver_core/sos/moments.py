@@ -22,8 +22,8 @@ class Moments:
 
     def __init__(self, compiled: Compiled, y: Array, claim: int = 0) -> None:
         lowered, matching = compiled.lowered, compiled.matching
-        self.compiled, self.claim, self.frame = compiled, claim, compiled.framed.frame
-        self.count = len(compiled.framed.program.variables)
+        self.compiled, self.claim, self.frame = compiled, claim, compiled.frame
+        self.count = len(compiled.program.variables)
         self.rows = np.flatnonzero(lowered.row_claims == claim)
         self.keys, self.values = matching.row_keys[lowered.rows[self.rows]], lowered.moments(y)[self.rows]
         self.offset = matching.claim_key(np.array([claim]))
@@ -47,7 +47,7 @@ class Moments:
         return np.where(self.keys[places] == keys + self.offset, self.values[places], 0.0)
 
     def for_user(self) -> dict[str, float]:
-        monomials, variables = self.monomials, self.compiled.framed.program.variables
+        monomials, variables = self.monomials, self.compiled.program.variables
         if self.frame.centre:
             values = self._of_each(self.frame.inside)
         else:

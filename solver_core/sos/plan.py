@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from math import comb
 from typing import Literal
 
 import numpy as np
@@ -11,14 +10,13 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.errors import LimitExceeded
 from solver_core.limits import Limits
-from solver_core.model.program import Claim
-from solver_core.polynomial.exact import UNIT, Polynomial
+from solver_core.polynomial.exact import Polynomial
 from solver_core.polynomial.table import Terms, monomial_rows, multiplied, stacked
-from solver_core.proof.premises import standard_denominator
+from solver_core.reductions.symmetry import character_of, sign_characters
 from solver_core.sos import basis
 from solver_core.sos.basis import Bases
 from solver_core.sos.sparsity import term_sparse, variable_cliques
-from solver_core.sos.symmetry import character_of, sign_characters
+from solver_core.statement.program import Claim
 
 # Peak bytes for each entry of a Gram triangle (engine, check and JSON result together), and for each non-zero of A.
 BYTES_PER_ENTRY, BYTES_PER_NONZERO = 600, 200
@@ -26,7 +24,7 @@ MOST_CANDIDATES, MOST_TERM_SPARSE = 200_000, 4000
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Sparsity:
     """`term` uses chordal cliques, and `term_blocks` connected components. Claims up to `above` stay dense."""
 
     kind: Literal["none", "correlative", "term", "term_blocks"] = "none"
@@ -38,7 +36,6 @@ class ClaimPlan:
     """`grams.weight` indexes the region's weights, and `multipliers.weight` its equations."""
 
     claim: Claim
-    denominator: Polynomial
     target: Terms
     grams: Bases
     multipliers: Bases
@@ -53,22 +50,10 @@ class ClaimPlan:
         return float(BYTES_PER_ENTRY * (entries.sum() + len(self.multipliers)) + BYTES_PER_NONZERO * nonzeros)
 
 
-def denominator_of(claim: Claim, limits: Limits) -> Polynomial:
-    """With no set, each order above the smallest brings a factor 1 + |x|²."""
-    power = 0 if claim.region or claim.is_equation or claim.order is None else claim.order - claim.smallest_order
-    if power <= 0:
-        return UNIT
-    terms = comb(len(claim.variables) + power, power) * max(len(claim.expression.terms), len(claim.variables))
-    limits.require("max_terms", terms, f"order {claim.order} multiplies out to too many terms", "/problem")
-    return standard_denominator(claim, power)
-
-
 class Planner:
-    def __init__(self, claim: Claim, denominator: Polynomial, limits: Limits, keep_low_degrees: bool = False) -> None:
-        self.claim, self.denominator, self.limits, self.keep_low_degrees = claim, denominator, limits, keep_low_degrees
+    def __init__(self, claim: Claim, limits: Limits, keep_low_degrees: bool = False) -> None:
+        self.claim, self.limits, self.keep_low_degrees = claim, limits, keep_low_degrees
         self.target = claim.expression.terms
-        if denominator != UNIT:
-            self.target = self.target.times(Terms.of(denominator)).merged()
         self.order = max(claim.order or 0, claim.smallest_order)
         self.count = max([-1, *claim.variables, *claim.matrix_variables]) + 1
         self.caps = np.full(self.count, 2 * self.order)
@@ -93,8 +78,8 @@ class Planner:
     def clique_size(self) -> float:
         return self._count(max(self.cliques, key=len))
 
-    def plan(self, reduction: Reduction) -> ClaimPlan:
-        kind = reduction.kind if self.dense_size > reduction.above else "none"
+    def plan(self, sparsity: Sparsity) -> ClaimPlan:
+        kind = sparsity.kind if self.dense_size > sparsity.above else "none"
         by_cliques = kind == "correlative" or (kind != "none" and self.dense_size > MOST_TERM_SPARSE / 4)
         grams, multipliers = self._candidates(self.cliques if by_cliques else [self.claim.variables])
         region = self.claim.region
@@ -113,7 +98,7 @@ class Planner:
             if grams.sizes.max() > MOST_TERM_SPARSE:
                 raise self._too_large(float(grams.sizes.max()))
             grams = term_sparse(grams, support, [Terms.of(weight) for weight in region.weights], chordal=kind == "term")
-        return ClaimPlan(self.claim, self.denominator, self.target, grams, multipliers)
+        return ClaimPlan(self.claim, self.target, grams, multipliers)
 
     def _too_large(self, order: float) -> LimitExceeded:
         what = (
@@ -164,10 +149,10 @@ def _homes(cliques: list[list[int]]) -> dict[int, list[list[int]]]:
     return homes
 
 
-def plan_all(planners: list[Planner], reduction: Reduction, limits: Limits) -> list[ClaimPlan]:
+def plan_all(planners: list[Planner], sparsity: Sparsity, limits: Limits) -> list[ClaimPlan]:
     plans, memory = [], 0.0
     for planner in planners:
-        plans.append(planner.plan(reduction))
+        plans.append(planner.plan(sparsity))
         memory += plans[-1].memory
         limits.require_memory(memory)
     return plans
@@ -177,31 +162,31 @@ def plan_all(planners: list[Planner], reduction: Reduction, limits: Limits) -> l
 SMALL_BASIS, LARGE_BASIS = 150, 2000
 
 
-def choose_reductions(planners: list[Planner], sparsity: str, limits: Limits) -> list[Reduction]:
-    """The reductions to try, in order. A later one is needed only if an earlier one does not settle the matter."""
+def choose_sparsities(planners: list[Planner], sparsity: str, limits: Limits) -> list[Sparsity]:
+    """The forms to try, in order. A later one is needed only if an earlier one does not settle the matter."""
     if sparsity == "term":
-        return [Reduction("term"), Reduction("term_blocks")]
+        return [Sparsity("term"), Sparsity("term_blocks")]
     if sparsity == "correlative":
-        return [Reduction("correlative")]
+        return [Sparsity("correlative")]
     large = [planner for planner in planners if planner.dense_size > SMALL_BASIS]
     if sparsity == "none" or not large:
-        return [Reduction()]
-    cliques = Reduction("correlative", SMALL_BASIS)
+        return [Sparsity()]
+    cliques = Sparsity("correlative", SMALL_BASIS)
     clique_size = max(planner.clique_size for planner in large)
     dense_size = max(planner.dense_size for planner in large)
     if 3 * clique_size > dense_size and dense_size <= LARGE_BASIS:
-        return [Reduction()]
+        return [Sparsity()]
     try:
-        block = max(plan.grams.sizes.max(initial=0) for plan in plan_all(planners, Reduction(), limits))
+        block = max(plan.grams.sizes.max(initial=0) for plan in plan_all(planners, Sparsity(), limits))
     except LimitExceeded:
         if clique_size <= LARGE_BASIS and any(len(planner.cliques) > 1 for planner in large):
             return [cliques]
-        terms = Reduction("term", SMALL_BASIS)
+        terms = Sparsity("term", SMALL_BASIS)
         try:
             plan_all(planners, terms, limits)
         except LimitExceeded:
-            return [Reduction()]
+            return [Sparsity()]
         return [terms]
     if block <= SMALL_BASIS or 3 * clique_size > block:
-        return [Reduction()]
-    return [cliques] if block > LARGE_BASIS else [cliques, Reduction()]
+        return [Sparsity()]
+    return [cliques] if block > LARGE_BASIS else [cliques, Sparsity()]

@@ -20,6 +20,7 @@ class SolveFlags:
     max_iterations: Annotated[int | None, Option(help="Stop after this many.")] = None
     time_limit: Annotated[float | None, Option(help="Stop after this many seconds.")] = None
     exact: Annotated[bool, Option("--exact", help="Ask for a certificate in rational numbers.")] = False
+    evidence: Annotated[str | None, Option(help="proof, or numerical to accept less.")] = None
     sparsity: Annotated[str | None, Option(help="auto, none, correlative or term.")] = None
     cone: Annotated[str | None, Option(help="sos, sdsos or dsos.")] = None
     warm_start: Annotated[str | None, Option(help="The id of a finished job on the service.")] = None

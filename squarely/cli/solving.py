@@ -80,6 +80,7 @@ def solve(
 def verify(
     file: Annotated[Path, Argument(help="The problem's file. It may hold the certificate too.")],
     evidence: Annotated[Path | None, Argument(help="A result, a job with its result, or a certificate.")] = None,
+    numerical: Annotated[bool, Option("--numerical", help="Accept evidence that is not a proof.")] = False,
     url: Url = None,
     api_key: ApiKey = None,
     as_json: AsJson = False,
@@ -94,6 +95,7 @@ def verify(
     found = {"certificate": found} if "identities" in found else found
     document = {key: found[key] for key in ("certificate", "solution", "status", "counterexample") if found.get(key)}
     document["problem"] = request.get("problem", request)
+    document |= {"evidence": "numerical"} if numerical else {}
     if url is None:
         with local_mistakes():
             check = solver_core.verify(document, limits())
@@ -102,11 +104,14 @@ def verify(
 
         with Client(url, api_key=api_key) as client:
             check = client.verify(**document)
-    errors = ", ".join(f"{name} error {error:.1e}" for name, error in check.errors.items())
-    verdict = (
-        f"passed: {'exactly' if check.exact else errors or 'numerically'}"
-        if check.passed
-        else f"rejected: {check.reason}"
+    errors = ", ".join(f"{name} {error:.1e}" for name, error in check.errors.items())
+    how = (
+        "exactly"
+        if check.exact
+        else "proved, with rounding errors bounded"
+        if check.strict
+        else f"numerically ({errors})"
     )
+    verdict = f"passed: {how}" if check.passed else f"rejected: {check.reason}"
     print(check.model_dump_json() if as_json else printable(verdict))
     raise typer.Exit(Exit.OK if check.passed else Exit.REJECTED)

@@ -32,6 +32,7 @@ class Options(TypedDict, total=False):
     rho: float | None
     adaptive_rho: bool
     exact: bool
+    evidence: Literal["proof", "numerical"]
     sparsity: Literal["auto", "none", "correlative", "term"]
     cone: Literal["sos", "sdsos", "dsos"]
     warm_start: str | Job | None

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import families
-from solver_core.proof.rational_psd import is_psd
+from solver_core.kernel.exact import is_psd
 from tests.support.problems import (
     CAMEL,
     MOTZKIN,

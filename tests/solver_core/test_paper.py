@@ -9,7 +9,7 @@ import scipy.sparse
 from benchmarks import families
 from solver_core.conic.cones.psd import packing
 from solver_core.engines.row_sparse import RowSparseIteration
-from solver_core.model.program import Claim, Expression
+from solver_core.statement.program import Claim, Expression
 from solver_core.polynomial.exact import UNIT
 from solver_core.sizing import Inspection
 from solver_core.sos.basis import Bases, capped_monomials
@@ -30,7 +30,7 @@ def unreduced(n, d):
     """The matrix (15), over all N² entries of the Gram matrix."""
     claim, basis = Claim("", Expression.of(UNIT)), capped_monomials((d,) * n, d)
     entries = Matching(
-        [ClaimPlan(claim, UNIT, claim.expression.terms, Bases.of([(0, basis)]), Bases.of([]))], 0
+        [ClaimPlan(claim, claim.expression.terms, Bases.of([(0, basis)]), Bases.of([]))], 0
     ).squares
     table = packing(len(basis))
     packed = scipy.sparse.csc_array((entries.value / table.weights[entries.column], (entries.row, entries.column)))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
-from solver_core.model.reader import Reader
+from solver_core.statement.reader import Reader
 from solver_core.polynomial import chebyshev
 from solver_core.polynomial.exact import Polynomial
 from solver_core.polynomial.printer import polynomial_text, terms_text

@@ -12,14 +12,16 @@ from solver_core.arrays import Array, largest
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import Packing, Semidefinite
 from solver_core.conic.problem import Point
+from solver_core.engines.admm.padding import WIDEST_GAP, interior_outcome, padding_for
 from solver_core.engines.admm.projection import Projector
 from solver_core.engines.admm.quasi_newton import QuasiNewton
 from solver_core.engines.admm.splitting import Splitting
 from solver_core.engines.admm.tuning import norm
-from solver_core.engines.protocol import Monitor, Outcome
+from solver_core.engines.protocol import Monitor, Outcome, Settings
 
 # A wrong guess shows as a distance that has stopped falling over this many iterations.
 PATIENCE = 30
+MEASURE_EVERY = 5
 RANK_TOLERANCE = 1e-8
 
 
@@ -61,29 +63,35 @@ def _range(matrix: Array, floor: float) -> Array:
     return np.linalg.qr(factor)[0]
 
 
-def finish_on_face(splitting: Splitting, x: Array, y: Array, tolerance: float, monitor: Monitor) -> Outcome | None:
+def finish_on_face(splitting: Splitting, x: Array, y: Array, settings: Settings, monitor: Monitor) -> Outcome | None:
     """None if the guess leads nowhere. `x` is the starting point, in the splitting's scaled coordinates."""
-    problem, columns = splitting.problem, splitting.scaling.columns
+    problem, columns, tolerance = splitting.problem, splitting.scaling.columns, settings.tolerance
     z = problem.c - problem.a_transposed @ y
     z[: problem.cones.free] = 0
     face, projector, search = Face(problem.cones, z * columns), Projector(problem.cones), QuasiNewton()
-    affine = splitting.onto_affine(x)
+    padding = padding_for(splitting, x, Point(x, y, z), tolerance) if settings.strictly_feasible else 0 * x
+    affine, on_boundary = splitting.onto_affine(x), None
     least = record = np.inf
     for count in itertools.count(1):
-        flat = face.flatten(affine)
-        x = projector(flat, exact=False)
+        flat = face.flatten(affine - padding)
+        x = projector(flat, exact=False) + padding
         distance = norm(affine - x)
         least = min(least, distance)
-        if monitor.advance() or count % 5 == 0:
+        if monitor.advance() or count % MEASURE_EVERY == 0:
             measures = problem.measure(point := Point(x * columns, y, z))
-            if measures.worst <= tolerance and projector.is_approximate:
-                x = projector(flat, exact=True)
-                measures = problem.measure(point := Point(x * columns, y, z))
             monitor.report(measures, point)
-            if measures.worst <= tolerance:
-                return Outcome("optimal", "converged", point, measures)
+            if max(measures.primal, measures.dual, measures.gap / WIDEST_GAP) <= tolerance:
+                on_boundary = flat
+                if not settings.strictly_feasible:
+                    break
+                if outcome := interior_outcome(splitting, x, padding, point, tolerance):
+                    return outcome
         if monitor.stop_reason or (count % PATIENCE == 0 and not least < 0.9 * record):
             break
         record = least if count % PATIENCE == 0 else record
         affine = search.next_point(affine, affine - splitting.onto_affine(x), distance**2)
-    return None
+    if on_boundary is None:
+        return None
+    measures = problem.measure(point := Point((projector(on_boundary, exact=True) + padding) * columns, y, z))
+    is_met = max(measures.primal, measures.dual, measures.gap / WIDEST_GAP) <= tolerance
+    return Outcome("optimal", "converged", point, measures) if is_met else None

@@ -10,6 +10,7 @@ from solver_core.engines.admm import tuning
 from solver_core.engines.admm.anderson import Anderson
 from solver_core.engines.admm.face import finish_on_face
 from solver_core.engines.admm.interior import aim_at_interior
+from solver_core.engines.admm.padding import interior_outcome, padding_for
 from solver_core.engines.admm.ray_search import dual_ray_problem, primal_ray_problem
 from solver_core.engines.admm.splitting import Evaluation, Splitting
 from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Progress, Settings, ray_outcome
@@ -22,6 +23,8 @@ SETTLED = 40
 BALANCINGS, FIRST_ADVICE = 3, 20
 # A step this close to being a ray is worth a search for an exact one.
 ROUGH_RAY = 1e-2
+# The padded cone gets as many iterations as convergence took, and at least this many.
+LEAST_PADDED = 200
 # However the iterates behave, the penalty stays within this factor of its first value.
 PENALTY_RANGE = 1e7
 
@@ -41,7 +44,7 @@ class Iteration:
 
     def run(self) -> Outcome:
         settings, monitor = self.settings, self.monitor
-        state = self._start()
+        state, first = self._start(), monitor.iteration
         for count in range(1, (settings.patience or monitor.max_iterations or DEFAULT_PATIENCE) + 1):
             if monitor.stop_reason:
                 break
@@ -56,7 +59,28 @@ class Iteration:
                 state = self._retune(state, count)
                 if outcome := self._take_advice(state, count):
                     return outcome
-        return self.best.outcome(monitor.stop_reason or "stalled", settings.tolerance)
+        outcome = self.best.outcome(monitor.stop_reason or "stalled", settings.tolerance)
+        if outcome.finding == "optimal" and settings.strictly_feasible:
+            return self._move_inside(state, max(LEAST_PADDED, monitor.iteration - first)) or outcome
+        return outcome
+
+    def _move_inside(self, state: Evaluation, patience: int) -> Outcome | None:
+        """Go on in the padded cone. None if there seems to be no interior."""
+        splitting, monitor, tolerance = self.splitting, self.monitor, self.settings.tolerance
+        splitting.padding = padding = padding_for(splitting, state.x, self.best.point, tolerance)
+        self.anderson.reset()
+        state = splitting.evaluate(state.v + padding, exact=False)
+        for count in range(1, patience + 1):
+            if monitor.stop_reason:
+                break
+            state = self._advance(state, exact=count % EXACT_EVERY == 0)
+            monitor.advance()
+            if count % MEASURE_EVERY == 0:
+                point = splitting.point(state)
+                monitor.report(self.problem.measure(point), point, splitting.rho)
+                if outcome := interior_outcome(splitting, state.x, padding, self.best.point, tolerance):
+                    return outcome
+        return None
 
     def _start(self) -> Evaluation:
         splitting, start = self.splitting, self.settings.start
@@ -132,7 +156,7 @@ class Iteration:
             return None
         self.next_advice = count + max(TUNE_EVERY, count // 2)
         y = self.settings.advisor(self.splitting.point(state).y)
-        return None if y is None else finish_on_face(self.splitting, state.x, y, self.settings.tolerance, self.monitor)
+        return None if y is None else finish_on_face(self.splitting, state.x, y, self.settings, self.monitor)
 
     def _retune(self, state: Evaluation, count: int) -> Evaluation:
         """Changes come at growing intervals, since ADMM converges only for settings that settle."""

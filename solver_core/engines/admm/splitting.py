@@ -28,6 +28,8 @@ class Splitting:
     def __init__(self, problem: ConicProblem, columns: Array) -> None:
         self.problem, self.projector = problem, Projector(problem.cones)
         self.rho = 1.0
+        # If set, x is kept this far inside K. It is in scaled coordinates.
+        self.padding: Array | None = None
         self.rescale(columns)
 
     def rescale(self, columns: Array) -> None:
@@ -38,8 +40,13 @@ class Splitting:
         costly = np.flatnonzero(self.data.c)
         self.costly = costly if 8 * len(costly) < len(columns) else slice(None)
 
+    def project(self, v: Array, exact: bool) -> Array:
+        return (
+            self.projector(v, exact) if self.padding is None else self.projector(v - self.padding, exact) + self.padding
+        )
+
     def evaluate(self, v: Array, exact: bool) -> Evaluation:
-        x = self.projector(v, exact)
+        x = self.project(v, exact)
         data, slack = self.data, x - v
         reflected = x + slack
         reflected[self.costly] -= data.c[self.costly] / self.rho

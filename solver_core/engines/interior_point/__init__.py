@@ -11,7 +11,7 @@ from solver_core.conic.rays import RayJudge
 from solver_core.conic.scaling import equilibrate
 from solver_core.engines.interior_point.embedding import Embedding
 from solver_core.engines.interior_point.linear import NewtonSystem, OrthogonalSystem, SchurSystem
-from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Settings, ray_outcome
+from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Settings, looks_like_a_ray, ray_outcome
 
 MAX_ITERATIONS = 200
 # Steps in a row without progress that end a run.
@@ -19,7 +19,7 @@ STALL = 8
 # The last digits cost an iteration or two, and show up an ill-conditioned problem that only looks solved.
 EXTRA_ACCURACY = 1e-2
 # A ray this good ends a run. A rougher one may only mean that the solution is huge, and has to wait for a stall.
-SURE_RAY = 1e-14
+SURE_RAY, MOST_SHARPENINGS = 1e-14, 2
 # Operations in a QR factorisation below which it is used from the start, and up to which it can be a fallback.
 QR_IS_CHEAP, QR_IS_POSSIBLE = 3e6, 1e10
 
@@ -52,7 +52,8 @@ class PathFollowing:
 
     def _follow_path(self) -> Outcome:
         state, best, tolerance = self.state, self.best, self.settings.tolerance
-        record, least_doubt, idle, ray = np.inf, np.inf, 0, None
+        record, least_doubt, idle, sharpenings = np.inf, np.inf, 0, 0
+        ray: Point | None = None
         for _ in range(MAX_ITERATIONS):
             length, point, measures = self._take(state.step)
             # The gap can be small through cancellation, while x'z shows how far the objective may still move.
@@ -63,10 +64,12 @@ class PathFollowing:
                 best.offer(point, measures)
             if least_doubt <= EXTRA_ACCURACY * tolerance or self.monitor.stop_reason:
                 break
-            if state.kappa > state.tau and (found := ray_outcome(self.judge, point.x, point.y)):
-                ray = found
-                if ray_outcome(self.judge, point.x, point.y, SURE_RAY):
-                    return ray
+            if state.kappa > state.tau and looks_like_a_ray(self.judge, point.x, point.y):
+                ray = point
+                if sharpenings < MOST_SHARPENINGS and looks_like_a_ray(self.judge, point.x, point.y, SURE_RAY):
+                    sharpenings += 1
+                    if verdict := ray_outcome(self.judge, point.x, point.y):
+                        return verdict
             elif state.tau > 1e3 * state.kappa and measures.worst < 1e-3:
                 ray = None
             if self._has_lost_accuracy(length):
@@ -83,7 +86,8 @@ class PathFollowing:
         if self.monitor.stop_reason:
             return best.outcome(self.monitor.stop_reason, tolerance)
         if best.error > tolerance:
-            return ray or self._linear_ray() or best.outcome("stalled", tolerance)
+            verdict = ray and ray_outcome(self.judge, ray.x, ray.y)
+            return verdict or self._linear_ray() or best.outcome("stalled", tolerance)
         interior = self._strictly_feasible() if self.settings.strictly_feasible else None
         return interior or best.outcome("converged", tolerance)
 

@@ -1,0 +1,120 @@
+"""Checks a conic solution or ray: on the user's own data, and again row by row. These checks are numerical."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+from solver_core.arrays import Array, largest
+from solver_core.conic.problem import ConicProblem, Point
+from solver_core.conic.scaling import equilibrate, row_by_row
+from solver_core.conic.sharp_rays import ray_report, sharp_dual_ray, sharp_primal_ray
+from solver_core.conic.user_data import UserData
+from solver_core.schema.result import Check
+
+
+def _block_spans(data: UserData) -> Iterator[tuple[slice, int]]:
+    cones = data.cones
+    start = cones.f + cones.l + sum(cones.q) + sum(cones.r)
+    for order in cones.s:
+        length = order * (order + 1) // 2 if data.packed else order**2
+        yield slice(start, start + length), order
+        start += length
+
+
+def _symmetrised(data: UserData, vector: Array) -> Array:
+    vector = vector.copy()
+    for span, order in [] if data.packed else _block_spans(data):
+        matrix = vector[span].reshape(order, order)
+        vector[span] = ((matrix + matrix.T) / 2).ravel()
+    return vector
+
+
+def _block_violation(entries: Array, order: int, packed: bool) -> float:
+    if packed:
+        matrix = np.zeros((order, order))
+        matrix[np.tri(order, dtype=bool).T] = entries * np.sqrt(0.5)
+        matrix.flat[:: order + 1] *= np.sqrt(2)
+    else:
+        matrix = entries.reshape(order, order).copy()
+    shift = 1e-13 * order * largest(entries)
+    matrix.flat[:: order + 1] += shift
+    if not shift or scipy.linalg.lapack.dpotrf(matrix.T, lower=True, clean=False)[1] == 0:
+        return 0.0
+    return shift - float(np.linalg.eigvalsh(matrix, "U")[0])
+
+
+def cone_violation(data: UserData, vector: Array, dual: bool) -> float:
+    cones, vector = data.cones, _symmetrised(data, vector)
+    start = cones.f + cones.l
+    worst = max(largest(vector[: cones.f]) if dual else 0.0, -vector[cones.f : start].min(initial=0))
+    for size in cones.q:
+        worst = max(worst, np.linalg.norm(vector[start + 1 : start + size]) - vector[start])
+        start += size
+    for size in cones.r:
+        u, v, rest = vector[start], vector[start + 1], np.linalg.norm(vector[start + 2 : start + size])
+        worst = max(worst, np.hypot((u - v) / np.sqrt(2), rest) - (u + v) / np.sqrt(2))
+        start += size
+    return float(max([0.0, worst, *(_block_violation(vector[span], n, data.packed) for span, n in _block_spans(data))]))
+
+
+def _verdict(errors: dict[str, float], tolerance: float) -> Check:
+    errors = {name: float(error) if error < 1e300 else 1e300 for name, error in errors.items()}
+    name = max(errors, key=lambda name: errors[name])
+    passed = errors[name] <= tolerance
+    return Check(passed=passed, errors=errors, reason=None if passed else f"the {name} error is {errors[name]:.1e}")
+
+
+def _worst_cone(standard: ConicProblem, vector: Array, dual: bool) -> float:
+    """The largest violation of one cone beside that cone's own entries, on equilibrated data."""
+    cones, scaling = standard.cones, equilibrate(standard)
+    balanced = vector * scaling.columns if dual else vector / scaling.columns
+    unit = min(1.0, largest(standard.c * scaling.columns if dual else standard.b * scaling.rows)) or 1.0
+    balanced[: cones.free] /= unit
+    for batch in cones.batches:
+        part = batch.take(balanced)
+        batch.put(balanced, part / (unit + np.abs(part).max(axis=-1, keepdims=True)))
+    return cones.violation(balanced, dual)
+
+
+def _row_by_row_errors(standard: ConicProblem, x: Array, y: Array, z: Array) -> dict[str, float]:
+    judge, x, z = standard.row_by_row or row_by_row(standard), standard.unlifted(x), standard.unlifted(z)
+    return {
+        "primal_by_row": max(judge.primal(standard.a @ x - standard.b, x), _worst_cone(standard, x, dual=False)),
+        "dual_by_cone": max(judge.dual(y @ standard.a + z - standard.c, y), _worst_cone(standard, z, dual=True)),
+    }
+
+
+def check_optimum(data: UserData, standard: ConicProblem, x: Array, y: Array, z: Array, tolerance: float) -> Check:
+    x, z, c = (_symmetrised(data, vector) for vector in (x, z, data.c))
+    ax, aty, cost, value = data.a @ x, _symmetrised(data, y @ data.a), c @ x, data.b @ y
+    errors = {
+        "primal": largest(ax - data.b) / (1 + max(largest(ax), largest(data.b))),
+        "dual": largest(aty + z - c) / (1 + max(largest(aty), largest(c))),
+        "gap": abs(cost - value) / (1 + max(abs(cost), abs(value))),
+        "primal_cone": cone_violation(data, x, dual=False) / (1 + largest(x)),
+        "dual_cone": cone_violation(data, z, dual=True) / (1 + largest(z)),
+    }
+    return _verdict(errors | _row_by_row_errors(standard, x, y, z), tolerance)
+
+
+def _with_sharp_ray(check: Check, standard: ConicProblem, finding: str, ray: Array | None) -> Check:
+    if not check.passed:
+        return check
+    if ray is None:
+        return Check(passed=False, errors=check.errors, reason="its error would allow a large solution")
+    return Check(passed=True, errors=check.errors | ray_report(standard, finding, Point(ray, ray, ray)))
+
+
+def check_infeasibility(data: UserData, standard: ConicProblem, y: Array, tolerance: float) -> Check:
+    errors = {"normalisation": abs(data.b @ y - 1), "dual_cone": cone_violation(data, -(y @ data.a), dual=True)}
+    return _with_sharp_ray(_verdict(errors, tolerance), standard, "infeasible", sharp_dual_ray(standard, y))
+
+
+def check_unboundedness(data: UserData, standard: ConicProblem, x: Array, tolerance: float) -> Check:
+    x = _symmetrised(data, x)
+    errors = {"normalisation": abs(data.c @ x + 1), "primal": largest(data.a @ x)}
+    errors["primal_cone"] = cone_violation(data, x, dual=False)
+    return _with_sharp_ray(
+        _verdict(errors, tolerance), standard, "unbounded", sharp_primal_ray(standard, standard.unlifted(x))
+    )

@@ -1,0 +1,109 @@
+"""The parts of a result that the polynomial kinds share."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from decimal import Context as DecimalContext
+from typing import Any
+
+import numpy as np
+
+from solver_core.certificates import numerical
+from solver_core.schema.result import Check, Result, Status
+from solver_core.strategy.attempt import Attempt
+from solver_core.strategy.context import Context
+
+MOST_REPORTED_MOMENTS = 20_000
+SHOWN_DIGITS = 8
+NOT_EXACT = (
+    "No exact certificate was found, so this one is in floating point. There may be no rational one of this order."
+)
+UNPROVED = "The numbers in this result are not proved."
+LACKS_PROOF = 'Try a higher order or rescaled variables; or "evidence": "numerical", if that is enough.'
+
+
+def at_most(value: float, digits: int = SHOWN_DIGITS) -> str:
+    """Text for a number that is not above the value."""
+    return f"{float(DecimalContext(digits, ROUND_FLOOR).create_decimal(repr(value))):.{digits}g}"
+
+
+def at_least(value: float, digits: int = SHOWN_DIGITS) -> str:
+    return f"{float(DecimalContext(digits, ROUND_CEILING).create_decimal(repr(value))):.{digits}g}"
+
+
+def known_digits(low: float, high: float) -> str:
+    """A number between the two, with just the digits on which they agree."""
+    for places in range(12 - int(np.floor(np.log10(max(abs(low), abs(high), 1e-3)))), -309, -1):
+        value = round(low, places) + 0.0
+        if value == round(high, places):
+            if not value and low != high:
+                return f"0, to within {at_least(max(abs(low), abs(high)), 1)}"
+            if places < 0 or not 1e-4 <= abs(value) < 1e15:
+                digits = max(0, places + int(np.floor(np.log10(abs(value) or 1))))
+                return np.format_float_scientific(value, digits, trim="-", exp_digits=1) if value else "0"
+            return np.format_float_positional(value, places, trim="-")
+    return f"between {at_most(low)} and {at_least(high)}"
+
+
+def evidence_of(attempt: Attempt) -> str:
+    if not attempt.check.strict:
+        return "numerical evidence"
+    return "an exact certificate" if attempt.check.exact else "a certificate"
+
+
+def ray_strength(check: Check, what: str = "solution") -> str:
+    size = check.errors["excluded_size"]
+    return f"The ray holds to rounding, which excludes every {what} of size below {at_most(size, 1)}"
+
+
+def result(status: Status, message: str, attempt: Attempt, context: Context, **fields: Any) -> Result:
+    options = context.options
+    if attempt.accepted and not attempt.check.strict:
+        context.warn(numerical.WARNING)
+    if attempt.accepted and attempt.check.errors.get("identity", 0) > numerical.IDENTITY_TOLERANCE:
+        context.warn(
+            f"At this tolerance the certificate is too rough for verify, which asks for {numerical.IDENTITY_TOLERANCE:g}."
+        )
+    if attempt.accepted and options.exact and not attempt.check.exact:
+        context.warn(NOT_EXACT)
+    if attempt.sparsity != "none" and options.sparsity == "auto":
+        context.warn(
+            f"The dense form is large, so {attempt.sparsity} sparsity was used. That may weaken a bound or miss a certificate."
+        )
+    fields = {"check": attempt.check, "order": attempt.program.order} | fields
+    answer = context.result(status, message, attempt.outcome, attempt.problem, **fields)
+    answer.solver.sparsity = attempt.sparsity
+    return answer
+
+
+def impossible(status: Status, opening: str, closing: str, attempt: Attempt, context: Context, **fields: Any) -> Result:
+    """For an attempt that showed there to be no certificate of its form."""
+    assert attempt.compiled is not None
+    options, is_sparse = context.options, attempt.sparsity != "none"
+    if is_sparse and options.sparsity == "auto":
+        message = "Undecided: there is no sparse certificate, and the dense form was not tried."
+        advice = "It is too large. Try sparsity term, or raise the memory limit."
+        return result("undecided", message, attempt, context, advice=advice, check=Check(passed=False), **fields)
+    forms = [f"cone {options.cone}"] if options.cone != "sos" else []
+    forms += [f"{options.sparsity} sparsity"] if is_sparse else []
+    opening += f" with {' and '.join(forms)}" if forms else ""
+    reason = attempt.compiled.obstacle
+    if reason is None:
+        reason = (
+            f"a functional separates the claim from all such certificates. {ray_strength(attempt.check, 'certificate')}"
+        )
+        reason += " beside the scaled data"
+    if attempt.problem is not None and attempt.problem.b.size <= MOST_REPORTED_MOMENTS:
+        claims = enumerate(attempt.program.claims)
+        fields["separating_functional"] = {claim.name: attempt.moments(k).for_user() for k, claim in claims}
+    return result(status, f"{opening}: {reason}. {closing}".strip(), attempt, context, **fields)
+
+
+def undecided(attempt: Attempt, context: Context, **fields: Any) -> Result:
+    reason = attempt.check.reason
+    if attempt.check.passed:
+        reason = f"its residuals are {attempt.error:.1e}" if np.isfinite(attempt.error) else None
+    check = Check(passed=False, errors=attempt.check.errors, reason=reason)
+    message = f"Undecided: the best iterate gave no proof ({reason})." if reason else "Undecided."
+    if attempt.proof is not None:
+        message += f" {UNPROVED}"
+    advice = LACKS_PROOF if attempt.finding == "optimal" else ""
+    return result("undecided", message, attempt, context, advice=advice, check=check, **fields)

@@ -1,1 +1,0 @@
-"""Checks evidence against the problem alone. Nothing here may import an engine or the compiler."""

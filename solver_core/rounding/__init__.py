@@ -1,0 +1,1 @@
+"""From a numerical solution to evidence for the kernel. Nothing here is trusted: it only proposes."""

@@ -1,0 +1,200 @@
+"""Proposes a frame that brings what matters near the unit box, from a problem's sets and coefficients."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from solver_core.arrays import power_of_two, sparse_from_parts
+from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, binary, decimal, to_float
+from solver_core.polynomial.frame import Frame, can_shift
+from solver_core.polynomial.table import KNOWN, Terms, degrees, stacked
+from solver_core.reductions.base import Chain
+from solver_core.reductions.rebasing import RebasedUnknowns
+from solver_core.reductions.shift_and_scale import ShiftAndScale
+from solver_core.search.centring import hidden_centre
+from solver_core.statement.lyapunov import DynamicalSystem
+from solver_core.statement.program import Region, SosProgram
+
+# A variable is rescaled or centred only if leaving it would spread the coefficients by more than this.
+TOLERABLE_SPREAD = 300.0
+Box = dict[int, tuple[float, float]]
+
+
+def bounding_box(region: Region) -> Box:
+    """What bounds on single variables, balls and axis-parallel ellipsoids say about each variable's range."""
+    box: Box = {}
+    for g in [*region.inequalities, *region.equations, *(-h for h in region.equations)]:
+        if g.degree > 2 and len(g.variables) > 1:
+            continue
+        for v, (low, high) in (_interval(g) if len(g.variables) == 1 else _ellipsoid(g)).items():
+            known = box.get(v, (-math.inf, math.inf))
+            box[v] = max(low, known[0]), min(high, known[1])
+    return box
+
+
+def _interval(g: Polynomial) -> Box:
+    (v,) = g.variables
+    coefficients = [to_float(g.terms.get((v,) * k, ZERO) / g.size) for k in range(g.degree, -1, -1)]
+    if g.degree == 2:
+        return _ellipsoid(g)
+    if abs(coefficients[0]) < 1e-200:
+        return {}
+    roots = np.roots(coefficients) if g.degree > 1 else np.array([-coefficients[1] / coefficients[0]])
+    real = roots.real[np.abs(roots.imag) <= 1e-6 * np.abs(roots)]
+    if not len(real):
+        return {}
+    falls_right, falls_left = coefficients[0] < 0, coefficients[0] * (-1) ** g.degree < 0
+    return {v: (float(real.min()) if falls_left else -math.inf, float(real.max()) if falls_right else math.inf)}
+
+
+def _ellipsoid(g: Polynomial) -> Box:
+    curvature = {v: -g.terms.get((v, v), ZERO) for v in g.variables}
+    if any(len(set(monomial)) > 1 for monomial in g.terms) or not all(a > 0 for a in curvature.values()):
+        return {}
+    middle = {v: g.terms.get((v,), ZERO) / (2 * a) for v, a in curvature.items()}
+    peak = g.at(middle)
+    radii = {v: math.sqrt(max(0.0, to_float(peak / a))) for v, a in curvature.items()}
+    return {v: (to_float(middle[v]) - radius, to_float(middle[v]) + radius) for v, radius in radii.items()}
+
+
+def rounded(value: float, resolution: float) -> Rational:
+    """A short decimal within the resolution of the value."""
+    if not (math.isfinite(value) and abs(value) > resolution):
+        return ZERO
+    return decimal(value, min(17, 1 + max(0, math.ceil(math.log10(abs(value) / max(resolution, 1e-17 * abs(value)))))))
+
+
+def _matters(ratio: float, degree: int) -> bool:
+    return abs(math.log(ratio)) * max(degree, 2) > math.log(TOLERABLE_SPREAD)
+
+
+def box_frame(box: Box, degree: int, chebyshev: bool = False) -> Frame:
+    """Centre and scale where it matters; a Chebyshev basis always needs both."""
+    centre, scale = {}, {}
+    for v, (low, high) in box.items():
+        half, middle = (high - low) / 2, (high + low) / 2
+        if abs(half) <= 1e-9 * abs(middle) < math.inf:
+            centre[v] = rounded(middle, 1e-9 * abs(middle))
+            continue
+        if not 0 < half < math.inf:
+            # The bound nearest the origin, if the origin is far outside the range.
+            nearest = low if low > 0 else high if high < 0 else 0.0
+            if math.isfinite(nearest) and _matters(1 + abs(nearest), degree):
+                centre[v] = rounded(nearest, 1e-3)
+            continue
+        if chebyshev or _matters(1 + abs(middle) / half, 2 * degree):
+            centre[v] = rounded(middle, half / 1000)
+        else:
+            half += abs(middle)
+        if chebyshev or _matters(half, degree):
+            scale[v] = decimal(half, 4 if chebyshev else 2)
+    return Frame(centre, scale, chebyshev)
+
+
+def balancing_scales(
+    tables: Sequence[Terms], free: Iterable[int], count: int, as_flow: bool = False
+) -> dict[int, Rational]:
+    """Scales for the free variables that even out the coefficients' logarithms, in the least-squares sense.
+
+    Each table, and each unknown, may take a common factor of its own. With `as_flow`, table k is the derivative of
+    variable k: it is divided by that variable's scale, and all tables share one factor, the unit of time.
+    """
+    tables = [table[np.isfinite(table.coefficients) & (table.coefficients != 0)] for table in tables]
+    tables = tables if as_flow else [table for table in tables if len(table) > 1]
+    degree = max((table.monomials.shape[1] for table in tables), default=0)
+    logarithms = [np.log(np.abs(table.coefficients)) for table in tables]
+    groups = [np.concatenate(logarithms)] if as_flow else logarithms
+    if not degree or all(np.ptp(group) <= math.log(TOLERABLE_SPREAD) for group in groups):
+        return {}
+    is_free = np.zeros(count + 1, bool)
+    is_free[[v + 1 for v in free]] = True
+    owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    monomials, unknowns = stacked([t.monomials for t in tables]), np.concatenate([t.unknowns for t in tables])
+    (term, slot), every, with_unknown = np.nonzero(is_free[monomials]), np.arange(len(owner)), unknowns != KNOWN
+    parts = [
+        (term, monomials[term, slot] - 1, 1.0),
+        (every, count + owner * (not as_flow), 1.0),
+        (every[with_unknown], count + len(tables) + unknowns[with_unknown], 1.0),
+        (every, owner * as_flow, -1.0 * as_flow),
+    ]
+    design = sparse_from_parts(parts, (len(owner), count + len(tables) + int(unknowns.max()) + 1))
+    centred = np.concatenate([group - group.mean() for group in groups])
+    solution = scipy.sparse.linalg.lsqr(design, -centred, damp=0.05, atol=1e-4, btol=1e-4, iter_lim=60)[0]
+    factors = np.exp(np.clip(solution[:count], -600 / degree, 600 / degree))
+    short = (lambda f: decimal(f, 2)) if degree > 8 else (lambda f: binary(power_of_two(f)))
+    return {v: short(factor) for v, factor in enumerate(factors.tolist()) if _matters(factor, degree)}
+
+
+def natural_frame(
+    polynomial: Polynomial, region: Region, count: int, centre: dict[int, Rational] | None = None
+) -> Frame:
+    """The frame that a polynomial and its set suggest."""
+    box = bounding_box(region)
+    frame = frame_for([polynomial, *region.polynomials], box, polynomial.degree, centre)
+    # The constant term says nothing about where the polynomial is low.
+    parts = [frame.inside(polynomial).without_constant(), *map(frame.inside, region.polynomials[:200])]
+    return balanced(frame, list(map(Terms.of, parts)), box, count)
+
+
+def frame_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict[int, Rational] | None) -> Frame:
+    """Unless a centre is given, it comes from the box, and for other variables from the first polynomials."""
+    frame = box_frame(box, degree)
+    if centre is not None:
+        return Frame(centre if can_shift(polynomials, centre) else {}, frame.scale)
+    centre = frame.centre if frame.centre and can_shift(polynomials, frame.centre) else {}
+    settled = {v for v, (low, high) in box.items() if high - low < math.inf}
+    for polynomial in polynomials[:8]:
+        if not polynomial.variables <= settled:
+            known = Polynomial({m: c for m, c in polynomial.terms.items() if not m or m[0] >= 0})
+            moved = Frame({v: c for v, c in centre.items() if v in settled}).inside(known)
+            found = hidden_centre(moved, set(known.variables) - settled)
+            if found and can_shift(polynomials, centre | found):
+                centre, settled = centre | found, settled | found.keys()
+    return Frame(centre, frame.scale)
+
+
+def balanced(frame: Frame, tables: Sequence[Terms], box: Box, count: int) -> Frame:
+    """Also scale the variables that the box leaves open, given the coefficients inside the frame."""
+    free = [v for v in range(count) if v not in box or not 2e-9 * abs(box[v][1]) < box[v][1] - box[v][0] < math.inf]
+    further = balancing_scales(tables, free, count) if free else {}
+    return Frame(frame.centre, frame.scale | {v: factor * frame.scale.get(v, ONE) for v, factor in further.items()})
+
+
+def program_box(program: SosProgram) -> Box:
+    """The hull of the claims' boxes. A claim that leaves a variable open does not count for it."""
+    hull: Box = {}
+    for claim in program.claims:
+        for v, (low, high) in bounding_box(claim.region).items():
+            known = hull.get(v, (low, high))
+            hull[v] = min(low, known[0]), max(high, known[1])
+    return hull
+
+
+def polynomials_of(program: SosProgram) -> list[Polynomial]:
+    factors = [
+        factor for claim in program.claims for pair in claim.expression.products for factor in pair if factor.variables
+    ]
+    return factors + [g for claim in program.claims for g in claim.region.polynomials]
+
+
+def program_frame(program: SosProgram, centre: dict[int, Rational] | None = None) -> Frame:
+    """The frame that the program's sets and coefficients suggest."""
+    box = program_box(program)
+    frame = frame_for(polynomials_of(program), box, 2 * program.order, program.centre if centre is None else centre)
+    frame = Frame(frame.centre, program.scale | frame.scale)
+    claims = Chain(program, [partial(RebasedUnknowns, frame=frame), partial(ShiftAndScale, frame=frame)]).reduced.claims
+    tables = [claim.expression.terms for claim in claims]
+    if len(tables) == 1 and claims[0].is_bound:
+        tables = [tables[0][degrees(tables[0].monomials) > 0]]
+    limits = [g for claim in claims for g in claim.region.polynomials]
+    return balanced(frame, tables + [Terms.of(g) for g in limits[:200]], box, len(program.variables))
+
+
+def units_of_states(system: DynamicalSystem) -> dict[int, Rational]:
+    centre, count = {v: c for v, c in enumerate(system.equilibrium) if c}, len(system.variables)
+    tables = [Terms.of(numerator.shifted(centre)) for numerator in system.numerators]
+    return balancing_scales(tables, range(count), count, as_flow=True)

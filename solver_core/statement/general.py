@@ -1,0 +1,132 @@
+"""The kind `program`: the user's own unknowns and constraints."""
+
+from solver_core.errors import InvalidRequest, located, pointer_to
+from solver_core.limits import Limits
+from solver_core.polynomial.exact import Monomial, Polynomial
+from solver_core.schema import request
+from solver_core.statement.program import Claim, Expression, SosProgram, monomials_between
+from solver_core.statement.reader import Reader, require_name
+
+
+def read_program(problem: request.Program, limits: Limits) -> SosProgram:
+    reader = Reader(limits)
+    reader.declare(problem.variables)
+    scope = reader.scope
+    program = SosProgram(reader.names, warnings=scope.warnings)
+    taken = set(scope.variables)
+    for name, declaration in problem.unknowns.items():
+        pointer = pointer_to("problem", "unknowns", name)
+        require_name(name, taken, pointer)
+        taken.add(name)
+        with located(pointer):
+            scope.definitions[name] = program.add_unknown(name, _monomials(declaration, reader, pointer))
+        scope.owners += [name] * len(program.unknowns[name].monomials)
+    for name, expression in problem.let.items():
+        pointer = pointer_to("problem", "let", name)
+        require_name(name, taken, pointer)
+        taken.add(name)
+        scope.definitions[name] = reader.polynomial(expression, pointer)
+    for k, constraint in enumerate(problem.constraints):
+        program.claims += _claims(constraint, k, reader, program, taken)
+    for name, declaration in problem.unknowns.items():
+        if declaration.type == "sos":
+            program.claims.append(Claim(name, Expression.of(scope.definitions[name])))
+    _read_objective(problem, reader, program)
+    return program
+
+
+def _monomials(declaration: request.Unknown, reader: Reader, pointer: str) -> list[Monomial] | None:
+    given = (declaration.degree is not None) + (declaration.monomials is not None)
+    if declaration.type == "scalar":
+        if given:
+            raise InvalidRequest("a scalar has neither a degree nor monomials")
+        return None
+    if given != 1:
+        raise InvalidRequest(f"an unknown of type {declaration.type} needs either `degree` or `monomials`")
+    if declaration.monomials is not None:
+        return reader.monomials(declaration.monomials, f"{pointer}/monomials")
+    low, high = declaration.degree if isinstance(declaration.degree, tuple) else (0, declaration.degree or 0)
+    if low > high:
+        raise InvalidRequest(f"the degrees [{low}, {high}] are not in order", f"{pointer}/degree")
+    if declaration.type == "sos" and high % 2:
+        raise InvalidRequest(f"a sum of squares has an even degree, not {high}", f"{pointer}/degree")
+    monomials = monomials_between(range(len(reader.names)), low, high, reader.scope.budget)
+    if not monomials:
+        raise InvalidRequest("with no variables, no monomial has this degree", f"{pointer}/degree")
+    return monomials
+
+
+def _claims(
+    constraint: str | request.Constraint, k: int, reader: Reader, program: SosProgram, taken: set[str]
+) -> list[Claim]:
+    pointer = text_pointer = f"/problem/constraints/{k}"
+    if isinstance(constraint, str):
+        constraint = request.Constraint(require=constraint)
+    else:
+        text_pointer += "/require"
+    if (constraint.require is None) == (constraint.psd is None):
+        raise InvalidRequest("a constraint needs either `require` or `psd`", pointer)
+    region, name = reader.region(constraint.subject_to, f"{pointer}/subject_to"), f"constraints[{k}]"
+    if constraint.psd is not None:
+        indices = _matrix_variables(len(constraint.psd), len(reader.names), program, taken)
+        form = _quadratic_form(constraint.psd, indices, reader, f"{pointer}/psd")
+        claims = [Claim(name, Expression.of(form), region, order=constraint.order, matrix_variables=indices)]
+    else:
+        relations = reader.relations(constraint.require or "", text_pointer)
+        claims = [
+            Claim(
+                name + f"[{j}]" * (len(relations) > 1), Expression.of(polynomial), region, kind == "=", constraint.order
+            )
+            for j, (polynomial, kind) in enumerate(relations)
+        ]
+    for claim in claims:
+        require_order(claim, claim.order, reader.limits, f"{pointer}/order")
+    return claims
+
+
+def require_order(claim: Claim, order: int | None, limits: Limits, pointer: str) -> None:
+    if order is not None:
+        limits.require("max_degree", 2 * order, f"order {order} means degree {2 * order}", pointer)
+        if order < claim.smallest_order:
+            raise InvalidRequest(f"order {order} is too low: the degrees need at least {claim.smallest_order}", pointer)
+
+
+def _matrix_variables(size: int, first: int, program: SosProgram, taken: set[str]) -> tuple[int, ...]:
+    while len(program.variables) < first + size:
+        name = f"_y{len(program.variables) - first + 1}"
+        while name in taken:
+            name = "_" + name
+        program.variables.append(name)
+    return tuple(range(first, first + size))
+
+
+def _quadratic_form(
+    rows: list[list[request.Expression]], indices: tuple[int, ...], reader: Reader, pointer: str
+) -> Polynomial:
+    entries = {}
+    for i, row in enumerate(rows):
+        if len(row) != len(rows):
+            raise InvalidRequest(
+                f"the matrix has {len(rows)} rows, but this one has {len(row)} entries", f"{pointer}/{i}"
+            )
+        for j, entry in enumerate(row):
+            entries[i, j] = reader.polynomial(entry, f"{pointer}/{i}/{j}")
+            if j < i and entries[i, j] != entries[j, i]:
+                raise InvalidRequest(
+                    f"the matrix is not symmetric: [{i}][{j}] differs from [{j}][{i}]", f"{pointer}/{i}/{j}"
+                )
+    return Polynomial.sum(entry * Polynomial.monomial(indices[i], indices[j]) for (i, j), entry in entries.items())
+
+
+def _read_objective(problem: request.Program, reader: Reader, program: SosProgram) -> None:
+    if problem.minimize is not None and problem.maximize is not None:
+        raise InvalidRequest("give `minimize` or `maximize`, not both", "/problem/maximize")
+    program.maximize = problem.maximize is not None
+    expression = problem.maximize if program.maximize else problem.minimize
+    if expression is not None:
+        pointer = "/problem/maximize" if program.maximize else "/problem/minimize"
+        program.objective = reader.polynomial(expression, pointer)
+        if program.objective.variables:
+            name = program.variables[min(program.objective.variables)]
+            detail = f"the objective depends on the variable {name!r}; remove it with subs, integrate or coeff"
+            raise InvalidRequest(detail, pointer)

@@ -1,0 +1,117 @@
+"""What one request's work shares: options, limits, the clock, and the parts of the result that every kind fills."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from solver_core.conic.problem import ConicProblem, Point
+from solver_core.engines import choice
+from solver_core.engines.protocol import Monitor, Outcome, Settings
+from solver_core.limits import Limits
+from solver_core.schema.request import Options
+from solver_core.schema.result import Residuals, Result, Sizes, SolverReport, Status, StopReason
+
+WHY_UNDECIDED: dict[StopReason, str] = {
+    "iteration_limit": "The iteration limit was reached first. Raise max_iterations, or try method interior_point.",
+    "time_limit": "The time limit was reached first. Raise time_limit, or loosen the tolerance.",
+    "cancelled": "The job was cancelled first.",
+    "stalled": "The engine stopped making progress. Try another method, a looser tolerance, or rescaling the problem.",
+    "converged": "The engine converged, but its answer failed the check. Try a tighter tolerance, or rescaling.",
+    "presolve": "Presolve could not settle it.",
+}
+
+
+def sizes_of(problem: ConicProblem) -> Sizes:
+    rows, columns = problem.a.shape
+    return Sizes(rows=rows, columns=columns, nonzeros=problem.a.nnz, blocks=list(problem.cones.psd))
+
+
+@dataclass
+class Context:
+    options: Options
+    limits: Limits
+    monitor: Monitor
+    # Used by the first engine run whose data it fits.
+    warm_start: Point | None = None
+    warm_started: bool = False
+    # A limit ended the ladder while it still had rungs to try.
+    was_cut_short: bool = False
+    warnings: list[str] = field(default_factory=list)
+    timing: dict[str, float] = field(default_factory=dict)
+    _nested: float = 0.0
+
+    @contextmanager
+    def timed(self, phase: str) -> Iterator[None]:
+        """Time in a phase within this one counts only for that."""
+        started, outer, self._nested = time.perf_counter(), self._nested, 0.0
+        try:
+            yield
+        finally:
+            spent = time.perf_counter() - started
+            self.timing[phase] = self.timing.get(phase, 0.0) + spent - self._nested
+            self._nested = outer + spent
+
+    def warn(self, *warnings: str) -> None:
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+
+    def run(self, problem: ConicProblem, method: str | None = None, **changes: Any) -> Outcome:
+        if self.monitor.stop_reason:
+            return Outcome("unknown", self.monitor.stop_reason, problem.origin())
+        if not problem.c.size:
+            return Outcome("optimal", "presolve", problem.origin(), is_interior=True)
+        options = self.options
+        settings: dict[str, Any] = {
+            "tolerance": options.tolerance,
+            "rho": options.rho,
+            "adaptive_rho": options.adaptive_rho,
+        } | changes
+        if self.warm_start is not None and not self.warm_started and problem.fits(self.warm_start):
+            settings["start"], self.warm_started = self.warm_start, True
+        with self.timed("solve"):
+            return choice.run(
+                problem, method or options.method, Settings(**settings), self.monitor, self.limits.max_memory_bytes
+            )
+
+    def why_cut_short(self, otherwise: str) -> str:
+        """A sentence on the limit that ended the ladder, if one did."""
+        reason = self.monitor.stop_reason
+        return WHY_UNDECIDED[reason] if self.was_cut_short and reason else otherwise
+
+    def result(
+        self,
+        status: Status,
+        message: str,
+        outcome: Outcome | None = None,
+        problem: ConicProblem | None = None,
+        advice: str = "",
+        **fields: Any,
+    ) -> Result:
+        """An `undecided` message is completed with why the work ended, and what to try."""
+        stop_reason: StopReason = (
+            outcome.stop_reason if outcome else "converged" if self.monitor.methods else "presolve"
+        )
+        if status == "undecided" or self.was_cut_short:
+            stop_reason = self.monitor.stop_reason or stop_reason
+        if status == "undecided":
+            message = f"{message} {advice if advice and not self.monitor.stop_reason else WHY_UNDECIDED[stop_reason]}"
+        if self.warm_start is not None and not self.warm_started and self.options.warm_start:
+            self.warn("The warm start was not used: that job's conic data has another shape.")
+        methods = self.monitor.methods
+        solver = SolverReport(
+            **(dict(sizes_of(problem)) if problem else {}),
+            method=outcome.method if outcome else methods[-1] if methods else "presolve",
+            methods=methods,
+            iterations=self.monitor.iteration,
+            warm_started=self.warm_started,
+        )
+        if outcome and outcome.measures and np.isfinite(outcome.error):
+            fields["residuals"] = Residuals(
+                primal=outcome.measures.primal, dual=outcome.measures.dual, gap=outcome.measures.gap
+            )
+        result = Result(status=status, stop_reason=stop_reason, message=message, solver=solver, **fields)
+        result._point = outcome.point if outcome and outcome.measures else None
+        return result

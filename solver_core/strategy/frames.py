@@ -1,0 +1,96 @@
+"""The frames in which a program is tried, likeliest first. Later ones learn from the attempts that failed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver_core.polynomial import chebyshev
+from solver_core.polynomial.exact import ONE, Polynomial, decimal
+from solver_core.polynomial.frame import Frame, can_shift
+from solver_core.search.scales import box_frame, polynomials_of, program_box, program_frame, rounded
+from solver_core.search.survey import Survey
+from solver_core.sos.plan import Sparsity
+from solver_core.statement.program import SosProgram
+from solver_core.strategy.attempt import Attempt
+
+# Chebyshev bases are dense, so they suit few variables. Up to the last degree, monomials go first.
+CHEBYSHEV_VARIABLES, CHEBYSHEV_DEGREE, MONOMIAL_DEGREE = 3, 6, 14
+# Coefficients this much larger than a polynomial's values on the unit box mean that its terms cancel.
+CANCELLATION = 1000
+# One step may change a scale by at most this factor.
+LARGEST_RESCALING = 100.0
+ENLARGEMENTS = (4, 16, 64, 256)
+MOST_ZEROS = 3
+
+
+def first_frame(program: SosProgram, cone: str, sparsity: Sparsity) -> Frame:
+    """Diagonal dominance belongs to the user's monomials, and term sparsity would not survive a shift."""
+    if cone != "sos":
+        return Frame(program.centre or {})
+    return program_frame(program, (program.centre or {}) if sparsity.kind.startswith("term") else None)
+
+
+def frames(
+    program: SosProgram, cone: str, sparsity: Sparsity, survey: Survey | None, tried: list[Attempt]
+) -> Iterator[Frame]:
+    """`tried` grows as the caller makes its attempts."""
+    natural = first_frame(program, cone, sparsity)
+    if cone != "sos" or sparsity.kind.startswith("term"):
+        yield natural
+        return
+    used, degree = sorted({v for claim in program.claims for v in claim.variables}), 2 * program.order
+    is_movable = program.centre is None and can_shift(polynomials_of(program), used)
+    has_matrix = any(claim.matrix_variables for claim in program.claims)
+    suits_chebyshev = is_movable and len(used) <= CHEBYSHEV_VARIABLES and degree >= CHEBYSHEV_DEGREE and not has_matrix
+    if suits_chebyshev and degree > MONOMIAL_DEGREE:
+        frame, is_boxed = _spanning(program, natural, used, survey)
+        if (is_boxed and program.unknown_count > 1) or any(_cancels(frame.inside(p)) for p in polynomials_of(program)):
+            yield frame
+    yield natural
+    if is_movable and survey is not None:
+        yield from survey.frames()
+        if not program.unknown_count:
+            # At a flat zero the face is hard to guess, but presolve finds it once the zero is the origin.
+            yield from (Frame(dict(enumerate(zero))) for zero in survey.search.rational_zeros()[:MOST_ZEROS])
+    if survey is None or not survey.points:
+        if program.centre is None:
+            yield from _enlarged(program, natural, used)
+        if is_movable:
+            yield from _about_moments(program, tried[0])
+    if suits_chebyshev:
+        yield _spanning(program, natural, used, survey)[0]
+    yield Frame(program.centre or {})
+
+
+def _cancels(polynomial: Polynomial) -> bool:
+    return bool(polynomial.size > CANCELLATION * chebyshev.encode(polynomial).size)
+
+
+def _spanning(program: SosProgram, natural: Frame, used: list[int], survey: Survey | None) -> tuple[Frame, bool]:
+    """A Chebyshev frame over the ranges that matter, and whether the sets give them all."""
+    box = {v: (low, high) for v, (low, high) in program_box(program).items() if 0 < high - low < np.inf}
+    is_boxed, (centre, scale) = all(v in box for v in used), natural.arrays(len(program.variables))
+    spans = {v: (centre[v] - scale[v], centre[v] + scale[v]) for v in used}
+    spans |= {} if is_boxed or survey is None else survey.span()
+    return box_frame(spans | {v: box[v] for v in used if v in box}, 2 * program.order, chebyshev=True), is_boxed
+
+
+def _enlarged(program: SosProgram, natural: Frame, used: list[int]) -> Iterator[Frame]:
+    """A solution that converges but cannot be proved is often false far out, where the frame did not look."""
+    box = program_box(program)
+    unbounded = [v for v in used if v not in box or box[v][1] - box[v][0] == np.inf]
+    for factor in ENLARGEMENTS:
+        yield Frame(natural.centre, natural.scale | {v: factor * natural.scale.get(v, ONE) for v in unbounded})
+
+
+def _about_moments(program: SosProgram, attempt: Attempt) -> Iterator[Frame]:
+    """Centre and scale on the measure that the attempt's dual describes."""
+    if attempt.compiled is None or attempt.outcome is None or attempt.outcome.measures is None:
+        return
+    claim = max(range(len(program.claims)), key=lambda k: program.claims[k].smallest_order)
+    mean, deviation = attempt.tight_spots(claim).spread()
+    centre, scale = attempt.compiled.frame.arrays(len(mean))
+    used = [v for v in program.claims[claim].variables if np.isfinite(mean[v] + deviation[v])]
+    widths = {v: float(scale[v] * np.clip(deviation[v], 1 / LARGEST_RESCALING, LARGEST_RESCALING)) for v in used}
+    centres = {v: rounded(centre[v] + scale[v] * mean[v], widths[v] / 10) for v in used}
+    yield Frame(centres, {v: decimal(width, 1) for v, width in widths.items()})

@@ -1,0 +1,137 @@
+"""The one ladder of attempts that every polynomial kind climbs: cheapest first, keeping the best so far."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from solver_core.engines.choice import estimate_cost
+from solver_core.errors import LimitExceeded
+from solver_core.polynomial.exact import to_float
+from solver_core.reductions.denominator import Denominators
+from solver_core.search.survey import Survey
+from solver_core.sos.compiler import Formulation
+from solver_core.sos.plan import Planner, Sparsity, choose_sparsities
+from solver_core.statement.program import SosProgram
+from solver_core.strategy.attempt import AFFORDABLE, Attempt, make_attempt
+from solver_core.strategy.context import Context
+from solver_core.strategy.frames import frames
+
+# Estimated seconds for the last solve, up to which one more order is tried unasked.
+SPARE_ORDER_COST = 0.5
+# A gap to the lowest point is believed if the data is no more than this many times the bound's size.
+WELL_SCALED = 1e3
+
+Shortcut = Callable[[SosProgram], Attempt | None]
+
+
+@dataclass(frozen=True)
+class Goal:
+    # The same claims at each order that may be tried, lowest first.
+    programs: Iterable[SosProgram]
+    # Whether the best attempt so far leaves nothing to find out.
+    is_reached: Callable[[Attempt], bool] = lambda attempt: attempt.accepted
+    # For one polynomial on one set: its low points.
+    survey: Survey | None = None
+    # Ways to a proof that need no engine: before the first solve, and after it.
+    shortcuts: Sequence[Shortcut] = ()
+    fallbacks: Sequence[Shortcut] = ()
+    # No order was named, so one more may be tried if a solution converges and cannot be proved.
+    may_raise_order: bool = False
+
+
+def climb(goal: Goal, context: Context) -> Attempt:
+    best: Attempt | None = None
+    for attempt in _orders(goal, context):
+        best = attempt if best is None else max(best, attempt, key=_merit)
+        if goal.is_reached(best) or best.finding == "unbounded":
+            return best
+    assert best is not None
+    if goal.may_raise_order and _lacks_only_a_proof(best) and not context.monitor.stop_reason:
+        spare = next(_orders(Goal([_raised(best.program)], survey=goal.survey), context))
+        best = spare if spare.accepted else best
+    context.was_cut_short = context.monitor.stop_reason is not None
+    return best
+
+
+def _orders(goal: Goal, context: Context) -> Iterator[Attempt]:
+    has_tried = False
+    for program in goal.programs:
+        if not has_tried:
+            yield from filter(None, (shortcut(program) for shortcut in goal.shortcuts))
+        try:
+            for sparsity in _sparsities(program, context):
+                for attempt in _frames(program, sparsity, goal.survey, context):
+                    yield attempt
+                    if not has_tried:
+                        has_tried = True
+                        yield from filter(None, (fallback(program) for fallback in goal.fallbacks))
+                    if context.monitor.stop_reason:
+                        return
+        except LimitExceeded as error:
+            if not has_tried:
+                raise
+            context.warn(f"Not all of order {program.order} was tried: {error.mistakes[0].detail}.")
+            return
+
+
+def _sparsities(program: SosProgram, context: Context) -> list[Sparsity]:
+    with context.timed("presolve"):
+        planners = [Planner(claim, context.limits) for claim in Denominators(program, context.limits).apply().claims]
+        return choose_sparsities(planners, context.options.sparsity, context.limits)
+
+
+def _frames(program: SosProgram, sparsity: Sparsity, survey: Survey | None, context: Context) -> Iterator[Attempt]:
+    tried: list[Attempt] = []
+    proposals = frames(program, context.options.cone, sparsity, survey, tried)
+    while not tried or _may_do_better(tried):
+        with context.timed("presolve"):
+            seen = [attempt.compiled.frame for attempt in tried if attempt.compiled]
+            frame = next((frame for frame in proposals if frame not in seen), None)
+        if frame is None:
+            return
+        try:
+            tried.append(make_attempt(program, Formulation(frame, sparsity, context.options.cone), survey, context))
+        except LimitExceeded:
+            if not tried:
+                raise
+            continue
+        yield tried[-1]
+
+
+def _may_do_better(tried: list[Attempt]) -> bool:
+    """Whether another frame is worth a try after these."""
+    last = tried[-1]
+    if last.compiled is None or last.outcome is None or last.problem is None:
+        return False
+    if last.finding in ("infeasible", "unbounded") and not any(attempt.accepted for attempt in tried):
+        return False
+    if last.accepted and last.outcome.is_interior and last.program.claims[0].is_bound:
+        # Then what is left of the gap belongs to the relaxation.
+        bound = abs(to_float(last.objective))
+        if last.compiled.lowered.claim_scale[0] < WELL_SCALED * (1 + bound):
+            return False
+    # A first-order engine that ran out of patience would do so again.
+    is_quick = last.outcome.method == "interior_point" or last.finding == "optimal"
+    return is_quick and estimate_cost(last.problem).interior_point < AFFORDABLE
+
+
+def _merit(attempt: Attempt) -> tuple:
+    """A proof beats all else. Without one, the least restricted attempt says the most."""
+    if attempt.accepted:
+        return True, attempt.objective if attempt.program.maximize else -attempt.objective
+    has_ray = attempt.finding in ("infeasible", "unbounded")
+    return False, attempt.program.order, attempt.sparsity == "none", has_ray, -attempt.error
+
+
+def _lacks_only_a_proof(attempt: Attempt) -> bool:
+    if attempt.accepted or attempt.finding != "optimal" or attempt.problem is None:
+        return False
+    has_squares = any(claim.variables and not claim.is_equation for claim in attempt.program.claims)
+    return has_squares and estimate_cost(attempt.problem).interior_point < SPARE_ORDER_COST
+
+
+def _raised(program: SosProgram) -> SosProgram:
+    claims = [
+        replace(claim, order=max(claim.order or 0, claim.smallest_order) + 1) if claim.variables else claim
+        for claim in program.claims
+    ]
+    return replace(program, claims=claims)

@@ -1,0 +1,102 @@
+"""The goals that make up a proof of stability: V itself, the invariance of a region, and a level set inside it."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+from flint import fmpq
+
+from solver_core.arrays import Array
+from solver_core.errors import LimitExceeded
+from solver_core.kernel.evidence import Decomposition, Proof, Square
+from solver_core.polynomial.exact import UNIT, Polynomial, Rational, decimal, to_float
+from solver_core.polynomial.frame import Frame
+from solver_core.rounding.bounds import float_below, with_bound
+from solver_core.search.survey import Survey
+from solver_core.statement.lyapunov import DynamicalSystem
+from solver_core.statement.on_set import PolynomialOnSet
+from solver_core.strategy.attempt import Attempt, attempt_from
+from solver_core.strategy.bounding import lower_bound
+from solver_core.strategy.context import Context
+from solver_core.strategy.ladder import Goal, climb
+
+# Balls about an equilibrium on a boundary, in the states' units, in turn.
+RADII = (fmpq(1, 4), fmpq(1, 128))
+# How far the multipliers' degrees may exceed the least, in a proof of invariance.
+EXTRA_DEGREES = (0, 2)
+# The share of a level that is given up as room for the kernel's error bounds.
+ROOM = 1e-8
+
+
+def prove_stability(system: DynamicalSystem, context: Context) -> tuple[DynamicalSystem, Attempt, Attempt | None]:
+    """The system with the choices that were made, the attempt at V, and the proof of invariance if one was needed."""
+    if system.is_interior:
+        return system, _find_function(system, context), None
+    for radius, extra in zip(RADII, EXTRA_DEGREES, strict=True):
+        chosen = replace(system, radius=radius, invariance_degree=extra)
+        if (invariance := climb(Goal([chosen.invariance()]), context)).accepted:
+            return chosen, _find_function(chosen, context), invariance
+    for radius in RADII:
+        chosen = replace(system, radius=radius)
+        if (attempt := _find_function(chosen, context)).accepted or context.monitor.stop_reason:
+            break
+    return chosen, attempt, None
+
+
+def _find_function(system: DynamicalSystem, context: Context) -> Attempt:
+    """V that is positive everywhere has bounded level sets. Only if there is none may positivity lean on the region."""
+
+    def find(positive_everywhere: bool) -> Attempt:
+        with context.timed("presolve"):
+            program = system.program(positive_everywhere)
+        return climb(Goal([program], may_raise_order=system.order is None), context)
+
+    attempt = find(positive_everywhere=True)
+    may_lean = system.region and not (system.is_interior and system.is_quadratic)
+    return find(False) if may_lean and not attempt.accepted and not context.monitor.stop_reason else attempt
+
+
+def largest_level(system: DynamicalSystem, function: Polynomial, context: Context) -> list[Attempt]:
+    """For each inequality of the region, a proof that V is at least one common level wherever that fails."""
+    bounds = []
+    for model in system.outside(function):
+        attempt = None if context.options.exact else _between_ellipsoids(model, system.equilibrium, context)
+        try:
+            attempt = attempt or lower_bound(Survey(model, context.options.tolerance, context.timed), context)
+        except LimitExceeded:
+            return []
+        if not (attempt.accepted and attempt.proof and attempt.proof.values[0] > 0):
+            return []
+        bounds.append((attempt.program, attempt.proof))
+    level = float_below(min(proof.values[0] for _, proof in bounds))
+    attempts = [attempt_from(program, with_bound(proof, level), context) for program, proof in bounds]
+    return attempts if all(attempt.accepted for attempt in attempts) else []
+
+
+def _form_matrix(polynomial: Polynomial, count: int) -> Array | None:
+    matrix = np.zeros((count, count))
+    for monomial, coefficient in polynomial.terms.items():
+        if len(monomial) == 2:
+            matrix[monomial] = to_float(coefficient) / 2
+        elif monomial:
+            return None
+    return matrix + matrix.T
+
+
+def _between_ellipsoids(model: PolynomialOnSet, centre: list[Rational], context: Context) -> Attempt | None:
+    """For V = t'Pt and the region t'Qt <= r, the best multiplier is a generalised eigenvalue."""
+    frame, (weight,), count = Frame(dict(enumerate(centre))), model.region.inequalities, len(centre)
+    boundary = frame.inside(weight)
+    p, q = _form_matrix(frame.inside(model.polynomial), count), _form_matrix(boundary, count)
+    if p is None or q is None or np.linalg.eigvalsh(p)[0] <= 0:
+        return None
+    steepest = scipy.linalg.eigvalsh(q, p)[-1]
+    if not steepest > 0:
+        return None
+    multiplier = (1 - ROOM) / steepest
+    basis = [frame.outside(Polynomial.monomial(v)) for v in range(count)]
+    squares = [Square(UNIT, basis, p - multiplier * q), Square(weight, [UNIT], np.array([[multiplier]]))]
+    level = -multiplier * to_float(boundary.constant_term)
+    proof = with_bound(Proof([decimal(level)], [Decomposition(squares, [])]), decimal(level * (1 - ROOM), 10))
+    attempt = attempt_from(model.lower_bound(), proof, context)
+    return attempt if attempt.accepted else None
