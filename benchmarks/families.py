@@ -58,6 +58,6 @@ def lyapunov(n: int, seed: int = 0) -> Problem:
 
 
 def chain(n: int, seed: int = 0) -> Problem:
-    """Rosenbrock's function in n variables, plus 1, which is its minimum."""
-    links = [f"100*(x{k + 1} - x{k}^2)^2 + (x{k + 1} - 1)^2" for k in range(n - 1)]
-    return {"kind": "minimize", "objective": " + ".join([*links, "1"])}
+    """Rosenbrock's function in n variables, plus 1, which is its minimum. It is expanded, to hide its squares."""
+    links = [f"101*x{k + 1}^2 - 200*x{k + 1}*x{k}^2 + 100*x{k}^4 - 2*x{k + 1}" for k in range(n - 1)]
+    return {"kind": "minimize", "objective": " + ".join([*links, str(n)])}

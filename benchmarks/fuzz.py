@@ -14,9 +14,9 @@ with atheris.instrument_imports(include=["solver_core"]):
     from solver_core.errors import InvalidRequest
     from solver_core.formats import read_file
     from solver_core.limits import Limits
-    from solver_core.statement.reader import Reader
     from solver_core.polynomial.printer import polynomial_text
     from solver_core.sizing import Inspection
+    from solver_core.statement.reader import Reader
 
 LIMITS = Limits(max_terms=5000, max_dimension=5000, max_body_bytes=10**6)
 SEEDS = {

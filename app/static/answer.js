@@ -28,7 +28,7 @@ export function answer(result) {
     upper !== null && !result.tight && block("Lowest value found", formula(number(upper, 8))),
     minimizers?.length > 0 && Object.keys(minimizers[0]).length > 0 && points(minimizers.length > 1 ? "Minimisers" : "Minimiser", minimizers),
     counterexample && Object.keys(counterexample).length > 0 && points("Counterexample", [counterexample]),
-    Object.keys(values).length > 0 && equations("V" in values ? "Lyapunov function" : "Unknowns", values),
+    Object.keys(values).length > 0 && equations(`${"V" in values ? "Lyapunov function" : "Unknowns"}${result.status === "undecided" ? ", unproved" : ""}`, values),
     level !== null && block("Largest level set proved to lie in the region", formula(variable("V"), " ≤ ", number(level))),
     curve && block("Escape curve, as t grows", Object.entries(curve).slice(0, MOST_SHOWN).map(([name, text]) => formula(variable(name), ` = ${text}`))),
   ]);
@@ -48,8 +48,8 @@ function identity({ name, polynomial: claim, denominator, squares, multiples }) 
     lines.length > MOST_SHOWN && formula(`+ … (${lines.length - MOST_SHOWN} more)`));
 }
 
-export function certificate({ identities, exact }) {
-  const note = `Rounded for reading. The download has every digit${exact ? ", as exact fractions" : ""}.`;
+export function certificate({ identities, exact }, check) {
+  const note = `${check.strict || check.exact ? "" : "This is not a proof. "}Rounded for reading. The download has every digit${exact ? ", as exact fractions" : ""}.`;
   const main = identities.filter(({ name }) => !name.includes(" margin["));
   return [html("p", { class: "quiet" }, note), ...main.slice(0, MOST_SHOWN).map(identity)];
 }
@@ -57,7 +57,7 @@ export function certificate({ identities, exact }) {
 export function facts({ solver, timing, check, order }) {
   const errors = Object.entries(check.errors).filter(([, error]) => error > 0).map(([name, error]) => `${name.replace("_", " ")} ${error.toExponential(0)}`);
   const rows = [
-    ["Check", check.passed ? `passed${check.exact ? ", in exact arithmetic" : errors.length ? ` (${errors.join(", ")})` : ""}` : "not passed"],
+    ["Check", check.passed ? `passed${check.exact ? ", in exact arithmetic" : check.strict ? ", with every rounding error bounded" : errors.length ? ` (${errors.join(", ")})` : ""}` : "not passed"],
     ["Engine", `${solver.method}, ${solver.iterations} iterations`],
     solver.columns > 0 && ["Size", `${solver.rows} rows, ${solver.columns} columns${order ? `, order ${order}` : ""}`],
     timing.total && ["Time", `${timing.total.toPrecision(2) * 1} s`],

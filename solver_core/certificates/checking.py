@@ -1,4 +1,4 @@
-"""Puts a proof before the kernel, and reports the outcome as a `Check`. Solving and verifying both come through here."""
+"""Puts a proof before the kernel, and reports a `Check`. Solving and verifying both come through here."""
 
 from dataclasses import replace
 

@@ -63,7 +63,7 @@ def _highest_term(box: Box, monomial: Monomial, coefficient: Rational) -> Ration
         return coefficient
     if coefficient < 0 and all(power % 2 == 0 or box.get((v, -1), 1) <= 0 for v, power in powers(monomial)):
         return ZERO
-    reaches = [reach(box, v) for v in monomial]
+    reaches: list[Rational] = [reach(box, v) for v in monomial]
     return None if any(bound is None for bound in reaches) else math.prod(reaches, start=abs(coefficient))
 
 
@@ -81,5 +81,6 @@ def _root_above(value: Rational) -> Rational | None:
 
 
 def _record(box: Box, variable: int, side: int, bound: Rational) -> None:
-    if (above := _float_above(bound)) is not None:
+    above: Rational = _float_above(bound)
+    if above is not None:
         box[variable, side] = min(above, box.get((variable, side), above))

@@ -53,7 +53,7 @@ def _enclose(polynomial: Polynomial, box: dict[int, arb]) -> arb:
 
 
 def _has_zero(equations: list[Polynomial], middle: dict[int, arb], box: dict[int, arb]) -> bool:
-    """If m - Y h(m) + (I - Y J(box)) (box - m) lies in the box's interior, for any matrix Y, the box has a zero of h."""
+    """The box has a zero of h if, for some matrix Y, m - Y h(m) + (I - Y J(box)) (box - m) lies in its interior."""
     gradients = [equation.gradient() for equation in equations]
     jacobian = arb_mat([[_enclose(gradient.get(v, Polynomial()), box) for v in box] for gradient in gradients])
     try:

@@ -44,12 +44,16 @@ def solve_program(program: SosProgram, context: Context) -> Result:
 def _gives_way(attempt: Attempt, context: Context) -> bool:
     """Whether the proved objective is clearly short of the numerical one."""
     measures, value = attempt.outcome.measures if attempt.outcome else None, to_float(attempt.objective)
-    return measures is not None and abs(value - measures.objective) > NEARLY * context.options.tolerance * (1 + abs(value))
+    return measures is not None and abs(value - measures.objective) > NEARLY * context.options.tolerance * (
+        1 + abs(value)
+    )
 
 
 def _climb(program: SosProgram, context: Context) -> Attempt:
     def is_reached(best: Attempt) -> bool:
-        is_optimal = program.objective is None or (best.finding == "optimal" and best.sparsity == "none" and not _gives_way(best, context))
+        is_optimal = program.objective is None or (
+            best.finding == "optimal" and best.sparsity == "none" and not _gives_way(best, context)
+        )
         return best.accepted and is_optimal
 
     is_order_free = all(claim.order is None for claim in program.claims)

@@ -59,16 +59,16 @@ def result(status: Status, message: str, attempt: Attempt, context: Context, **f
     if attempt.accepted and not attempt.check.strict:
         context.warn(numerical.WARNING)
     if attempt.accepted and attempt.check.errors.get("identity", 0) > numerical.IDENTITY_TOLERANCE:
-        context.warn(
-            f"At this tolerance the certificate is too rough for verify, which asks for {numerical.IDENTITY_TOLERANCE:g}."
-        )
+        context.warn(f"The certificate is too rough for verify, which asks for {numerical.IDENTITY_TOLERANCE:g}.")
     if attempt.accepted and options.exact and not attempt.check.exact:
         context.warn(NOT_EXACT)
     if attempt.sparsity != "none" and options.sparsity == "auto":
         context.warn(
-            f"The dense form is large, so {attempt.sparsity} sparsity was used. That may weaken a bound or miss a certificate."
+            f"The dense form is large, so {attempt.sparsity} sparsity was used. "
+            "That may weaken a bound or miss a certificate."
         )
-    fields = {"check": attempt.check, "order": attempt.program.order} | fields
+    fields.setdefault("check", attempt.check)
+    fields["order"] = attempt.program.order
     answer = context.result(status, message, attempt.outcome, attempt.problem, **fields)
     answer.solver.sparsity = attempt.sparsity
     return answer

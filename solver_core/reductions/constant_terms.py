@@ -1,4 +1,4 @@
-"""An unknown such as a lower bound takes over its claim's constant term, exactly, so that no size of it costs digits."""
+"""An unknown such as a lower bound takes over its claim's constant term, so that a large one costs no digits."""
 
 from collections import Counter
 

@@ -14,6 +14,7 @@ from solver_core.engines.choice import estimate_cost
 from solver_core.engines.protocol import Outcome
 from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import ONE, ZERO, Rational, to_float
+from solver_core.polynomial.table import degrees
 from solver_core.rounding.bounds import float_below, with_bound
 from solver_core.rounding.candidates import Rounding
 from solver_core.schema.result import Check
@@ -150,8 +151,8 @@ class Prover:
         proof = self.compiled.chain.undo(reduced)
         objective = self.program.objective_at(proof.values)
         if self.is_bound and not proof.is_exact and np.isfinite(to_float(objective)):
-            size = self.program.claims[0].expression.terms
-            resolution = BOUND_RESOLUTION * size[size.monomials.any(axis=1)].size
+            terms = self.program.claims[0].expression.terms
+            resolution = BOUND_RESOLUTION * terms[degrees(terms.monomials) > 0].size
             proof = with_bound(proof, float_below(objective, resolution))
         return Attempt(self.program, self.compiled, self.outcome, proof, objective=objective)
 

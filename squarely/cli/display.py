@@ -49,7 +49,7 @@ def _details(result: Result) -> list[str]:
         lines.append(
             "counterexample: " + ", ".join(f"{name} = {value!r}" for name, value in result.counterexample.items())
         )
-    if result.certificate and result.objective is None and not result.values:
+    if result.status == "solved" and result.certificate and result.objective is None and not result.values:
         for square in result.certificate.identities[0].squares if result.certificate.identities else ():
             weight = "" if square.weight == "1" else f"({square.weight}) * "
             lines += [f"square: {weight}({term})^2" for term in square.terms or []]

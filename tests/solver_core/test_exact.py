@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import families
+from solver_core import verify
 from solver_core.kernel.exact import is_psd
 from tests.support.problems import (
     CAMEL,
@@ -74,8 +75,12 @@ def test_a_rational_bound_just_below_the_minimum(problem):
 def test_where_no_rational_certificate_exists_it_says_so():
     """Scheiderer's quartic is a sum of squares over the reals, but not over the rationals."""
     text = "x^4 + x*y^3 + y^4 - 3*x^2*y*z - 4*x*y^2*z + 2*x^2*z^2 + x*z^3 + y*z^3 + z^4"
-    result = solve(nonnegative(text), exact=True)
-    assert not result.certificate.exact and "No exact certificate" in result.warnings[0]
+    unproved = solve(nonnegative(text), "undecided")
+    assert "not proved" in unproved.message and unproved.certificate.identities[0].squares
+    result = solve(nonnegative(text), exact=True, evidence="numerical")
+    assert not (result.certificate.exact or result.check.strict)
+    assert "not proved" in result.warnings[0] and "No exact certificate" in result.warnings[1]
+    assert not verify({"problem": nonnegative(text), "certificate": result.certificate}).passed
 
 
 @given(st.integers(1, 16), st.integers(1, 20), st.sampled_from([0, -1, 1]), st.integers(0, 99))

@@ -9,12 +9,12 @@ import scipy.sparse
 from benchmarks import families
 from solver_core.conic.cones.psd import packing
 from solver_core.engines.row_sparse import RowSparseIteration
-from solver_core.statement.program import Claim, Expression
 from solver_core.polynomial.exact import UNIT
 from solver_core.sizing import Inspection
 from solver_core.sos.basis import Bases, capped_monomials
 from solver_core.sos.matching import Matching
 from solver_core.sos.plan import ClaimPlan
+from solver_core.statement.program import Claim, Expression
 from tests.support.problems import lyapunov, program, solve
 
 EXAMPLE_16 = program("x", {"a": None, "b": None}, "a*x^4 + b*x^2 + x + 1 >= 0", "b*x^4 + a*x^2 + x + 1 >= 0")
@@ -29,9 +29,7 @@ TABLE_I = {
 def unreduced(n, d):
     """The matrix (15), over all N² entries of the Gram matrix."""
     claim, basis = Claim("", Expression.of(UNIT)), capped_monomials((d,) * n, d)
-    entries = Matching(
-        [ClaimPlan(claim, claim.expression.terms, Bases.of([(0, basis)]), Bases.of([]))], 0
-    ).squares
+    entries = Matching([ClaimPlan(claim, claim.expression.terms, Bases.of([(0, basis)]), Bases.of([]))], 0).squares
     table = packing(len(basis))
     packed = scipy.sparse.csc_array((entries.value / table.weights[entries.column], (entries.row, entries.column)))
     return packed[:, table.position.ravel()].tocsr()

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
-from solver_core.statement.reader import Reader
 from solver_core.polynomial import chebyshev
 from solver_core.polynomial.exact import Polynomial
 from solver_core.polynomial.printer import polynomial_text, terms_text
 from solver_core.polynomial.table import Terms
 from solver_core.schema.request import TermList
+from solver_core.statement.reader import Reader
 from tests.support.problems import symbolic
 
 NAMES = ["x", "y_1", "z[2]", "θ"]
@@ -58,7 +58,7 @@ def expanded(text, names=None):
         ("x.^2 .* y ./ 4;", "0.25*x^2*y"),
         ("x[0]**2 +\r\n x_1 ...\n + x10 + x2", "x[0]^2 + x2 + x10 + x_1"),
         ("\ufeff𝑥^{2}\u00a0+ [y + 1]^(1 + 1)", "x^2 + y^2 + 2*y + 1"),
-        ("sqrt(4/9) + sqrt(2)*x + pi*y", "1.4142135623730951*x + 3.141592653589793*y + 2/3"),
+        ("sqrt(4/9) + sqrt(2)*x + pi*y", "sqrt(2)*x + pi*y + 2/3"),
         ("2e + 1e1 + 1E−1", "2*e + 10.1"),
         ("diff(x^3*y, x) + subs(x*y, y, x + 1)", "3*x^2*y + x^2 + x"),
         ("integrate(x*y, x, 0, 2) + coeff(5*x^2*y + x^2, x^2*y)", "2*y + 5"),

@@ -110,6 +110,10 @@ def solve(problem, expect="solved", **options):
     }
     assert evidence or result.status != "solved"
     if evidence and result.status != "undecided" and (problem["kind"], result.status) != ("lyapunov", "refuted"):
+        evidence["evidence"] = options.get("evidence", "proof")
         check = solver_core.verify({"problem": problem, "status": result.status, **evidence})
+        assert (
+            problem["kind"] == "conic" or evidence["evidence"] == "numerical" or (check.strict and result.check.strict)
+        )
         assert check.passed, check.reason
     return result

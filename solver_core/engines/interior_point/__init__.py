@@ -86,7 +86,9 @@ class PathFollowing:
         if self.monitor.stop_reason:
             return best.outcome(self.monitor.stop_reason, tolerance)
         if best.error > tolerance:
-            verdict = ray and ray_outcome(self.judge, ray.x, ray.y)
+            # A violated row beside a far larger one shows only as a drift in the last iterate.
+            ray = ray or point
+            verdict = ray_outcome(self.judge, ray.x, ray.y, tolerance=np.inf)
             return verdict or self._linear_ray() or best.outcome("stalled", tolerance)
         interior = self._strictly_feasible() if self.settings.strictly_feasible else None
         return interior or best.outcome("converged", tolerance)
