@@ -69,7 +69,7 @@ class JobPage {
 
   showResult() {
     this.cards.Answer.fill([...answer(this.result), facts(this.result)]);
-    this.cards.Certificate.fill(this.result.certificate && certificate(this.result.certificate));
+    this.cards.Certificate.fill(this.result.certificate && certificate(this.result.certificate, this.result.check));
   }
 
   draw() {

@@ -82,5 +82,5 @@ def _root_above(value: Rational) -> Rational | None:
 
 def _record(box: Box, variable: int, side: int, bound: Rational) -> None:
     above: Rational = _float_above(bound)
-    if above is not None:
-        box[variable, side] = min(above, box.get((variable, side), above))
+    if above is not None and above <= box.get((variable, side), above):
+        box[variable, side] = above
