@@ -29,7 +29,11 @@ _EVIDENCE = {
 }
 VERIFICATION_BODY = _json_body("Verification", {"A perfect square": _EVIDENCE})
 _FORM = {
-    "file": {"type": "string", "format": "binary", "description": "Request JSON, SDPA or SeDuMi; may be gzipped"},
+    "file": {
+        "type": "string",
+        "format": "binary",
+        "description": "Request JSON, SDPA, SeDuMi, AMPL .nl or POEMA; may be gzipped",
+    },
     "options": {"type": "string", "description": "Options as JSON"},
     "name": {"type": "string", "description": "A label; by default the file's name"},
 }

@@ -101,7 +101,7 @@ async def submit(
 async def upload(
     request: Request, wait: Wait = None, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
 ) -> Response:
-    """Submit a file: request JSON, SDPA sparse or SeDuMi, plain or gzipped."""
+    """Submit a file: request JSON, SDPA sparse, SeDuMi, AMPL .nl or POEMA, plain or gzipped."""
     content_type = request.headers.get("content-type", "")
     admitted = await _readers(request).call("upload", await _body(request), content_type=content_type)
     return await _accept(request, admitted, idempotency_key, _seconds(wait, prefer))

@@ -1,28 +1,30 @@
 """What a request would cost and what it compiles to, without solving it."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from solver_core.conic.problem import ConicProblem
-from solver_core.conic.user_data import read_conic, standard_cones, standard_form
+from solver_core.conic.user_data import cones_of, read_conic, shape_of, standard_cones, standard_form
 from solver_core.engines.choice import estimate_cost
 from solver_core.formats.sdpa import write_sdpa
 from solver_core.limits import Limits
+from solver_core.polynomial.exact import Polynomial, decimal, to_float
+from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.reductions.denominator import Denominators
-from solver_core.schema.request import Conic, Lyapunov, Minimize, PolynomialProblem, Program, Request
+from solver_core.schema.request import Conic, Lyapunov, PolynomialProblem, Program, Request
 from solver_core.schema.result import Estimate
 from solver_core.schema.validation import validated
 from solver_core.search.scales import units_of_states
 from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.plan import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Planner, choose_sparsities, plan_all
+from solver_core.statement.dynamics import read_system
 from solver_core.statement.general import read_program
-from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import read_on_set
 from solver_core.statement.program import SosProgram
+from solver_core.statement.signs import evident_sign
 from solver_core.strategy.context import sizes_of
 from solver_core.strategy.frames import first_frame
 from solver_core.strategy.stability import RADII
@@ -33,10 +35,10 @@ SURELY_SMALL = 5e5
 
 def require_room(problem: Conic, limits: Limits) -> float:
     """The estimated memory, from the declared sizes alone."""
-    columns = standard_cones(problem.cones).dimension
+    columns = standard_cones(cones_of(problem)).dimension
     limits.require("max_dimension", columns, f"the cones have {columns} entries", "/problem/cones")
     nonzeros = sum(map(len, problem.A)) if isinstance(problem.A, list) else len(problem.A.values)
-    memory = float(BYTES_PER_ENTRY * (columns + len(problem.b)) + BYTES_PER_NONZERO * nonzeros)
+    memory = float(BYTES_PER_ENTRY * (columns + shape_of(problem)[0]) + BYTES_PER_NONZERO * nonzeros)
     limits.require_memory(memory)
     return memory
 
@@ -48,11 +50,12 @@ def _first_program(problem: PolynomialProblem, limits: Limits) -> SosProgram:
         system = read_system(problem, limits)
         system = replace(system, units=units_of_states(system), radius=RADII[0], invariance_degree=0)
         program = system.program(positive_everywhere=True)
-        program.warnings = system.warnings
+        program.warnings, program.statement = system.warnings, system.statement
         return program
     model = read_on_set(problem, limits)
-    program = (model.lower_bound if isinstance(problem, Minimize) else model.nonnegativity)(model.orders[0])
-    program.warnings = model.warnings
+    model = model.with_signs([evident_sign(factor, model.region.inequalities) for factor in model.signs], limits)
+    program = (model.nonnegativity if problem.kind == "nonnegative" else model.lower_bound)(model.orders[0])
+    program.warnings, program.statement = model.warnings, model.statement
     return program
 
 
@@ -92,6 +95,7 @@ class Inspection:
         )
         if self.program is not None:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
+            estimate.statement = self.program.statement
             estimate.order = self.program.order
             if len(self.program.variables) <= 2 and estimate.kind != "program":
                 self._spell_out(self.program, estimate)
@@ -99,11 +103,18 @@ class Inspection:
 
     def _spell_out(self, program: SosProgram, estimate: Estimate) -> None:
         """What a plot needs."""
-        text, claim = partial(polynomial_text, names=program.variables), program.claims[estimate.kind == "lyapunov"]
+
+        def text(polynomial: Polynomial) -> str:
+            rounded = {m: decimal(to_float(c)) if isinstance(c, Irrational) else c for m, c in polynomial.terms.items()}
+            return polynomial_text(Polynomial(rounded), program.variables)
+
+        claim = program.claims[estimate.kind == "lyapunov"]
         estimate.inequalities = list(map(text, claim.region.inequalities))
         estimate.equations = list(map(text, claim.region.equations))
-        if estimate.kind != "lyapunov":
-            estimate.polynomial = text(claim.expression.with_unknowns([0]))
+        if estimate.kind != "lyapunov" and not claim.region.poles:
+            estimate.polynomial = text(
+                claim.expression.with_unknowns([0]).scaled(-1 if estimate.kind == "maximize" else 1)
+            )
 
     def as_sdpa(self) -> str:
         return write_sdpa(self.conic())

@@ -19,8 +19,8 @@ from solver_core.schema.request import Conic, Request
 from solver_core.schema.result import Result
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
+from solver_core.statement.dynamics import read_system
 from solver_core.statement.general import read_program
-from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import read_on_set
 from solver_core.strategy.context import Context
 from solver_core.threads import one_thread_pool
@@ -28,6 +28,7 @@ from solver_core.threads import one_thread_pool
 _KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {
     "nonnegative": (read_on_set, solve_nonnegative),
     "minimize": (read_on_set, solve_minimize),
+    "maximize": (read_on_set, solve_minimize),
     "lyapunov": (read_system, solve_lyapunov),
     "program": (read_program, solve_program),
 }
@@ -65,6 +66,7 @@ def solve(
                 model = read(problem, context.limits)
             context.warn(*model.warnings)
             result = answer(model, context)
+            result.statement = model.statement
     result.warnings = context.warnings
     result.timing = context.timing | {"total": time.perf_counter() - started}
     return result

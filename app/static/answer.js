@@ -19,14 +19,39 @@ const equations = (title, values, label = variable) =>
   block(title, Object.entries(values).slice(0, MOST_SHOWN).map(([name, value]) =>
     formula(label(name), " = ", typeof value === "number" ? number(value) : polynomial(value))));
 
+// The problem as the service read it. It is shown as text, with every digit.
+export function reading({ kind, variables, objective, polynomial: claim, dynamics, equilibrium, unknowns, constraints, ...rest }) {
+  const line = (label, texts) => texts.length > 0 && [html("dt", {}, label), html("dd", {},
+    texts.slice(0, MOST_SHOWN).map((text) => html("div", {}, html("code", {}, text))),
+    texts.length > MOST_SHOWN && `… (${texts.length - MOST_SHOWN} more)`)];
+  const pairs = (object, sign) => Object.entries(object ?? {}).map(([name, text]) => `${name}${sign} ${text}`);
+  const constraint = (item) => (typeof item === "string" ? item
+    : (item.require ?? `[${item.psd.map((row) => row.join(", ")).join("; ")}] is PSD`) + (item.subject_to.length ? ` where ${item.subject_to.join(", ")}` : ""));
+  const goals = { minimize: rest.minimize, maximize: rest.maximize, [kind]: objective };
+  return [html("dl", { class: "facts reading" }, present([
+    line("Minimise", present([goals.minimize])),
+    line("Maximise", present([goals.maximize])),
+    line("Claim", claim === undefined ? [] : [`${claim} >= 0`]),
+    line("Dynamics", pairs(dynamics, "' =")),
+    line("Equilibrium", equilibrium ? [pairs(equilibrium, " =").join(", ")] : []),
+    line("Unknowns", unknowns && Object.keys(unknowns).length ? [Object.keys(unknowns).join(", ")] : []),
+    line("With", [...pairs(rest.let, " ="), ...(constraints ?? []).map(constraint)]),
+    line("On the set", rest.subject_to ?? []),
+    line("Variables", variables.length ? [variables.slice(0, 200).join(", ")] : []),
+  ]))];
+}
+
 export function answer(result) {
-  const { objective, upper_bound: upper, level, minimizers, counterexample, values, escape_curve: curve } = result;
+  const { objective, level, counterexample, values, escape_curve: curve } = result;
+  const [minimizers, upper] = [result.maximizers ?? result.minimizers, result.lower_bound ?? result.upper_bound];
+  const [optimum, bound, best, point] = result.statement?.kind === "maximize"
+    ? ["Maximum", "Upper bound", "Highest", "Maximiser"] : ["Minimum", "Lower bound", "Lowest", "Minimiser"];
   const title = result.status !== "solved" ? "Objective of the best iterate, unproved"
-    : result.tight === null ? "Objective" : result.tight ? "Minimum" : "Lower bound";
+    : result.tight === null ? "Objective" : result.tight ? optimum : bound;
   return present([
     objective !== null && block(title, formula(number(objective, 8))),
-    upper !== null && !result.tight && block("Lowest value found", formula(number(upper, 8))),
-    minimizers?.length > 0 && Object.keys(minimizers[0]).length > 0 && points(minimizers.length > 1 ? "Minimisers" : "Minimiser", minimizers),
+    upper !== null && !result.tight && block(`${best} value found`, formula(number(upper, 8))),
+    minimizers?.length > 0 && Object.keys(minimizers[0]).length > 0 && points(minimizers.length > 1 ? `${point}s` : point, minimizers),
     counterexample && Object.keys(counterexample).length > 0 && points("Counterexample", [counterexample]),
     Object.keys(values).length > 0 && equations(`${"V" in values ? "Lyapunov function" : "Unknowns"}${result.status === "undecided" ? ", unproved" : ""}`, values),
     level !== null && block("Largest level set proved to lie in the region", formula(variable("V"), " ≤ ", number(level))),

@@ -5,7 +5,8 @@ import { byId, html } from "./dom.js";
 
 const form = byId("problem");
 const kind = () => form.elements.kind.value;
-const EQUATION = /^\s*(?:d([^\s=/]+)\s*\/\s*dt|([^\s='′]+)\s*['′]?)\s*=/;
+// The service reads the left side, which may be x', dx/dt, xdot or x.
+const EQUATION = /^\s*([^=]*[^=\s])\s*=/;
 
 function showFields() {
   for (const field of form.querySelectorAll("[data-kinds]")) field.hidden = !field.dataset.kinds.split(" ").includes(kind());
@@ -43,17 +44,17 @@ function buildRequest(places) {
     const dynamics = new Map();
     for (const line of linesOf("dynamics")) {
       const match = line.text.match(EQUATION);
-      const state = match?.[1] ?? match?.[2];
+      const state = match?.[1];
       if (!state || dynamics.has(state)) {
         places.set("/line", line);
         throw new Refusal(422, { errors: [{ pointer: "/line", position: 0, detail: "give each state one line, as in x' = -x + y" }] });
       }
       dynamics.set(state, line.text.slice(match[0].length));
-      places.set(`/problem/dynamics/${state}`, { id: line.id, start: line.start + match[0].length, text: dynamics.get(state) });
+      places.set(`/problem/dynamics/${state.replaceAll("~", "~0").replaceAll("/", "~1")}`, { id: line.id, start: line.start + match[0].length, text: dynamics.get(state) });
     }
     Object.assign(problem, { dynamics: Object.fromEntries(dynamics), asymptotic: byId("asymptotic").checked });
   } else {
-    const field = kind() === "minimize" ? "objective" : "polynomial";
+    const field = kind() === "nonnegative" ? "polynomial" : "objective";
     problem[field] = byId("polynomial").value;
     places.set(`/problem/${field}`, { id: "polynomial", start: 0, text: problem[field] });
   }

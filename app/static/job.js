@@ -1,6 +1,6 @@
 // One job's page, live until it ends.
 
-import { answer, certificate, facts } from "./answer.js";
+import { answer, certificate, facts, reading } from "./answer.js";
 import { call, events, get, post } from "./api.js";
 import { residualChart } from "./chart.js";
 import { badge, byId, html, notify, outcomeOf, present, titleOf } from "./dom.js";
@@ -33,11 +33,14 @@ class JobPage {
     this.verdict = html("section", { "aria-label": "Verdict", role: "status" });
     this.actions = html("div", { class: "actions" });
     this.cards = Object.fromEntries(["Answer", "Plot", "Residuals", "Certificate"].map((title) => [title, card(title)]));
+    this.reading = card("As it was read");
+    this.reading.fill(null);
     this.source = html("pre", { class: "scroll", tabindex: 0 });
     const heading = html("h1", { tabindex: -1 }, titleOf(job));
     const subtitle = html("p", { class: "quiet" }, `${job.kind} · ${new Date(job.created_at).toLocaleString()}`);
     byId("job").replaceChildren(
       html("div", { class: "heading" }, html("div", {}, heading, subtitle), this.actions),
+      this.reading.node,
       this.verdict,
       html("div", { class: "columns even" }, Object.values(this.cards).map(({ node }) => node)),
       html("details", { class: "card" }, html("summary", {}, "Request"), this.source));
@@ -68,6 +71,7 @@ class JobPage {
   }
 
   showResult() {
+    if (this.result.statement) this.reading.fill(reading(this.result.statement));
     this.cards.Answer.fill([...answer(this.result), facts(this.result)]);
     this.cards.Certificate.fill(this.result.certificate && certificate(this.result.certificate, this.result.check));
   }
@@ -99,7 +103,9 @@ class JobPage {
     this.request = JSON.parse(text);
     const isShort = text.length <= LONGEST_REQUEST_SHOWN;
     this.source.textContent = isShort ? JSON.stringify(this.request, null, 2) : `${text.slice(0, LONGEST_REQUEST_SHOWN)} …`;
-    return isShort && !["conic", "program"].includes(this.job.kind) ? post("v1/validate", text) : null;
+    const estimate = isShort && this.job.kind !== "conic" ? await post("v1/validate", text) : null;
+    if (estimate?.statement) this.reading.fill(reading(estimate.statement));
+    return this.job.kind === "program" ? null : estimate;
   }
 }
 

@@ -10,6 +10,9 @@ function toNumber(text) {
   return excess ? numerator.slice(0, -excess) / denominator.slice(0, -excess) : numerator / denominator;
 }
 
+// Text with a bracket, a constant such as pi, or a count of further terms is more than a sum of terms.
+export const isExpanded = (text) => !/[(…]|\bpi\b|\/\D/.test(text);
+
 export function termsOf(text) {
   return String(text).replaceAll(" - ", " + -").split(" + ").map((term) => {
     const factors = term.replace(/^-/, "").split("*");
@@ -42,6 +45,7 @@ export function variable(name) {
 }
 
 export function polynomial(text, digits = 5) {
+  if (!isExpanded(text)) return text;
   const terms = termsOf(text);
   const nodes = terms.slice(0, MOST_TERMS).map(({ coefficient, powers }, k) => {
     const sign = coefficient < 0 ? (k ? " − " : "−") : k ? " + " : "";

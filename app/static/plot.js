@@ -1,7 +1,7 @@
 // A polynomial, or a Lyapunov function, in one or two variables.
 
 import { Figure, legend, MARGIN } from "./figure.js";
-import { functionOf } from "./math.js";
+import { functionOf, isExpanded } from "./math.js";
 
 const CELLS = 140;
 const spaced = ([low, high], count) => Array.from({ length: count + 1 }, (_, k) => low + ((high - low) * k) / count);
@@ -99,20 +99,21 @@ function levelSets({ f, inside, boundaries, marks, names, level, levelName, mark
 export function plot(expanded, problem, result, width) {
   const names = expanded.variables;
   const text = problem.kind === "lyapunov" ? result.values.V : expanded.polynomial;
-  if (!text || names.length < 1 || names.length > 2) return null;
+  if (!text || !isExpanded(text) || names.length < 1 || names.length > 2) return null;
   const [inequalities, equations] = [expanded.inequalities, expanded.equations].map((texts) => texts.map((g) => functionOf(g, names)));
-  const coordinates = (point) => [0, 1].map((k) => Number(point[names[k]] ?? point[k] ?? 0));
+  const coordinates = (point) => [0, 1].map((k) => (names[k] in point ? functionOf(String(point[names[k]]), names)(0) : 0));
   const details = {
     minimize: { points: result.minimizers ?? [], markName: "minimiser", level: result.objective, levelName: "lower bound" },
+    maximize: { points: result.maximizers ?? [], markName: "maximiser", level: result.objective, levelName: "upper bound" },
     nonnegative: { points: [result.counterexample], markName: "counterexample", level: 0, levelName: "zero" },
-    lyapunov: { points: [problem.equilibrium ?? {}], markName: "equilibrium", level: result.level, levelName: "largest level set inside" },
+    lyapunov: { points: [expanded.statement.equilibrium], markName: "equilibrium", level: result.level, levelName: "largest level set inside" },
   }[problem.kind];
   return (names.length === 1 ? graph : levelSets)({
     ...details, names, width,
     f: functionOf(text, names),
     inside: inequalities.length ? (x, y) => inequalities.every((g) => g(x, y) >= 0) : null,
     boundaries: [...inequalities, ...equations],
-    marks: details.points.filter(Boolean).map(coordinates).filter((point) => point.every(Number.isFinite)),
+    marks: details.points.filter((point) => point && Object.values(point).every(isExpanded)).map(coordinates).filter((point) => point.every(Number.isFinite)),
     isLevelDrawn: problem.kind === "lyapunov" ? result.level !== null : Boolean(result.counterexample),
     description: `Plot of ${problem.kind === "lyapunov" ? "V" : "the polynomial"} in ${names.join(" and ")}`,
   });

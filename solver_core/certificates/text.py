@@ -32,6 +32,12 @@ def number_out(value: Rational, style: Style) -> float | str:
     return nearest if is_float else str(value)
 
 
+def negated(number: float | str) -> float | str:
+    if isinstance(number, str):
+        return str(-fmpq(number)) if _FRACTION.fullmatch(number) else f"-({number})"
+    return 0.0 - number
+
+
 def values_out(program: SosProgram, values: list[Rational], style: Style) -> dict[str, float | str]:
     return {
         name: number_out(values[item.first], style)
@@ -54,7 +60,7 @@ def safe_objective(program: SosProgram, proof: Proof) -> float | None:
 def certificate_out(program: SosProgram, proof: Proof) -> result.Certificate:
     certificate = result.Certificate(exact=proof.is_exact, identities=identities_out(program, proof))
     style: Style = "exact" if proof.is_exact else "short"
-    if program.claims and program.claims[0].is_bound:
+    if program.seeks_a_bound:
         certificate.bound = number_out(proof.values[0], style)
         return certificate
     certificate.values = values_out(program, proof.values, style)

@@ -9,7 +9,7 @@ import numpy as np
 from solver_core.certificates import conic
 from solver_core.certificates.checking import check_proof
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE, check_numerically
-from solver_core.certificates.text import CertificateReader
+from solver_core.certificates.text import CertificateReader, negated
 from solver_core.conic.user_data import read_conic, standard_form
 from solver_core.errors import InvalidRequest
 from solver_core.kernel.evidence import Proof, Rejected
@@ -19,8 +19,8 @@ from solver_core.schema import request
 from solver_core.schema.result import Certificate, Check, Identity
 from solver_core.schema.validation import Verification, validated
 from solver_core.search.confirmation import check_counterexample
+from solver_core.statement.dynamics import read_system
 from solver_core.statement.general import read_program
-from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import PolynomialOnSet, read_on_set
 from solver_core.statement.program import SosProgram
 
@@ -100,12 +100,35 @@ def _parts(problem: request.PolynomialProblem, certificate: Certificate, limits:
         yield from _parts_of_stability(problem, certificate, limits)
     elif certificate.empty_set:
         yield read_on_set(problem, limits).emptiness(), {}, certificate.identities
-    elif isinstance(problem, request.Nonnegative):
-        yield read_on_set(problem, limits).nonnegativity(), {}, certificate.identities
+    else:
+        yield from _parts_on_a_set(read_on_set(problem, limits), problem.kind, certificate, limits)
+
+
+def _parts_on_a_set(model: PolynomialOnSet, kind: str, certificate: Certificate, limits: Limits) -> Iterator[Part]:
+    signs = [certificate.values.get(f"_sign{k}", 0) for k in range(len(model.signs))]
+    if not all(sign in (-1, 0, 1) for sign in signs):
+        raise Rejected("the sign of a denominator must be 1, -1 or 0")
+    model, (first, rest) = (
+        model.with_signs(list(map(int, signs)), limits),
+        (certificate.identities[:1], certificate.identities[1:]),
+    )
+    if len(rest) != len(model.sign_claims()):
+        raise Rejected(
+            f"the problem needs {1 + len(model.sign_claims())} identities, but the certificate has {len(certificate.identities)}"
+        )
+    if kind == "nonnegative":
+        yield model.nonnegativity(), {}, first
     elif certificate.bound is None:
         raise Rejected("the certificate has no `bound`")
     else:
-        yield read_on_set(problem, limits).lower_bound(), {"bound": certificate.bound}, certificate.identities
+        yield (
+            model.lower_bound(),
+            {"bound": negated(certificate.bound) if model.is_negated else certificate.bound},
+            first,
+        )
+    yield from (
+        (claim.nonnegativity(), {}, [identity]) for claim, identity in zip(model.sign_claims(), rest, strict=True)
+    )
 
 
 def _parts_of_stability(problem: request.Lyapunov, certificate: Certificate, limits: Limits) -> Iterator[Part]:

@@ -33,32 +33,44 @@ def column_count(cones: ConeSizes, packed: bool) -> int:
     return cones.f + cones.l + sum(cones.q) + sum(cones.r) + blocks
 
 
-def read_conic(problem: Conic, limits: Limits) -> UserData:
-    packed = problem.packing == "svec"
-    needed = column_count(problem.cones, packed)
+def shape_of(problem: Conic) -> tuple[int, int]:
     if isinstance(problem.A, SparseMatrix):
-        rows, columns = problem.A.shape
-    else:
-        rows, columns = len(problem.A), len(problem.A[0]) if problem.A else len(problem.c)
+        return problem.A.shape
+    return len(problem.A), len(problem.A[0]) if problem.A else int(np.size(problem.c))
+
+
+def cones_of(problem: Conic) -> ConeSizes:
+    return problem.cones or ConeSizes(l=shape_of(problem)[1])
+
+
+def _vector(given: float | list[float], name: str, length: int, what: str) -> Array:
+    """As in SeDuMi, the number 0 is a vector of zeros."""
+    if not isinstance(given, list):
+        given = [given] * (length if given == 0 else 1)
+    if len(given) != length:
+        raise InvalidRequest(f"{name} has {len(given)} entries, but A has {length} {what}", f"/problem/{name}")
+    return np.fromiter(given, float, length)
+
+
+def read_conic(problem: Conic, limits: Limits) -> UserData:
+    packed, cones, (rows, columns) = problem.packing == "svec", cones_of(problem), shape_of(problem)
+    needed = column_count(cones, packed)
     limits.require("max_dimension", max(rows, columns), f"A is declared {rows} by {columns}", "/problem/A")
     limits.require("max_dimension", needed, f"the cones have {needed} entries", "/problem/cones")
     if needed != columns:
         detail = f"the cones have {needed} entries with packing {problem.packing!r}, but A has {columns} columns"
-        if column_count(problem.cones, not packed) == columns:
+        if column_count(cones, not packed) == columns:
             detail += f"; packing {'full' if packed else 'svec'!r} would fit"
         raise InvalidRequest(detail, "/problem/cones")
     if columns == 0:
         raise InvalidRequest("the problem has no variables", "/problem/cones")
-    for name, expected, what in (("b", rows, "rows"), ("c", columns, "columns")):
-        if (length := len(getattr(problem, name))) != expected:
-            raise InvalidRequest(f"{name} has {length} entries, but A has {expected} {what}", f"/problem/{name}")
+    b, c = _vector(problem.b, "b", rows, "rows"), _vector(problem.c, "c", columns, "columns")
     a = _sparse(problem.A) if isinstance(problem.A, SparseMatrix) else _dense(problem.A, columns)
-    b, c = np.fromiter(problem.b, float, rows), np.fromiter(problem.c, float, columns)
     for name, values in (("A", a.data), ("b", b), ("c", c)):
         if not np.abs(values).max(initial=0) <= LARGEST_ENTRY:
             raise InvalidRequest(f"{name} has an entry larger than {LARGEST_ENTRY:g}", f"/problem/{name}")
     maximize = problem.sense == "maximize"
-    return UserData(a, b, -c if maximize else c, problem.cones, packed, maximize)
+    return UserData(a, b, -c if maximize else c, cones, packed, maximize)
 
 
 def _sparse(matrix: SparseMatrix) -> Sparse:

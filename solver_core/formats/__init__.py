@@ -7,6 +7,8 @@ import zlib
 from typing import Any
 
 from solver_core.errors import InvalidRequest
+from solver_core.formats.ampl import is_nl, read_nl
+from solver_core.formats.poema import is_poema, read_poema
 from solver_core.formats.sdpa import read_sdpa
 from solver_core.formats.sedumi import read_sedumi
 from solver_core.formats.text import decode, read_json
@@ -28,7 +30,7 @@ def gunzip(content: bytes, limits: Limits) -> bytes:
 
 
 def read_file(content: bytes, limits: Limits | None = None) -> Any:
-    """The request document in a JSON, SDPA or SeDuMi file, plain or gzipped."""
+    """The request document in a JSON, POEMA, SDPA, SeDuMi or AMPL file, plain or gzipped."""
     limits = limits or Limits()
     content = gunzip(content, limits)
     if content.startswith(b"MATLAB") or content[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
@@ -39,5 +41,8 @@ def read_file(content: bytes, limits: Limits | None = None) -> Any:
     if not text.strip():
         raise InvalidRequest("the file is empty", "/file")
     if _JSON_OPENING.search(opening):
-        return read_json(content)
+        document = read_json(content)
+        return read_poema(document, limits) if is_poema(document) else document
+    if is_nl(opening):
+        return read_nl(text, limits).request
     return {"problem": read_sdpa(text, limits)}

@@ -16,6 +16,8 @@ from solver_core.limits import Limits
 
 _PUNCTUATION = str.maketrans(dict.fromkeys(",{}();\x1a", " ") | {"−": "-"})
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
+# Sections that mixed-integer solvers add. They look like comments, but change the problem.
+_EXTENSION = re.compile(r"\*(INTEGER|RANK1)\*?", re.IGNORECASE)
 _COMMENT = re.compile(r'["*#%=]')
 
 
@@ -32,6 +34,9 @@ def _number(token: str) -> float | None:
 
 def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        if section := _EXTENSION.fullmatch(line.strip()):
+            meaning = "integer variables" if section[1].upper() == "INTEGER" else "constraints on rank"
+            raise _refuse(number, f"the section *{section[1]} declares {meaning}, which are not supported")
         if tokens := _COMMENT.split(line, maxsplit=1)[0].translate(_PUNCTUATION).split():
             yield number, tokens
 

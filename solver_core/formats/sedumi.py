@@ -29,17 +29,21 @@ def _refuse(detail: str) -> InvalidRequest:
 def read_sedumi(content: bytes, limits: Limits) -> dict[str, Any]:
     """The `conic` problem of a request."""
     variables = _load(content, limits)
-    for name in ("b", "K"):
-        if name not in variables:
-            raise _refuse(f"the variable {name} is missing")
-    cones = _cones(variables["K"])
+    if "b" not in variables:
+        raise _refuse("the variable b is missing")
+    cost_name = next((name for name in ("c", "C") if name in variables), None)
+    b, c = _vector(variables, "b", limits), _vector(variables, cost_name, limits) if cost_name else np.zeros(0)
+    sides = _sides(variables, limits)
+    if "K" in variables and variables["K"].size:
+        cones = _cones(variables["K"])
+    else:
+        # As in SeDuMi, with no K every entry is non-negative.
+        cones = ConeSizes.model_construct(
+            l=len(c) if len(c) > 1 else _other_side(sides, len(b), 1), q=[], r=[], s=[], f=0
+        )
     columns = column_count(cones, packed=False)
     limits.require("max_dimension", columns, f"K describes {columns} entries", "/file")
-    b = _vector(variables, "b", limits)
-    cost_name = next((name for name in ("c", "C") if name in variables), None)
-    if cost_name is None:
-        raise _refuse("the variable c is missing")
-    c = _vector(variables, cost_name, limits)
+    b = np.zeros(_other_side(sides, columns, 0)) if len(b) <= 1 and not b.any() else b
     # SeDuMi takes a zero or empty c for a feasibility problem.
     c = np.zeros(columns) if len(c) <= 1 and not c.any() else c
     if len(c) != columns:
@@ -47,6 +51,20 @@ def read_sedumi(content: bytes, limits: Limits) -> dict[str, Any]:
     a = _constraint_matrix(variables, (len(b), columns), limits).tocoo()
     matrix = {"shape": list(a.shape), "rows": a.row.tolist(), "cols": a.col.tolist(), "values": a.data.tolist()}
     return {"kind": "conic", "A": matrix, "b": b.tolist(), "c": c.tolist(), "cones": cones.model_dump()}
+
+
+def _sides(variables: dict[str, Any], limits: Limits) -> tuple[int, int]:
+    """The rows and columns that the name of the constraint matrix suggests."""
+    if "A" in variables:
+        return _matrix(variables["A"], "A", limits).shape
+    if "At" in variables:
+        return _matrix(variables["At"], "At", limits).shape[::-1]
+    raise _refuse("it has neither the variable A nor At")
+
+
+def _other_side(sides: tuple[int, int], known: int, wanted: int) -> int:
+    """Side `wanted`, unless only the transposed matrix has the known length on its other side."""
+    return sides[1 - wanted] if sides[wanted] == known != sides[1 - wanted] else sides[wanted]
 
 
 def _load(content: bytes, limits: Limits) -> dict[str, Any]:
@@ -126,8 +144,6 @@ def _vector(variables: dict[str, Any], name: str, limits: Limits) -> Array:
 def _constraint_matrix(variables: dict[str, Any], shape: tuple[int, int], limits: Limits) -> Sparse:
     """As in SeDuMi, either name may hold either orientation."""
     found = {name: _matrix(variables[name], name, limits) for name in ("A", "At") if name in variables}
-    if not found:
-        raise _refuse("it has neither the variable A nor At")
     fitting = []
     for name, matrix in found.items():
         orientations = (matrix.T, matrix) if name == "At" else (matrix, matrix.T)

@@ -1,7 +1,9 @@
 """Bytes to text and JSON, however an editor saved them."""
 
 import codecs
+import contextlib
 import json
+import re
 from typing import Any
 
 import orjson
@@ -15,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LONG_INTEGER = re.compile(rb"[\[,:]\s?-?[0-9]{19}")
 
 
 def decode(content: bytes, errors: str = "strict") -> str:
@@ -29,14 +32,41 @@ def decode(content: bytes, errors: str = "strict") -> str:
         raise InvalidRequest(f"line {line} is not valid {error.encoding.upper()}; save the text as UTF-8") from None
 
 
+def _key_count(document: Any) -> int:
+    """Lists that start with a number or text are passed over, so this may count too few."""
+    count, waiting = 0, [document]
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, dict):
+            count += len(value)
+            waiting += value.values()
+        elif isinstance(value, list) and value and isinstance(value[0], dict | list):
+            waiting += value
+    return count
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in document:
+            raise InvalidRequest(f"the key {key[:60]!r} is given twice in one object; join the two into one")
+        document[key] = value
+    return document
+
+
 def read_json(content: bytes) -> Any:
-    try:
-        return orjson.loads(content)
-    except orjson.JSONDecodeError:
-        text = decode(content)
+    with contextlib.suppress(orjson.JSONDecodeError):
+        document = orjson.loads(content)
+        # The fast parser keeps the last of two equal keys, and rounds long integers. With a colon for each key and no
+        # more, none was repeated.
+        if _key_count(document) == content.count(b":") and not _LONG_INTEGER.search(content):
+            return document
+    text = decode(content)
     try:
         # The standard parser lets NaN through, so that validation can point at it.
-        return json.loads(text)
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except InvalidRequest:
+        raise
     except json.JSONDecodeError as error:
         raise InvalidRequest(f"invalid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
     except RecursionError:

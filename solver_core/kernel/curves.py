@@ -22,6 +22,8 @@ def escapes(curve: Curve, polynomial: Polynomial, region: Region) -> bool:
     power, coefficient = leading_term(curve, polynomial)
     if power <= 0 or coefficient >= 0 or any(leading_term(curve, h)[1] for h in region.equations):
         return False
+    if not all(abs(leading_term(curve, pole)[1]) > 0 for pole in region.poles):
+        return False
     return all(leading_term(curve, g)[1] >= 0 for g in region.inequalities)
 
 

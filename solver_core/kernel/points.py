@@ -16,7 +16,7 @@ PRECISION = 256
 def is_negative_at(polynomial: Polynomial, region: Region, point: list[Rational]) -> bool:
     """True only if the point lies in the region, and the polynomial is negative there."""
     in_region = all(g.at(point) >= 0 for g in region.inequalities) and not any(h.at(point) for h in region.equations)
-    return in_region and bool(polynomial.at(point) < 0)
+    return in_region and all(abs(pole.at(point)) > 0 for pole in region.poles) and bool(polynomial.at(point) < 0)
 
 
 def is_negative_near(polynomial: Polynomial, region: Region, point: list[Rational], radii: dict[int, Rational]) -> bool:
@@ -35,6 +35,7 @@ def is_negative_near(polynomial: Polynomial, region: Region, point: list[Rationa
         return (
             _has_zero(equations, middle, box)
             and all(g.constant_term >= 0 if g.is_constant else _enclose(g, box) >= 0 for g in rest.inequalities)
+            and not any(_enclose(pole, box).contains(0) for pole in rest.poles)
             and bool(_enclose(polynomial.substituted(fixed), box) < 0)
         )
 

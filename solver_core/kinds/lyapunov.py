@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver_core.certificates.text import certificate_out, identities_out, number_out
+from solver_core.certificates.text import certificate_out, number_out
 from solver_core.kernel.spectrum import unstable_eigenvalue
 from solver_core.kinds import wording
 from solver_core.polynomial.exact import to_float
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.rounding.bounds import float_below
-from solver_core.schema.result import Certificate, Check, Result
+from solver_core.schema.result import Check, Result
 from solver_core.search.counterexample import find_counterexample
 from solver_core.search.points import Search
 from solver_core.search.scales import units_of_states
 from solver_core.statement.lyapunov import DynamicalSystem
-from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 from solver_core.strategy.stability import largest_level, prove_stability
 
@@ -46,6 +45,7 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
         return wording.undecided(attempt, context)
     with context.timed("recover"):
         certificate = certificate_out(attempt.program, attempt.proof)
+    function = attempt.program.unknowns["V"].polynomial.with_unknowns(attempt.proof.values)
     values = {"V": certificate.values["V"]}
     certificate.values |= system.choices()
     if not attempt.accepted:
@@ -53,18 +53,16 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
     stable, falls = ("asymptotically stable", "falls") if system.asymptotic else ("stable", "does not grow")
     where = "on the region" if system.region else "everywhere"
     message = f"The equilibrium is {stable}: V is positive definite and {falls} along the flow {where}."
-    parts, level = [attempt], None
+    level = None
     if invariance is not None and invariance.proof is not None:
         message += " That is within the region, which trajectories near the equilibrium are proved not to leave."
         certificate.values |= certificate_out(invariance.program, invariance.proof).values
-        parts += _appended(certificate, [invariance])
+        attempt = wording.with_further_claims(attempt, certificate, [invariance])
     elif system.region.inequalities and system.is_interior:
         with context.timed("level_set"):
-            levels = largest_level(
-                system, attempt.program.unknowns["V"].polynomial.with_unknowns(attempt.proof.values), context
-            )
+            levels = largest_level(system, function, context)
         if levels and levels[0].proof:
-            parts += _appended(certificate, levels, "level")
+            attempt = wording.with_further_claims(attempt, certificate, levels, "level")
             certificate.level = number_out(levels[0].proof.values[0], "exact" if certificate.exact else "short")
             # The certificate is about V < level, so the closed set needs a lower number.
             level = float(np.nextafter(to_float(float_below(levels[0].proof.values[0])), 0))
@@ -72,19 +70,7 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
             message += f" The set V <= {wording.at_most(level, 6)} lies in the region, and trajectories from it {fate}."
         else:
             context.warn("No level set of V was proved to lie inside the region.")
-    check = attempt.check.model_copy(update={"exact": certificate.exact, "strict": all(p.check.strict for p in parts)})
-    return wording.result(
-        "solved", message, replace(attempt, check=check), context, values=values, certificate=certificate, level=level
-    )
-
-
-def _appended(certificate: Certificate, attempts: list[Attempt], name: str | None = None) -> list[Attempt]:
-    for k, attempt in enumerate(attempts):
-        assert attempt.proof is not None
-        identities = identities_out(attempt.program, attempt.proof)
-        certificate.identities += [i.model_copy(update={"name": f"{name}[{k}]"}) if name else i for i in identities]
-        certificate.exact &= attempt.proof.is_exact
-    return attempts
+    return wording.result("solved", message, attempt, context, values=values, certificate=certificate, level=level)
 
 
 def _instability(system: DynamicalSystem) -> complex | None:

@@ -1,10 +1,10 @@
-"""The kind `minimize`."""
+"""The kinds `minimize` and `maximize`. A maximum is found as the minimum of the negative, and turned round here."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver_core.certificates.text import certificate_out
+from solver_core.certificates.text import certificate_out, negated
 from solver_core.kinds import wording
 from solver_core.polynomial.exact import to_float
 from solver_core.rounding.bounds import float_below
@@ -15,75 +15,102 @@ from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.bounding import lower_bound
 from solver_core.strategy.context import Context
+from solver_core.strategy.denominators import with_proved_signs
 from solver_core.strategy.ladder import Goal, climb
 
 MOST_MOMENTS = 500
 
 
+class Words(NamedTuple):
+    sign: int
+    optimum: str
+    side: str
+    bound: str
+    best: str
+    escapes: str
+    # The result's fields for the optimal points, and for the best value at a point.
+    points_field: str
+    value_field: str
+
+
+MINIMIZE = Words(1, "minimum", "at least", "lower", "lowest", "below: it falls", "minimizers", "upper_bound")
+MAXIMIZE = Words(-1, "maximum", "at most", "upper", "highest", "above: it rises", "maximizers", "lower_bound")
+
+
 def solve_minimize(model: PolynomialOnSet, context: Context) -> Result:
-    survey = Survey(model, context.options.tolerance, context.timed)
+    model, signs = with_proved_signs(model, context)
+    survey, words = Survey(model, context.options.tolerance, context.timed), MAXIMIZE if model.is_negated else MINIMIZE
     attempt = lower_bound(survey, context)
-    if attempt.accepted and survey.points:
-        return _bounded(attempt, survey, context)
-    if not context.monitor.cancelled:
-        survey.look(effort=1 if context.monitor.stop_reason else 3)
-    if not attempt.accepted and not context.monitor.stop_reason and attempt.finding != "unbounded" and survey.escape:
-        message = "The objective is unbounded below: it falls for ever along escape_curve, which stays in the set."
+    if not (attempt.accepted and survey.points) and (result := _no_optimum(attempt, survey, words, context)):
+        return result
+    fields = _numbers(attempt, survey, words, context)
+    if "certificate" in fields:
+        attempt = wording.with_signs(attempt, fields["certificate"], model, signs)
+    if attempt.accepted:
+        return _bounded(attempt, survey, words, context, fields)
+    if attempt.finding != "infeasible":
+        return wording.undecided(attempt, context, **fields)
+    opening = f"No {words.bound} bound has a certificate of order {attempt.program.order}"
+    closing = "The objective may still be bounded. " + (
+        wording.unsigned_denominator(model) or f"Try a higher max_order, or add a ball that holds the {words.optimum}."
+    )
+    return wording.impossible("no_certificate", opening, closing, attempt, context, **fields)
+
+
+def _no_optimum(attempt: Attempt, survey: Survey, words: Words, context: Context) -> Result | None:
+    """The result if the objective is unbounded or the set is empty."""
+    model = survey.model
+    if context.monitor.stop_reason:
+        return None
+    survey.look(effort=3)
+    if not attempt.accepted and attempt.finding != "unbounded" and survey.escape:
+        message = f"The objective is unbounded {words.escapes} for ever along escape_curve, which stays in the set."
         curve = dict(zip(model.variables, curve_texts(survey.escape), strict=True))
         check = Check(passed=True, exact=True, strict=True)
         return wording.result("unbounded", message, attempt, context, escape_curve=curve, check=check)
-    if model.region and not survey.points and (empty := _empty(model, attempt.program.order, context)):
-        return empty
-    return _bounded(attempt, survey, context) if attempt.accepted else _unbounded_or_unproved(attempt, survey, context)
-
-
-def _empty(model: PolynomialOnSet, order: int, context: Context) -> Result | None:
-    if context.monitor.stop_reason:
+    if survey.points or not model.region:
         return None
-    attempt = climb(Goal([model.emptiness(order)]), context)
+    empty = climb(Goal([model.emptiness(attempt.program.order)]), context)
     # Where the set's points would be far out, a small remainder is no evidence at all.
-    if not (attempt.accepted and attempt.check.strict and attempt.proof):
+    if not (empty.accepted and empty.check.strict and empty.proof):
         return None
-    certificate = certificate_out(attempt.program, attempt.proof)
+    certificate = certificate_out(empty.program, empty.proof)
     certificate.empty_set = True
     message = "The set is empty: the certificate writes -1 as something that is not negative on it."
-    return wording.result("infeasible", message, attempt, context, certificate=certificate)
+    return wording.result("infeasible", message, empty, context, certificate=certificate)
 
 
-def _numbers(attempt: Attempt, survey: Survey, context: Context) -> dict[str, Any]:
-    fields: dict[str, Any] = {"upper_bound": survey.lowest} if survey.points else {}
-    if attempt.proof is not None and np.isfinite(to_float(bound := attempt.proof.values[0])):
+def _numbers(attempt: Attempt, survey: Survey, words: Words, context: Context) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    lowest = survey.lowest
+    if attempt.proof is not None and np.isfinite(to_float(attempt.proof.values[0])):
+        bound = to_float(float_below(attempt.proof.values[0]))
+        # A point lies in the set only up to rounding, so its value can be a hair below a proved bound.
+        lowest = max(lowest, bound) if attempt.accepted else lowest
         with context.timed("recover"):
             certificate = certificate_out(attempt.program, attempt.proof)
             if attempt.problem is not None and attempt.problem.b.size <= MOST_MOMENTS:
                 certificate.identities[0].moments = attempt.moments().for_user()
-        fields |= {"objective": to_float(float_below(bound)), "certificate": certificate}
+        if words.sign < 0 and certificate.bound is not None:
+            certificate.bound = negated(certificate.bound)
+        fields |= {"objective": words.sign * bound + 0.0, "certificate": certificate}
+    if survey.points:
+        fields |= {words.value_field: words.sign * lowest + 0.0, "best_point": survey.named(survey.points[0].x)}
     return fields
 
 
-def _unbounded_or_unproved(attempt: Attempt, survey: Survey, context: Context) -> Result:
-    fields = _numbers(attempt, survey, context)
-    if attempt.finding != "infeasible":
-        return wording.undecided(attempt, context, **fields)
-    opening = f"No lower bound has a certificate of order {attempt.program.order}"
-    closing = "The objective may still be bounded. Try a higher max_order, or add a ball that holds the minimisers."
-    return wording.impossible("no_certificate", opening, closing, attempt, context, **fields)
-
-
-def _bounded(attempt: Attempt, survey: Survey, context: Context) -> Result:
-    fields, tight = _numbers(attempt, survey, context), survey.is_tight(attempt.objective)
-    bound, evidence = fields["objective"], f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
+def _bounded(attempt: Attempt, survey: Survey, words: Words, context: Context, fields: dict[str, Any]) -> Result:
+    bound, tight = fields["objective"], survey.is_tight(attempt.objective)
+    evidence = f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
     with context.timed("recover"):
-        minimisers = [survey.named(x) for x in survey.minimisers()] if tight else []
-    if survey.points:
-        # A point lies in the set only up to rounding, so its value can be a hair below the bound.
-        fields["upper_bound"] = max(bound, survey.lowest)
+        fields[words.points_field] = optimal = [survey.named(x) for x in survey.minimisers()] if tight else []
     if tight:
-        points = "1 point" if len(minimisers) == 1 else f"{len(minimisers)} points"
-        minimum = wording.known_digits(bound, fields["upper_bound"])
-        message = f"The minimum is {minimum}: {evidence} gives the bound, which is met at {points}."
+        points = "1 point" if len(optimal) == 1 else f"{len(optimal)} points"
+        value = wording.known_digits(*sorted([bound, fields[words.value_field]]))
+        message = f"The {words.optimum} is {value}: {evidence} gives the bound, which is met at {points}."
     else:
-        message = f"The objective is at least {wording.at_most(bound)}, by {evidence}."
-        message += f" The lowest value found is {survey.lowest:.8g}." if survey.points else ""
+        shown = wording.at_most(bound) if words.sign > 0 else wording.at_least(bound)
+        message = f"The objective is {words.side} {shown}, by {evidence}."
+        message += f" The {words.best} value found is {fields[words.value_field]:.8g}." if survey.points else ""
         message += " " + context.why_cut_short("A higher max_order may close the gap.")
-    return wording.result("solved", message, attempt, context, tight=tight, minimizers=minimisers, **fields)
+    return wording.result("solved", message, attempt, context, tight=tight, **fields)

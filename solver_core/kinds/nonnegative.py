@@ -1,8 +1,11 @@
 """The kind `nonnegative`."""
 
+from dataclasses import replace
+
 from solver_core.arrays import Array
 from solver_core.certificates.text import certificate_out
 from solver_core.kinds import wording
+from solver_core.polynomial.exact import UNIT, to_float
 from solver_core.schema.result import Result
 from solver_core.search.confirmation import as_printed, check_counterexample
 from solver_core.search.counterexample import find_counterexample, is_counterexample
@@ -11,6 +14,7 @@ from solver_core.search.survey import Survey
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
+from solver_core.strategy.denominators import with_proved_signs
 from solver_core.strategy.ladder import climb
 from solver_core.strategy.shortcuts import as_constant, goal_on_set
 
@@ -20,9 +24,11 @@ ALONG_A_CURVE = (*range(10), *range(10, 400, 3))
 
 
 def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
-    survey = Survey(model, context.options.tolerance, context.timed)
+    unsigned, (model, signs) = model, with_proved_signs(model, context)
+    # Only the numerator's sign is in question.
+    survey = Survey(replace(model, denominator=UNIT), context.options.tolerance, context.timed)
     if attempt := as_constant(survey, context, model.nonnegativity(0)):
-        return _report(attempt, model, context)
+        return _report(attempt, model, signs, context)
     point = _counterexample(survey)
 
     def is_reached(best: Attempt) -> bool:
@@ -35,8 +41,8 @@ def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
         programs = map(model.nonnegativity, model.orders)
         attempt = climb(goal_on_set(survey, programs, is_reached, context), context)
         if point is None:
-            return _report(attempt, model, context)
-    return _refuted(point, survey, context)
+            return _report(attempt, model, signs, context)
+    return _refuted(point, unsigned, context)
 
 
 def _counterexample(survey: Survey, after: Attempt | None = None) -> Array | None:
@@ -54,14 +60,13 @@ def _counterexample(survey: Survey, after: Attempt | None = None) -> Array | Non
     return point
 
 
-def _refuted(point: Array, survey: Survey, context: Context) -> Result:
-    named, check = (
-        survey.named(point),
-        check_counterexample(survey.model.polynomial, survey.model.region, as_printed(point)),
-    )
+def _refuted(point: Array, model: PolynomialOnSet, context: Context) -> Result:
+    named = dict(zip(model.variables, (point + 0.0).tolist(), strict=True))
+    check = check_counterexample(model.polynomial, model.region, as_printed(point))
+    value = check.errors["value"] / (to_float(model.denominator.at(as_printed(point))) or 1.0)
     coordinates = ", ".join(f"{name} = {x:.9g}" for name, x in named.items())
     where = coordinates if 0 < len(named) <= MOST_SHOWN_COORDINATES else "the counterexample"
-    message = f"The claim is false: the polynomial is {check.errors['value']:.6g} at {where}."
+    message = f"The claim is false: the polynomial is {value:.6g} at {where}."
     if not check.exact:
         distance = wording.at_least(check.errors["distance"], 1)
         message += (
@@ -70,17 +75,20 @@ def _refuted(point: Array, survey: Survey, context: Context) -> Result:
     return context.result("refuted", message, counterexample=named, check=check)
 
 
-def _report(attempt: Attempt, model: PolynomialOnSet, context: Context) -> Result:
+def _report(attempt: Attempt, model: PolynomialOnSet, signs: list[Attempt], context: Context) -> Result:
     order = attempt.program.order
     if attempt.finding == "infeasible":
-        closing = "No counterexample was found either, so the claim may still be true. Try a higher max_order."
+        closing = "No counterexample was found either, so the claim may still be true. "
+        closing += wording.unsigned_denominator(model) or "Try a higher max_order."
         return wording.impossible(
             "no_certificate", f"There is no certificate of order {order}", closing, attempt, context
         )
     with context.timed("recover"):
         certificate = attempt.proof and certificate_out(attempt.program, attempt.proof)
+    attempt = wording.with_signs(attempt, certificate, model, signs) if certificate else attempt
     if not attempt.accepted:
         return wording.undecided(attempt, context, certificate=certificate)
     where = "on the set" if model.region else "everywhere"
+    where += ", wherever it is defined" if model.region.poles else ""
     message = f"The polynomial is non-negative {where}, by {wording.evidence_of(attempt)} of order {order}."
     return wording.result("solved", message, attempt, context, certificate=certificate)

@@ -1,5 +1,6 @@
 """The parts of a result that the polynomial kinds share."""
 
+from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from decimal import Context as DecimalContext
 from typing import Any
@@ -7,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from solver_core.certificates import numerical
-from solver_core.schema.result import Check, Result, Status
+from solver_core.certificates.text import identities_out
+from solver_core.polynomial.printer import polynomial_text
+from solver_core.schema.result import Certificate, Check, Result, Status
+from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 
@@ -52,6 +56,33 @@ def evidence_of(attempt: Attempt) -> str:
 def ray_strength(check: Check, what: str = "solution") -> str:
     size = check.errors["excluded_size"]
     return f"The ray holds to rounding, which excludes every {what} of size below {at_most(size, 1)}"
+
+
+def with_further_claims(
+    attempt: Attempt, certificate: Certificate, others: list[Attempt], name: str | None = None
+) -> Attempt:
+    """Adds their identities to the certificate, and gives the attempt a check that speaks for all."""
+    for k, other in enumerate(others):
+        assert other.proof is not None
+        identities = identities_out(other.program, other.proof)
+        certificate.identities += [i.model_copy(update={"name": f"{name}[{k}]"}) if name else i for i in identities]
+        certificate.exact &= other.proof.is_exact
+    checks = [attempt.check, *(other.check for other in others)]
+    combined = {"exact": all(check.exact for check in checks), "strict": all(check.strict for check in checks)}
+    return replace(attempt, check=attempt.check.model_copy(update=combined))
+
+
+def with_signs(attempt: Attempt, certificate: Certificate, model: PolynomialOnSet, proofs: list[Attempt]) -> Attempt:
+    certificate.values |= {f"_sign{k}": float(sign) for k, sign in enumerate(model.signs.values())}
+    return with_further_claims(attempt, certificate, proofs, "denominator")
+
+
+def unsigned_denominator(model: PolynomialOnSet) -> str:
+    """A sentence on a denominator whose sign is not known, if there is one."""
+    texts = (polynomial_text(factor, model.variables)[:80] for factor, sign in model.signs.items() if not sign)
+    return next(
+        (f"The denominator {text} was not proved to keep its sign; try a set on which it does." for text in texts), ""
+    )
 
 
 def result(status: Status, message: str, attempt: Attempt, context: Context, **fields: Any) -> Result:

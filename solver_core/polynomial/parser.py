@@ -1,27 +1,38 @@
 """Reads polynomial text. Sums and products are loops; only brackets recurse, to a bounded depth."""
 
+import re
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, TypeVar
 
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.polynomial.budget import NotAffine, bits
 from solver_core.polynomial.exact import ONE, Monomial, Polynomial, Rational, from_digits
+from solver_core.polynomial.functions import (
+    CONSTANTS,
+    FUNCTIONS,
+    MOST_ARGUMENTS,
+    WHEN_CALLED,
+    NotOfAConstant,
+    constant_power,
+)
 from solver_core.polynomial.irrational import Irrational
+from solver_core.polynomial.names import CAPITALISED_FUNCTIONS, FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, factorisations
 from solver_core.polynomial.ratio import Ratio, add_ratios
-from solver_core.polynomial.scope import CONSTANTS, FOREIGN_FUNCTIONS, FUNCTIONS, NOT_NUMBERS, Scope
-from solver_core.polynomial.tokens import END, Tokens, factorisations, is_name, is_number
+from solver_core.polynomial.scope import Scope
+from solver_core.polynomial.spellings import RELATIONS, is_name, is_number
+from solver_core.polynomial.tokens import END, Tokens
 from solver_core.schema.validation import suggestion
 
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
-_RELATIONS = ("<=", ">=", "=", "<", ">")
+# What may divide. In "fractions" a/b c is (a/b) c for a constant b; in "dynamics" it is always refused.
+Division = Literal["constants", "fractions", "dynamics"]
 Parsed = TypeVar("Parsed")
-
-
-class Relation(NamedTuple):
-    """polynomial >= 0, or polynomial = 0"""
-
-    polynomial: Polynomial
-    kind: Literal[">=", "="]
+_ADVICE = {
+    "|": "absolute values and unions are not polynomial; write |e| <= c as -c <= e <= c",
+    "//": "// is read only between whole numbers, as in Julia's 1//3; write /",
+    "'": "a prime is not part of a name; write xp or x_1",
+    "∞": "infinity can only be a bound, as in x in [0, ∞)",
+} | dict.fromkeys(("!=", "~=", "≠", "=<", "=>"), "this is not a relation; use <=, >= or =")
 
 
 class _Product:
@@ -36,19 +47,13 @@ class _Product:
 
 
 class Parser:
-    def __init__(self, tokens: Tokens, scope: Scope, rational: bool = False) -> None:
-        self.tokens, self.items, self.scope, self.rational = tokens, tokens.items, scope, rational
+    def __init__(self, tokens: Tokens, scope: Scope, division: Division = "constants") -> None:
+        self.tokens, self.items, self.scope, self.division = tokens, tokens.items, scope, division
         self.budget, self.limits = scope.budget, scope.budget.limits
         self.index = self.depth = 0
 
-    def polynomial(self) -> Polynomial:
-        return self.ratio().numerator
-
     def ratio(self) -> Ratio:
         return self._whole(self._sum)
-
-    def relations(self) -> list[Relation]:
-        return self._whole(self._chain)
 
     def _whole(self, read: Callable[[], Parsed]) -> Parsed:
         if self.items == [END]:
@@ -79,26 +84,13 @@ class Parser:
             return self._fail("a comma in a number can be read two ways; write decimals with a point, as in 0.5")
         if token in _CLOSING.values() and self.depth == 0:
             return self._fail(f"the bracket {token!r} closes nothing")
-        if token in _RELATIONS:
+        if token in KEYWORDS and token not in self.scope:
+            return self._fail(f"{token!r} is not a variable: {KEYWORDS[token]}")
+        if token in RELATIONS:
             return self._fail(f"a relation ({token}) cannot stand here")
-        if token in ("!=", "~=", "≠", "=<", "=>"):
-            return self._fail(f"{token!r} is not a relation; use <=, >= or =")
-        return self._fail(f"unexpected {token[:40]!r}")
-
-    def _chain(self) -> list[Relation]:
-        left, relations = self._sum().numerator, []
-        while (operator := self.items[self.index]) in _RELATIONS:
-            self.index += 1
-            right = self._sum().numerator
-            if operator in "<>":
-                self.scope.warn(f"The strict inequality {operator} was read as {operator}=.")
-            relations.append(
-                Relation(right - left if operator[0] == "<" else left - right, "=" if operator == "=" else ">=")
-            )
-            left = right
-        if not relations and self.items[self.index] == END:
-            raise self._fail("expected a relation: <=, >= or =")
-        return relations
+        if token[0] == "\\":
+            return self._fail(f"the command {token[:40]} is not one that a polynomial can have")
+        return self._fail(f"unexpected {token[:40]!r}" + (f": {_ADVICE[token]}" if token in _ADVICE else ""))
 
     def _sum(self) -> Ratio:
         total: dict[Monomial, Rational] = {}
@@ -131,6 +123,7 @@ class Parser:
         items, variables, product = self.items, self.scope.variables, _Product()
         dividing = False
         while True:
+            divisor = None
             while (token := items[self.index]) in ("+", "-"):
                 self.index += 1
                 if token == "-":
@@ -139,39 +132,44 @@ class Parser:
                 product.indices.append(variables[token])
                 self.index += 1
             else:
-                self._factor(product, dividing)
+                divisor = self._factor(product, dividing)
             token = items[self.index]
             if token in ("*", "/"):
                 self.index += 1
-            elif token in ("+", "-", END) or not self._is_implicit_product(token, dividing):
+            elif token in ("+", "-", END) or not self._is_implicit_product(token, divisor):
                 return product
             dividing = token == "/"
 
-    def _is_implicit_product(self, token: str, after_division: bool) -> bool:
+    def _is_implicit_product(self, token: str, divisor: Ratio | None) -> bool:
         if is_number(token):
             raise self._fail(f"the number {token[:40]} follows with no operator; write * or ^ before it")
-        if not (is_name(token) or token in _CLOSING):
+        if not (is_name(token) or token in _CLOSING) or (token in KEYWORDS and token not in self.scope):
             return False
         if token == "[" and is_name(self.items[self.index - 1]):
-            raise self._fail("an index must be one whole number with no space, as in x[1]")
-        # Elsewhere a/b x cannot mean a/(b x), as only dynamics may divide by a variable.
-        if after_division and (self.rational or token in CONSTANTS or token == "sqrt"):
-            raise self._fail("a/b c can be read two ways; write a/b*c or a/(b*c)")
+            raise self._fail("an index must be whole numbers, as in x[1] or x[1,2]")
+        if divisor is not None:
+            is_constant_next = token not in self.scope and (token in CONSTANTS or token in FUNCTION_WORDS)
+            if self.division == "dynamics" or divisor.denominator or is_constant_next:
+                raise self._fail("a/b c can be read two ways; write a/b*c or a/(b*c)")
         return True
 
-    def _factor(self, product: _Product, dividing: bool) -> None:
+    def _factor(self, product: _Product, dividing: bool) -> Ratio | None:
+        """Multiplies the product by the next power, or divides it. After a division, gives what it multiplied by."""
         base = self._atom(product, dividing)
-        exponent = self._exponent() * (-1 if dividing else 1)
+        power = self._exponent()
+        if not isinstance(power, int):
+            base, power = self._root(base, power), 1
+        exponent = -power if dividing else power
         if isinstance(base, int) and exponent >= 0:
             self.limits.require("max_degree", len(product.indices) + exponent, "the degree is too high")
             product.indices += [base] * exponent
-            return
+            return Ratio(Polynomial()) if dividing else None
         if isinstance(base, int):
             base = Ratio(Polynomial.monomial(base))
         elif not isinstance(base, Ratio):
-            if exponent == 1:
+            if exponent == 1 and not dividing:
                 product.coefficient = self._bounded(product.coefficient * base)
-                return
+                return None
             base = Ratio(Polynomial.constant(base))
         if exponent < 0:
             base = self._inverse(base, dividing)
@@ -181,16 +179,25 @@ class Parser:
             product.coefficient = self._bounded(product.coefficient * base.numerator.constant_term)
         else:
             product.rest = product.rest.times(base, self.budget) if product.rest else base
+        return base if dividing else None
+
+    def _root(self, base: "int | Rational | Ratio", exponent: Rational) -> Rational:
+        if (value := _constant(base)) is None:
+            raise self._fail("an exponent must be a whole number", -1)
+        return constant_power(value, exponent, self.budget)
 
     def _inverse(self, base: Ratio, dividing: bool) -> Ratio:
         if not base.numerator:
             raise self._fail("division by zero", -1)
-        if not (self.rational or base.numerator.is_constant):
-            cause = "division is by constants only" if dividing else "a variable cannot have a negative exponent"
-            raise self._fail(f"{cause}, or this is not a polynomial", -1)
-        return base.inverse(self.budget)
+        if not base.numerator.is_constant:
+            if not dividing and self.division != "dynamics":
+                advice = "write 1/x^2 for x^-2" if self.division == "fractions" else "this is not a polynomial"
+                raise self._fail(f"a variable cannot have a negative exponent: {advice}", -1)
+            if self.division == "constants":
+                raise self._fail("division is by constants only, or this is not a polynomial", -1)
+        return base.inverse(self.budget, split=self.division == "fractions")
 
-    def _exponent(self) -> int:
+    def _exponent(self) -> int | Rational:
         token = self.items[self.index]
         if token[:1] != "^":
             return 1
@@ -199,12 +206,11 @@ class Parser:
         if not digits:
             digits = self.items[self.index] if self.items[self.index] in ("+", "-") else ""
             self.index += len(digits)
-            value = self._atom(_Product(), dividing=False, is_exponent=True)
-            if isinstance(value, Ratio) and value.numerator.is_constant and not value.denominator:
-                value = value.numerator.constant_term
-            if isinstance(value, Ratio | int | Irrational) or value.q != 1:
+            value = _constant(self._atom(_Product(), dividing=False, is_exponent=True))
+            if value is None:
                 raise self._fail("an exponent must be a whole number", -1)
-            exponent = -int(value.p) if digits == "-" else int(value.p)
+            exponent = -value if digits == "-" else value
+            exponent = exponent if isinstance(exponent, Irrational) or exponent.q != 1 else int(exponent.p)
         elif digits[1 if digits[0] in "+-" else 0 :].isdigit() and len(digits) < 20:
             exponent = int(digits)
         else:
@@ -224,13 +230,15 @@ class Parser:
         if not is_name(token):
             raise self._unexpected()
         scope, following = self.scope, self.items[self.index + 1]
-        value = scope.definitions.get(token)
-        if token not in scope.variables and value is None:
-            if token in FUNCTIONS:
-                return Ratio(self._call(token))
+        if token not in scope:
+            if token in FUNCTIONS or (token in WHEN_CALLED and following in _CLOSING):
+                return self._call(token)
             if token not in CONSTANTS:
-                return self._joined_variables(token, product, dividing or is_exponent)
-            value = CONSTANTS[token]
+                if (declared := scope.spelled_otherwise(token)) is None:
+                    return self._joined_variables(token, product, dividing or is_exponent)
+                scope.warn(f"{token} was read as {declared}.")
+                token = self.items[self.index] = declared
+        value = None if token in scope.variables else scope.definitions.get(token, CONSTANTS.get(token))
         if following == "(" and value is not None and value.variables:
             raise self._fail(f"{token}(...) can be read two ways; write {token}*(...) or subs({token}, x, value)")
         if following == "(" and self.items[self.index + 2].isdigit() and self.items[self.index + 3] == ")":
@@ -243,18 +251,27 @@ class Parser:
     def _joined_variables(self, name: str, product: _Product, is_operand: bool) -> int:
         """With x and y declared and xy not, xy^2 has one reading: x*y^2."""
         scope, shown = self.scope, name[:40]
+        if name in KEYWORDS:
+            raise self._unexpected()
+        is_function = name in FUNCTION_WORDS or (
+            name in CAPITALISED_FUNCTIONS and self.items[self.index + 1] in _CLOSING
+        )
         if name in NOT_NUMBERS:
             raise self._fail(f"{shown} is not a finite number")
-        ways = [] if name in FOREIGN_FUNCTIONS else factorisations(name, scope.variables)
+        ways = [] if is_function else factorisations(name, scope.variables)
         if len(ways) == 1 and not is_operand:
             scope.warn(f"{name} was read as {'*'.join(ways[0])}.")
             *others, last = (scope.variables[part] for part in ways[0])
             product.indices += others
             self.index += 1
             return last
-        if name in FOREIGN_FUNCTIONS:
+        if is_function:
             raise self._fail(f"{shown} is not allowed: the expression must be a polynomial")
-        if self.items[self.index + 1] == "(":
+        if self.items[self.index + 1] in _CLOSING:
+            if (index := self.items[self.index + 2]).isdigit() and self.items[self.index + 3] in (")", ","):
+                raise self._fail(
+                    f"{shown}(...) is not a known function; for an entry of a vector write {shown}[{index[:20]}]"
+                )
             raise self._fail(f"{shown}(...) is not a known function; for a product write {shown}*(...)")
         hint = (
             f"; did you mean {'*'.join(ways[0])}?"
@@ -272,26 +289,49 @@ class Parser:
             )
         return from_digits(token)
 
-    def _bracketed(self, most: int) -> list[Ratio]:
-        opening = self.index
+    def _open(self) -> int:
         self.index, self.depth = self.index + 1, self.depth + 1
         self.limits.require("max_nesting", self.depth, "brackets are nested too deeply")
-        values = [self._sum()]
-        while self.items[self.index] == "," and len(values) < most:
-            self.index += 1
-            values.append(self._sum())
+        return self.index - 1
+
+    def _close(self, opening: int) -> None:
         closing = _CLOSING[self.items[opening]]
         if self.items[self.index] == END or self.items[self.index] in set(_CLOSING.values()) - {closing}:
             raise self.tokens.error(opening, f"this bracket is never closed by {closing!r}")
         if self.items[self.index] != closing:
             raise self._unexpected()
         self.index, self.depth = self.index + 1, self.depth - 1
+
+    def _bracketed(self, most: int) -> list[Ratio]:
+        opening = self._open()
+        values = [self._sum()]
+        while self.items[self.index] == "," and len(values) < most:
+            self.index += 1
+            values.append(self._sum())
+        self._close(opening)
         return values
 
-    def _call(self, name: str) -> Polynomial:
-        usage, function = FUNCTIONS[name]
+    def _call(self, name: str) -> Ratio:
+        function = FUNCTIONS.get(name) or WHEN_CALLED[name]
         start, self.index = self.index, self.index + 1
-        arguments = self._bracketed(8) if self.items[self.index] == "(" else []
-        if len(arguments) != usage.count(",") + 1 or any(argument.denominator for argument in arguments):
-            raise self.tokens.error(start, f"{name} is called on polynomials, as {usage}")
-        return function(self.budget, *(argument.numerator for argument in arguments))
+        # As in cos^2(1). An exponent of -1 would mean the inverse function.
+        power = self._exponent() if self._is_power_of_function() else 1
+        arguments = self._bracketed(MOST_ARGUMENTS) if self.items[self.index] in _CLOSING else []
+        if len(arguments) not in function.counts or any(argument.denominator for argument in arguments):
+            raise self.tokens.error(start, f"{name} is called on polynomials, as {function.usage}")
+        try:
+            value = function.apply(self.budget, *(argument.numerator for argument in arguments))
+        except NotOfAConstant as error:
+            raise self.tokens.error(start, error.mistakes[0].detail) from None
+        return Ratio(value if power == 1 else self.budget.power(value, power))
+
+    def _is_power_of_function(self) -> bool:
+        exponent = "".join(self.items[self.index : self.index + 4])
+        return re.match(r"\^(\{[0-9]{1,2}\}|[0-9]{1,2}[({])", exponent) is not None
+
+
+def _constant(value: "int | Rational | Ratio") -> Rational | None:
+    """None for a variable's index, and for any other expression in the variables."""
+    if isinstance(value, Ratio):
+        return value.numerator.constant_term if value.numerator.is_constant and not value.denominator else None
+    return None if isinstance(value, int) else value

@@ -1,10 +1,11 @@
-"""Rational functions, for dynamics. Denominators stay factored, so that each one's sign can be proved."""
+"""Rational functions. Denominators stay factored, so that each one's sign can be proved."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial
+from solver_core.polynomial.factoring import factored, monic
 
 Denominator = dict[Polynomial, int]
 
@@ -32,13 +33,12 @@ class Ratio:
     def power(self, exponent: int, budget: Budget) -> "Ratio":
         return Ratio(budget.power(self.numerator, exponent), {f: k * exponent for f, k in self.denominator.items()})
 
-    def inverse(self, budget: Budget) -> "Ratio":
-        lead = self.numerator.terms[min(self.numerator.terms)]
+    def inverse(self, budget: Budget, split: bool = False) -> "Ratio":
+        """With `split`, the new denominator is broken into its irreducible factors."""
+        lead, whole = monic(self.numerator)
+        lead, factors = factored(self.numerator) if split else (lead, {} if whole.is_constant else {whole: 1})
         numerator = Ratio(Polynomial.constant(1 / lead)).over(self.denominator, budget)
-        factors = dict.fromkeys(self.denominator, 0)
-        return Ratio(
-            numerator, factors if self.numerator.is_constant else factors | {self.numerator.scaled(1 / lead): 1}
-        )
+        return Ratio(numerator, dict.fromkeys(self.denominator, 0) | factors)
 
 
 def common_denominator(ratios: Iterable[Ratio]) -> Denominator:
@@ -51,4 +51,5 @@ def common_denominator(ratios: Iterable[Ratio]) -> Denominator:
 
 def add_ratios(ratios: list[Ratio], budget: Budget) -> Ratio:
     common = common_denominator(ratios)
+    budget.spend(len(common) * len(ratios))
     return Ratio(Polynomial.sum(ratio.over(common, budget) for ratio in ratios), common)

@@ -3,17 +3,19 @@
 import re
 import unicodedata
 from collections.abc import Collection
-from itertools import islice
+from itertools import islice, pairwise
 
 from solver_core.errors import InvalidRequest
+from solver_core.polynomial.spellings import OPENING, Respelling, Token, is_name, needs_respelling
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _NOT_IN_NAMES = rf"\W{_RAISED}¼-¾⅐-⅟"
-NAME = re.compile(rf"[^\d{_NOT_IN_NAMES}₀-₉][^{_NOT_IN_NAMES}]*(?:\[[0-9]+\])?")
+NAME = re.compile(rf"[^\d{_NOT_IN_NAMES}₀-₉][^{_NOT_IN_NAMES}]*(?:\[[0-9]+(?:, ?[0-9]+)*\])?")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME.pattern}|\*\*|\.[*^/]|[<>=!~]=|=[<>]|[{_RAISED}]+|\S")
-# Invisible characters, MATLAB's line continuation and its closing semicolon.
-_IGNORED = re.compile(r"[\u200b-\u200d\u2060\ufeff]|\.\.\.(?=[ \t]*[\r\n])|;(?=\s{0,20}\Z)")
+_COMMAND = r"\\\[[A-Z][A-Za-z]+\]|\\[A-Za-z]+|\\[\s\S]"
+_TOKEN = re.compile(rf"{_NUMBER}|{NAME.pattern}|\*[*^]|\.[*^/]|[<>=!~]=|=[<>]|&&|\|\||//|{_COMMAND}|[{_RAISED}]+|\S")
+# Invisible characters, and the line continuations and closing semicolon of MATLAB and Python.
+_IGNORED = re.compile(r"[\u200b-\u200d\u2060\ufeff]|\.\.\.[ \t]*[\r\n]+|;(?=\s{0,20}\Z)")
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")
 _SPELLINGS = {
     spelling: plain
@@ -31,56 +33,51 @@ _SPELLINGS = {
 END = ""
 
 
-def is_name(token: str) -> bool:
-    return token[:1].isalpha() or token[:1] == "_"
-
-
-def is_number(token: str) -> bool:
-    return token != END and token != "." and token[0] in "0123456789."
-
-
 def _plain(token: str) -> str:
     """A raised exponent becomes '^' and its digits, as one token."""
     if token in _SPELLINGS:
         return _SPELLINGS[token]
     if token.isascii():
-        return token
+        return token.replace(", ", ",")
     if token[0] in _RAISED:
         return "^" + token.translate(_LOWERED)
     # The italic letters of typeset mathematics are the ordinary ones.
-    return "".join(unicodedata.normalize("NFKC", c) if c >= "\U0001d400" else c for c in token).replace("−", "-")
+    plain = "".join(unicodedata.normalize("NFKC", c) if c >= "\U0001d400" else c for c in token)
+    return plain.replace("−", "-").replace(", ", ",")
 
 
 class Tokens:
-    """Positions are found again only when there is an error to report."""
+    """For plain text, positions are found again only when there is an error to report."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, known: Collection[str] = ()) -> None:
+        # A letter and its accent become one character, as they would be if typed that way.
+        text = unicodedata.normalize("NFC", text) if "\u0307" in text else text
         self.text = _IGNORED.sub(lambda match: " " * len(match[0]), text)
         found = _TOKEN.findall(self.text)
-        changed = {token: plain for token in set(found) if (plain := _plain(token)) != token}
-        self.items: list[str] = [changed.get(token, token) for token in found] if changed else found
-        self.items.append(END)
+        plain = {token: _plain(token) for token in set(found)}
+        self._starts: list[int] | None = None
+        if needs_respelling(self.text, plain.values()):
+            located = [Token(plain[match[0]], *match.span()) for match in _TOKEN.finditer(self.text)]
+            respelled = Respelling(self.text, located, known).run()
+            found, self._starts = [token.text for token in respelled], [token.start for token in respelled]
+        elif any(token != spelling for token, spelling in plain.items()):
+            found = [plain[token] for token in found]
+        self.items: list[str] = [*found, END]
 
     def names(self) -> set[str]:
         return set(filter(is_name, set(self.items)))
 
     def uncalled_names(self) -> set[str]:
         """The names that appear somewhere with no bracket after them."""
-        return set(filter(is_name, {a for a, b in zip(self.items, self.items[1:], strict=False) if b != "("}))
+        return set(filter(is_name, {a for a, b in pairwise(self.items) if b not in OPENING}))
+
+    def position(self, index: int) -> int:
+        if self._starts is not None:
+            return self._starts[index] if index < len(self._starts) else len(self.text)
+        match = next(islice(_TOKEN.finditer(self.text), index, None), None)
+        return match.start() if match else len(self.text)
 
     def error(self, index: int, detail: str, limit: str | None = None) -> InvalidRequest:
-        match = next(islice(_TOKEN.finditer(self.text), index, None), None)
-        position = match.start() if match else len(self.text)
+        position = self.position(index)
         nearby = " ".join(self.text[max(0, position - 12) : position + 12].split())
         return InvalidRequest(f"{detail} (at position {position}, near {nearby!r})", position=position, limit=limit)
-
-
-def factorisations(name: str, names: Collection[str]) -> list[list[str]]:
-    """Up to two ways of reading the name as other names written together."""
-    if len(name) > 24:
-        return []
-    ways: list[list[list[str]]] = [[[]]]
-    for end in range(1, len(name) + 1):
-        starts = [start for start in range(end) if ways[start] and name[start:end] in names and name[start:end] != name]
-        ways.append([[*way, name[start:end]] for start in starts for way in ways[start]][:2])
-    return ways[-1]

@@ -10,13 +10,13 @@ from solver_core.errors import InvalidRequest
 from solver_core.kernel.evidence import Square
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational
-from solver_core.polynomial.tokens import Tokens
+from solver_core.polynomial.functions import FUNCTIONS
+from solver_core.polynomial.spellings import CLOSING, OPENING
 from solver_core.statement.reader import Reader
 
 # Σ coefficient × root², with positive coefficients.
 Squares = list[tuple[Rational, Polynomial]]
 MOST_SQUARES = 100_000
-OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 
 
 def written_squares(text: str, variables: list[str], limits: Limits) -> tuple[Rational, list[Square]] | None:
@@ -25,7 +25,7 @@ def written_squares(text: str, variables: list[str], limits: Limits) -> tuple[Ra
     reader.declare(variables)
     constant, squares = ZERO, []
     try:
-        for sign, term in _terms(Tokens(text).items[:-1]):
+        for sign, term in _terms(reader.tokens(text).items[:-1]):
             if not any(token in reader.scope.variables for token in term):
                 constant += sign * _read(term, reader).constant_term
             elif (found := _product(sign, term, reader)) is not None:
@@ -76,8 +76,8 @@ def _factors(tokens: list[str]) -> Iterator[tuple[list[str], int]]:
             if not (digits.isdigit() and len(digits) < 4 and factors):
                 raise InvalidRequest("not a plain exponent")
             factors[-1] = factors[-1][0], factors[-1][1] * int(digits)
-        elif factors and factors[-1][0] == ["sqrt"]:
-            factors[-1] = ["sqrt", *piece], factors[-1][1]
+        elif factors and factors[-1][0][-1] in FUNCTIONS:
+            factors[-1] = [*factors[-1][0], *piece], factors[-1][1]
         else:
             factors.append((piece, -1 if operator == "/" else 1))
         operator = "*"

@@ -2,11 +2,29 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AllowInfNan, BaseModel, ConfigDict, Discriminator, Field, Strict, Tag
+from pydantic import (
+    AllowInfNan,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Strict,
+    Tag,
+    model_validator,
+)
+
+from solver_core.schema.lenient import COUNT, LIST, SIZES, WHOLE, WHOLE_LIST, as_list, as_rows
 
 Real = Annotated[float, Strict(), AllowInfNan(False)]
-Count = Annotated[int, Strict(), Field(ge=0, le=2**31 - 1)]
-Positive = Annotated[int, Strict(), Field(ge=1, le=2**31 - 1)]
+# The entries of long lists are made whole by the list, which is faster.
+Index = Annotated[int, Strict(), Field(ge=0, le=2**31 - 1)]
+Count = Annotated[Index, WHOLE]
+Positive = Annotated[int, Strict(), Field(ge=1, le=2**31 - 1), WHOLE]
+Texts = Annotated[list[str], LIST]
+Reals = Annotated[list[Real], LIST]
+Indices = Annotated[list[Index], WHOLE_LIST]
+MaxOrder = Count | Literal["auto"] | None
 Flag = Annotated[bool, Strict()]
 Whole = Annotated[int, Strict()]
 Scalar = str | Whole | Real
@@ -30,8 +48,19 @@ class Closed(BaseModel):
 class TermList(Closed):
     """A polynomial as one row of exponents for each term, in the order of `variables`."""
 
-    exponents: list[list[Count]]
-    coefficients: list[Scalar]
+    exponents: list[Indices]
+    coefficients: Annotated[list[Scalar], LIST]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_rows(cls, given: Any) -> Any:
+        if (
+            isinstance(given, dict)
+            and "exponents" in given
+            and isinstance(terms := as_list(given.get("coefficients")), list)
+        ):
+            return given | {"exponents": as_rows(given["exponents"], len(terms))}
+        return given
 
 
 Expression = Annotated[
@@ -40,8 +69,13 @@ Expression = Annotated[
 ]
 
 
+Vector = Annotated[
+    Annotated[Real, Tag("<scalar>")] | Annotated[list[Real], Tag("<list>")], _either("a list of numbers")
+]
+
+
 class OnASet(Closed):
-    subject_to: list[str] = Field([], description="Inequalities and equations that define a set")
+    subject_to: Texts = Field([], description="Inequalities and equations that define a set")
     order: Count | None = Field(None, description="Half the certificate's degree; by default the smallest that fits")
 
 
@@ -50,8 +84,8 @@ class Nonnegative(OnASet):
 
     kind: Literal["nonnegative"]
     polynomial: Expression
-    variables: list[str] | None = None
-    max_order: Count | None = Field(None, description="Raise the order up to this until the claim is settled")
+    variables: Texts | None = None
+    max_order: MaxOrder = Field(None, description="Raise the order up to this until the claim is settled")
 
 
 class Minimize(OnASet):
@@ -59,8 +93,17 @@ class Minimize(OnASet):
 
     kind: Literal["minimize"]
     objective: Expression
-    variables: list[str] | None = None
-    max_order: Count | None = Field(None, description="Raise the order up to this until the bound is tight")
+    variables: Texts | None = None
+    max_order: MaxOrder = Field(None, description="Raise the order up to this until the bound is tight")
+
+
+class Maximize(OnASet):
+    """An upper bound on the objective over the set, and the global maximisers when the bound is tight."""
+
+    kind: Literal["maximize"]
+    objective: Expression
+    variables: Texts | None = None
+    max_order: MaxOrder = Field(None, description="Raise the order up to this until the bound is tight")
 
 
 class Lyapunov(OnASet):
@@ -68,12 +111,14 @@ class Lyapunov(OnASet):
 
     kind: Literal["lyapunov"]
     dynamics: dict[str, Expression] = Field(min_length=1, description="Each state's polynomial or rational derivative")
-    variables: list[str] | None = None
+    variables: Texts | None = None
     degree: Positive = Field(2, description="The even degree of V")
-    monomials: list[str] | None = Field(None, min_length=1, description="V's monomials, taken about the equilibrium")
+    monomials: Texts | None = Field(None, min_length=1, description="V's monomials, taken about the equilibrium")
     equilibrium: (
         Annotated[
-            Annotated[dict[str, Scalar], Tag("<object>")] | Annotated[list[Scalar], Tag("<list>")], _either("a point")
+            Annotated[dict[str, Scalar], Tag("<object>")] | Annotated[list[Scalar], Tag("<list>")],
+            _either("a point"),
+            BeforeValidator(lambda point: point if isinstance(point, dict) else as_list(point)),
         ]
         | None
     ) = Field(None, description="By default the origin")
@@ -89,23 +134,28 @@ class Unknown(Closed):
         ]
         | None
     ) = None
-    monomials: list[str] | None = Field(None, min_length=1)
+    monomials: Texts | None = Field(None, min_length=1)
 
 
 class Constraint(OnASet):
     require: str | None = Field(None, description="A relation that must hold on the set")
-    psd: list[list[Expression]] | None = Field(None, min_length=1, description="A matrix that must be PSD on the set")
+    psd: Annotated[list[list[Expression]], BeforeValidator(lambda rows: as_rows(rows, 1))] | None = Field(
+        None, min_length=1, description="A matrix that must be PSD on the set"
+    )
 
 
 class Program(Closed):
     """A general SOS program, affine in its unknowns."""
 
     kind: Literal["program"]
-    variables: list[str]
+    variables: Texts
     unknowns: dict[str, Unknown] = {}
     let: dict[str, Expression] = Field({}, description="Named sub-expressions, in order")
-    constraints: list[
-        Annotated[Annotated[str, Tag("<scalar>")] | Annotated[Constraint, Tag("<object>")], _either("a constraint")]
+    constraints: Annotated[
+        list[
+            Annotated[Annotated[str, Tag("<scalar>")] | Annotated[Constraint, Tag("<object>")], _either("a constraint")]
+        ],
+        LIST,
     ] = []
     minimize: Expression | None = None
     maximize: Expression | None = None
@@ -115,17 +165,19 @@ class SparseMatrix(Closed):
     """Entries counted from 0. Repeats add up."""
 
     shape: tuple[Count, Count]
-    rows: list[Count]
-    cols: list[Count]
-    values: list[Real]
+    rows: Indices
+    cols: Indices
+    values: Reals
 
 
 class ConeSizes(Closed):
-    f: Count = Field(0, description="Free entries")
-    l: Count = Field(0, description="Non-negative entries")  # noqa: E741
-    q: list[Positive] = Field([], description="Sizes of second-order cones")
-    r: list[Annotated[Count, Field(ge=2)]] = Field([], description="Sizes of rotated second-order cones")
-    s: list[Positive] = Field([], description="Orders of PSD blocks")
+    f: Annotated[Index, COUNT] = Field(0, description="Free entries")
+    l: Annotated[Index, COUNT] = Field(0, description="Non-negative entries")  # noqa: E741
+    q: Annotated[list[Positive], SIZES] = Field([], description="Sizes of second-order cones")
+    r: Annotated[list[Annotated[Index, Field(ge=2)]], SIZES] = Field(
+        [], description="Sizes of rotated second-order cones"
+    )
+    s: Annotated[list[Positive], SIZES] = Field([], description="Orders of PSD blocks")
 
 
 class Conic(Closed):
@@ -135,14 +187,21 @@ class Conic(Closed):
     A: Annotated[
         Annotated[SparseMatrix, Tag("<object>")] | Annotated[list[list[Real]], Tag("<list>")], _either("a matrix")
     ]
-    b: list[Real]
-    c: list[Real]
-    cones: ConeSizes
+    b: Vector = Field(description="The number 0 stands for a list of zeros")
+    c: Vector = Field(0, description="By default, as for the number 0, there is no objective")
+    cones: ConeSizes | None = Field(None, description="By default every entry is non-negative")
     packing: Literal["full", "svec"] = "full"
     sense: Literal["minimize", "maximize"] = "minimize"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_rows(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "A" in given and isinstance(b := as_list(given.get("b")), list):
+            return given | {"A": as_rows(given["A"], len(b))}
+        return given
 
-PolynomialProblem = Nonnegative | Minimize | Lyapunov | Program
+
+PolynomialProblem = Nonnegative | Minimize | Maximize | Lyapunov | Program
 Problem = Annotated[PolynomialProblem | Conic, Field(discriminator="kind")]
 Evidence = Literal["proof", "numerical"]
 Method = Literal["auto", "admm", "row_sparse", "interior_point"]

@@ -94,6 +94,7 @@ class Estimate(Sizes):
     inequalities: list[str] = Field([], description="In one or two variables: each g of the set, with g >= 0")
     equations: list[str] = Field([], description="In one or two variables: each h of the set, with h = 0")
     warnings: list[str] = []
+    statement: dict[str, Any] | None = Field(None, description="A polynomial problem as it was read")
 
 
 class Result(Record):
@@ -103,7 +104,10 @@ class Result(Record):
     objective: float | None = None
     values: dict[str, Number] = {}
     minimizers: list[dict[str, float]] | None = None
-    upper_bound: float | None = None
+    maximizers: list[dict[str, float]] | None = None
+    upper_bound: float | None = Field(None, description="minimize: the lowest value found")
+    lower_bound: float | None = Field(None, description="maximize: the highest value found")
+    best_point: dict[str, float] | None = Field(None, description="Where that value was found, tight or not")
     tight: bool | None = None
     order: int | None = None
     level: float | None = Field(None, description="lyapunov: {V <= level} lies in the region")
@@ -117,6 +121,7 @@ class Result(Record):
     solver: SolverReport = SolverReport()
     timing: dict[str, float] = {}
     warnings: list[str] = []
+    statement: dict[str, Any] | None = Field(None, description="A polynomial problem as it was read")
 
     _point: Any = PrivateAttr(None)
 

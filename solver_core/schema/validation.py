@@ -14,6 +14,7 @@ MOST_MISTAKES = 20
 KINDS: dict[str, type[BaseModel]] = {
     "nonnegative": request.Nonnegative,
     "minimize": request.Minimize,
+    "maximize": request.Maximize,
     "lyapunov": request.Lyapunov,
     "program": request.Program,
     "conic": request.Conic,
@@ -61,7 +62,17 @@ def validated(model: type[Model], document: Any) -> Model:
 
 def _mistake(model: type[BaseModel], report: Any) -> Mistake:
     location, kind = report["loc"], report["type"]
-    branches = ("<object>", "<list>", "<scalar>", "str", "int", "float", "constrained-float")
+    branches = (
+        "<object>",
+        "<list>",
+        "<scalar>",
+        "str",
+        "int",
+        "float",
+        "constrained-float",
+        "constrained-int",
+        "literal['auto']",
+    )
     path = [
         step
         for k, step in enumerate(location)

@@ -8,11 +8,12 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.kernel.curves import Curve
-from solver_core.polynomial.exact import Polynomial, Rational, binary, decimal, to_float
+from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.frame import Frame
 from solver_core.polynomial.irrational import rational_near
 from solver_core.search.escape import find_escape
 from solver_core.search.points import LowPoint, Search
+from solver_core.search.ratios import RatioSearch
 from solver_core.search.scales import Box, natural_frame, rounded
 from solver_core.statement.on_set import PolynomialOnSet
 
@@ -36,7 +37,11 @@ class Survey:
         self.points: list[LowPoint] = []
         self.effort = 0.0
         with timed("recover"):
-            self.search = Search(model.polynomial, model.region, len(model.variables))
+            self.search = (
+                Search(model.polynomial, model.region, len(model.variables))
+                if model.denominator == UNIT
+                else RatioSearch(model.polynomial, model.denominator, model.region, len(model.variables))
+            )
 
     def look(self, starts: Array | None = None, effort: float = 1.0) -> None:
         """Random starts are the same each time, so they are repeated only at a higher effort."""
@@ -44,7 +49,8 @@ class Survey:
         self.effort = max(effort, self.effort)
         if fresh or starts is not None:
             with self.timed("recover"):
-                self.points = self.search.merged(self.points + self.search.low_points(starts, fresh))
+                found = self.search.low_points(starts, fresh)
+                self.points = self.search.merged(self.points + self.search.away_from_poles(found))
 
     @property
     def lowest(self) -> float:
@@ -57,7 +63,7 @@ class Survey:
     def escape(self) -> Curve | None:
         """A curve in the set on which the polynomial falls for ever. It is sought once, from the points known then."""
         with self.timed("recover"):
-            return find_escape(self.search, self.points)
+            return find_escape(self.search, self.points) if self.model.denominator == UNIT else None
 
     def gap(self, bound: Rational) -> float:
         """How far the lowest point is above the bound."""

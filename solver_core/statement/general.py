@@ -1,11 +1,17 @@
 """The kind `program`: the user's own unknowns and constraints."""
 
+from typing import Any
+
 from solver_core.errors import InvalidRequest, located, pointer_to
 from solver_core.limits import Limits
-from solver_core.polynomial.exact import Monomial, Polynomial
+from solver_core.polynomial.exact import Monomial, Polynomial, to_float
 from solver_core.schema import request
+from solver_core.statement.echo import polynomial_echo, text_echo
 from solver_core.statement.program import Claim, Expression, SosProgram, monomials_between
-from solver_core.statement.reader import Reader, require_name
+from solver_core.statement.reader import Reader, plain_name
+
+# Mirrored entries that differ by less than this share of the largest entry differ by rounding.
+ASYMMETRY = 1e-13
 
 
 def read_program(problem: request.Program, limits: Limits) -> SosProgram:
@@ -13,26 +19,48 @@ def read_program(problem: request.Program, limits: Limits) -> SosProgram:
     reader.declare(problem.variables)
     scope = reader.scope
     program = SosProgram(reader.names, warnings=scope.warnings)
-    taken = set(scope.variables)
-    for name, declaration in problem.unknowns.items():
-        pointer = pointer_to("problem", "unknowns", name)
-        require_name(name, taken, pointer)
-        taken.add(name)
+    squares = []
+    for key, declaration in problem.unknowns.items():
+        pointer = pointer_to("problem", "unknowns", key)
+        name = plain_name(key, scope, pointer)
         with located(pointer):
             scope.definitions[name] = program.add_unknown(name, _monomials(declaration, reader, pointer))
         scope.owners += [name] * len(program.unknowns[name].monomials)
-    for name, expression in problem.let.items():
-        pointer = pointer_to("problem", "let", name)
-        require_name(name, taken, pointer)
-        taken.add(name)
+        squares += [Claim(name, Expression.of(scope.definitions[name]))] if declaration.type == "sos" else []
+    for key, expression in problem.let.items():
+        pointer = pointer_to("problem", "let", key)
+        name = plain_name(key, scope, pointer)
         scope.definitions[name] = reader.polynomial(expression, pointer)
     for k, constraint in enumerate(problem.constraints):
-        program.claims += _claims(constraint, k, reader, program, taken)
-    for name, declaration in problem.unknowns.items():
-        if declaration.type == "sos":
-            program.claims.append(Claim(name, Expression.of(scope.definitions[name])))
+        program.claims += _claims(constraint, k, reader, program, set(scope))
+    program.claims += squares
     _read_objective(problem, reader, program)
+    program.statement = _statement(problem, reader)
     return program
+
+
+def _statement(problem: request.Program, reader: Reader) -> dict[str, Any]:
+    def echo(expression: request.Expression) -> str:
+        if isinstance(expression, str):
+            return text_echo(expression, reader)
+        return polynomial_echo(reader.polynomial(expression, ""), reader.names)
+
+    def constraint_echo(constraint: str | request.Constraint) -> Any:
+        if isinstance(constraint, str):
+            return echo(constraint)
+        echoed: dict[str, Any] = {"subject_to": list(map(echo, constraint.subject_to))}
+        if constraint.psd is None:
+            return {"require": echo(constraint.require or "")} | echoed
+        return {"psd": [list(map(echo, row)) for row in constraint.psd]} | echoed
+
+    objectives = {"minimize": problem.minimize, "maximize": problem.maximize}
+    return {
+        "kind": "program",
+        "variables": reader.names,
+        "unknowns": {name: item.model_dump(mode="json", exclude_none=True) for name, item in problem.unknowns.items()},
+        "let": {name: echo(expression) for name, expression in problem.let.items()},
+        "constraints": list(map(constraint_echo, problem.constraints)),
+    } | {sense: echo(expression) for sense, expression in objectives.items() if expression is not None}
 
 
 def _monomials(declaration: request.Unknown, reader: Reader, pointer: str) -> list[Monomial] | None:
@@ -75,9 +103,13 @@ def _claims(
         relations = reader.relations(constraint.require or "", text_pointer)
         claims = [
             Claim(
-                name + f"[{j}]" * (len(relations) > 1), Expression.of(polynomial), region, kind == "=", constraint.order
+                name + f"[{j}]" * (len(relations) > 1),
+                Expression.of(ratio.numerator),
+                region,
+                kind == "=",
+                constraint.order,
             )
-            for j, (polynomial, kind) in enumerate(relations)
+            for j, (ratio, kind) in enumerate(relations)
         ]
     for claim in claims:
         require_order(claim, claim.order, reader.limits, f"{pointer}/order")
@@ -111,10 +143,14 @@ def _quadratic_form(
             )
         for j, entry in enumerate(row):
             entries[i, j] = reader.polynomial(entry, f"{pointer}/{i}/{j}")
-            if j < i and entries[i, j] != entries[j, i]:
+    size = max(to_float(entry.size) for entry in entries.values())
+    for (i, j), value in entries.items():
+        if j < i and value != entries[j, i]:
+            if to_float((value - entries[j, i]).size) > ASYMMETRY * size:
                 raise InvalidRequest(
                     f"the matrix is not symmetric: [{i}][{j}] differs from [{j}][{i}]", f"{pointer}/{i}/{j}"
                 )
+            reader.scope.warn("A matrix is symmetric only up to rounding, so its symmetric part was taken.")
     return Polynomial.sum(entry * Polynomial.monomial(indices[i], indices[j]) for (i, j), entry in entries.items())
 
 

@@ -2,22 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-
-from flint import fmpq
+from typing import Any
 
 from solver_core.arrays import power_of_two
-from solver_core.errors import InvalidRequest, located, pointer_to
-from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Monomial, Polynomial, Rational, binary, squared_norm, to_float
 from solver_core.polynomial.frame import Frame
-from solver_core.polynomial.printer import polynomial_text
-from solver_core.polynomial.ratio import Ratio, common_denominator
-from solver_core.schema import request
-from solver_core.statement.general import require_order
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.statement.program import Claim, Expression, Region, SosProgram, monomials_between
-from solver_core.statement.reader import Reader
 
 LARGEST_CHOICE, MOST_EXTRA_DEGREES = 1e150, 8
 
@@ -37,6 +29,7 @@ class DynamicalSystem:
     order: int | None
     warnings: list[str]
     budget: Budget
+    statement: dict[str, Any]
     # The rest are choices that a certificate records. Any positive numbers are sound.
     # The size of each state, where it is far from 1. It only shapes the margins.
     units: dict[int, Rational] = field(default_factory=dict)
@@ -167,96 +160,3 @@ class DynamicalSystem:
     def outside(self, function: Polynomial) -> list[PolynomialOnSet]:
         """V where each inequality fails. Below the least of its lower bounds there, level sets lie in the region."""
         return [PolynomialOnSet(self.variables, function, Region([-g])) for g in self.region.inequalities]
-
-
-def read_system(problem: request.Lyapunov, limits: Limits) -> DynamicalSystem:
-    reader = Reader(limits)
-    if problem.variables is not None and sorted(problem.variables) != sorted(problem.dynamics):
-        raise InvalidRequest("`variables` must list exactly the states of `dynamics`", "/problem/variables")
-    reader.declare(problem.variables or list(problem.dynamics), "/problem/dynamics")
-    names, budget = reader.names, reader.scope.budget
-    pointers = [pointer_to("problem", "dynamics", name) for name in names]
-    flow = [reader.ratio(problem.dynamics[name], pointer) for name, pointer in zip(names, pointers, strict=True)]
-    region, point = reader.region(problem.subject_to, "/problem/subject_to"), _equilibrium(problem, reader)
-    for g in region.polynomials:
-        if g.at(point) < 0 or (g.at(point) and g in region.equations):
-            raise InvalidRequest("the equilibrium lies outside the set", "/problem/subject_to")
-    for k, name in enumerate(names):
-        with located(pointers[k]):
-            flow[k] = _at_rest(flow[k], name, point, reader)
-    with located("/problem/dynamics"):
-        common = common_denominator(flow)
-        denominator = Ratio(UNIT).over(common, budget)
-        sign = 1 if denominator.at(point) > 0 else -1
-        numerators = [ratio.over(common, budget) for ratio in flow]
-    divisors = [factor if factor.at(point) > 0 else -factor for factor in common]
-    if sign < 0:
-        numerators, denominator = [-numerator for numerator in numerators], -denominator
-    monomials = _monomials(problem, reader)
-    with located("/problem/degree"):
-        degree = max(map(len, monomials))
-        spread = min(degree, len(names)) * (2**degree if any(point) else 1)
-        budget.spend(
-            len(monomials) * spread * (1 + max(map(len, numerators)) / 20), degree + max(p.degree for p in numerators)
-        )
-    system = DynamicalSystem(
-        names,
-        numerators,
-        denominator,
-        divisors,
-        point,
-        region,
-        monomials,
-        problem.asymptotic,
-        problem.order,
-        reader.scope.warnings,
-        budget,
-    )
-    if problem.order is not None:
-        require_order(replace(system, invariance_degree=0).program().claims[1], problem.order, limits, "/problem/order")
-    return system
-
-
-def _equilibrium(problem: request.Lyapunov, reader: Reader) -> list[Rational]:
-    given, names, pointer = problem.equilibrium or {}, reader.names, "/problem/equilibrium"
-    if isinstance(given, list):
-        if len(given) != len(names):
-            raise InvalidRequest(
-                f"the equilibrium has {len(given)} entries, but there are {len(names)} states", pointer
-            )
-        return [reader.number(value, f"{pointer}/{k}") for k, value in enumerate(given)]
-    for name in set(given) - set(names):
-        raise InvalidRequest(f"{name[:40]!r} is not a state", pointer + pointer_to(name))
-    return [reader.number(given[name], pointer + pointer_to(name)) if name in given else ZERO for name in names]
-
-
-def _at_rest(flow: Ratio, name: str, point: list[Rational], reader: Reader) -> Ratio:
-    for factor in flow.denominator:
-        if not factor.at(point):
-            raise InvalidRequest(
-                f"the denominator {polynomial_text(factor, reader.names)[:80]} is zero at the equilibrium"
-            )
-    rate = flow.numerator.at(point) if any(point) else flow.numerator.constant_term
-    if not rate:
-        return flow
-    magnitude = Polynomial({m: abs(c) for m, c in flow.numerator.terms.items()}).at([abs(c) for c in point])
-    if abs(rate) > fmpq(1, 10**13) * magnitude:
-        raise InvalidRequest(
-            f"the point is not an equilibrium: d{name}/dt is not 0 there; give the right `equilibrium`"
-        )
-    reader.scope.warn(
-        f"d{name}/dt is {to_float(rate):.1e} at the equilibrium; this rounding error was taken out of it."
-    )
-    return Ratio(flow.numerator - Polynomial.constant(rate), flow.denominator)
-
-
-def _monomials(problem: request.Lyapunov, reader: Reader) -> list[Monomial]:
-    if problem.monomials is not None:
-        monomials = reader.monomials(problem.monomials, "/problem/monomials")
-        if () in monomials:
-            raise InvalidRequest("V is zero at the equilibrium, so it has no constant term", "/problem/monomials")
-        return monomials
-    if problem.degree % 2:
-        raise InvalidRequest(f"the degree of V must be even, not {problem.degree}", "/problem/degree")
-    with located("/problem/degree"):
-        return monomials_between(range(len(reader.names)), 2, problem.degree, reader.scope.budget)

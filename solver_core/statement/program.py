@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations_with_replacement
 from math import comb
+from typing import Any
 
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational
@@ -13,10 +14,15 @@ from solver_core.polynomial.table import Terms
 
 @dataclass
 class Region:
-    """The set where each inequality is >= 0 and each equation is 0."""
+    """The set where each inequality is >= 0 and each equation is 0.
+
+    Where one of the `poles` is 0 the problem as it was written is undefined. A proof may cover such points too, but
+    they are no counterexamples.
+    """
 
     inequalities: list[Polynomial] = field(default_factory=list)
     equations: list[Polynomial] = field(default_factory=list)
+    poles: list[Polynomial] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return bool(self.inequalities or self.equations)
@@ -26,7 +32,9 @@ class Region:
         return self.inequalities + self.equations
 
     def mapped(self, image: Callable[[Polynomial], Polynomial]) -> "Region":
-        return Region(list(map(image, self.inequalities)), list(map(image, self.equations)))
+        return Region(
+            list(map(image, self.inequalities)), list(map(image, self.equations)), list(map(image, self.poles))
+        )
 
     @cached_property
     def bound_pairs(self) -> list[tuple[int, int]]:
@@ -140,6 +148,8 @@ class SosProgram:
     # Sizes of variables that are known from outside the claims.
     scale: dict[int, Rational] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # The problem as it was read, for the user.
+    statement: dict[str, Any] | None = None
 
     @property
     def unknown_count(self) -> int:
@@ -149,6 +159,11 @@ class SosProgram:
     def order(self) -> int:
         """Half the degree of the largest certificate."""
         return max((max(claim.order or 0, claim.smallest_order) for claim in self.claims), default=0)
+
+    @property
+    def seeks_a_bound(self) -> bool:
+        """Whether its one unknown is a lower bound on one polynomial or ratio."""
+        return "bound" in self.unknowns and self.unknowns["bound"].is_helper
 
     def objective_at(self, values: Sequence[Rational]) -> Rational:
         return (self.objective or Polynomial()).with_unknowns(values).constant_term

@@ -1,23 +1,27 @@
 """Reads the expressions of one problem against one set of variables, and says where a mistake is."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from flint import fmpq
 
 from solver_core.errors import InvalidRequest, located
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import ONE, Monomial, Polynomial, Rational
+from solver_core.polynomial.exact import Monomial, Polynomial, Rational
+from solver_core.polynomial.functions import CONSTANTS, FUNCTIONS
 from solver_core.polynomial.irrational import rational_near
-from solver_core.polynomial.parser import Parser, Relation
+from solver_core.polynomial.names import FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, doubts, objection, spelling_key
+from solver_core.polynomial.parser import Division
 from solver_core.polynomial.ratio import Ratio
-from solver_core.polynomial.scope import CONSTANTS, FOREIGN_FUNCTIONS, FUNCTIONS, NOT_NUMBERS, Scope
-from solver_core.polynomial.tokens import NAME, Tokens, factorisations
+from solver_core.polynomial.relations import Relation, RelationParser, has_relation
+from solver_core.polynomial.scope import Scope
+from solver_core.polynomial.tokens import NAME, Tokens
 from solver_core.schema.request import Expression, TermList
 from solver_core.statement.program import Region
+from solver_core.statement.signs import region_of
 
-_RESERVED = FOREIGN_FUNCTIONS | NOT_NUMBERS | set(FUNCTIONS) | set(CONSTANTS)
+_RESERVED = FUNCTION_WORDS | NOT_NUMBERS | {*FUNCTIONS, *CONSTANTS, *KEYWORDS, "Reals"}
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -25,11 +29,14 @@ def natural_order(name: str) -> list[tuple[int, str]]:
     return [(len(part) if part.isdigit() else 0, part) for part in re.split(r"([0-9]+)", name)]
 
 
-def require_name(name: str, taken: Iterable[str], pointer: str) -> None:
-    if not NAME.fullmatch(name) or Tokens(name).items[0] != name:
+def plain_name(name: str, taken: Container[str], pointer: str) -> str:
+    """The name itself, or for one in another spelling such as x_{1} the name that it reads as."""
+    items = Tokens(name, [name]).items
+    if len(items) != 2 or not NAME.fullmatch(items[0]) or name != name.strip():
         raise InvalidRequest(f"{name[:40]!r} is not a name; use letters, digits and _, as in x1, x_1 or x[1]", pointer)
-    if name in taken:
+    if items[0] in taken:
         raise InvalidRequest(f"the name {name[:40]!r} is declared twice", pointer)
+    return items[0]
 
 
 class Reader:
@@ -47,38 +54,60 @@ class Reader:
         self.limits.require("max_variables", len(names), f"there are {len(names)} variables", pointer)
         self.declared = True
         for k, name in enumerate(names):
-            require_name(name, self.scope.variables, f"{pointer}/{k}" if pointer.endswith("variables") else pointer)
-            self.scope.variables[name] = k
+            place = f"{pointer}/{k}" if pointer.endswith("variables") else pointer
+            self.scope.variables[plain_name(name, self.scope, place)] = k
 
     def discover(self, expressions: dict[str, Expression]) -> None:
-        """Take as variables the names in the texts, given by pointer, unless one could be a product of others."""
-        self._tokens = {text: Tokens(text) for text in expressions.values() if isinstance(text, str)}
-        names = set().union(*(tokens.uncalled_names() for tokens in self._tokens.values())) - _RESERVED
+        """Take as variables the names in the texts, given by pointer, unless one could be meant otherwise."""
+        texts = {pointer: text for pointer, text in expressions.items() if isinstance(text, str)}
+        self._tokens = {text: Tokens(text) for text in texts.values()}
+        names = set().union(*map(_free_names, self._tokens.values()))
         self.limits.require("max_variables", len(names), f"there are {len(names)} variables", "/problem")
-        for pointer, text in expressions.items():
-            tokens = self._tokens[text] if isinstance(text, str) else Tokens("")
-            for name in sorted(tokens.names() - _RESERVED):
-                if ways := factorisations(name, names):
-                    detail = f"{name} can be read two ways: write {'*'.join(ways[0])}, or list it in `variables`"
+        bounded = {
+            name
+            for pointer, text in texts.items()
+            if "/subject_to/" in pointer
+            for name in _bounded_name(self._tokens[text])
+        }
+        spellings: dict[tuple[str | int, ...], str] = {}
+        seen: set[str] = set()
+        for pointer, text in texts.items():
+            tokens = self._tokens[text]
+            for name in sorted(tokens.names() - _RESERVED - seen):
+                seen.add(name)
+                detail = objection(name, names, bounded, is_typeset="\\" in text or "^{" in text)
+                if name in names and (other := spellings.setdefault(spelling_key(name), name)) != name:
+                    detail = f"{name} and {other} look like one name; use one spelling, or list both in `variables`"
+                if detail:
                     with located(pointer):
                         raise tokens.error(tokens.items.index(name), detail)
+                for warning in doubts(name, names, bounded) if name in names else ():
+                    self.scope.warn(warning)
         self.scope.variables = {name: k for k, name in enumerate(sorted(names, key=natural_order))}
 
-    def _parser(self, text: str, rational: bool = False) -> Parser:
-        return Parser(self._tokens.pop(text) if text in self._tokens else Tokens(text), self.scope, rational)
+    def tokens(self, text: str) -> Tokens:
+        if text not in self._tokens:
+            return Tokens(text, self.scope)
+        return self._tokens[text]
 
-    def ratio(self, expression: Expression, pointer: str, rational: bool = True) -> Ratio:
+    def is_relation(self, expression: Expression) -> bool:
+        if not isinstance(expression, str):
+            return False
+        self._tokens[expression] = tokens = self.tokens(expression)
+        return has_relation([token for token in set(tokens.items) if token not in self.scope])
+
+    def ratio(self, expression: Expression, pointer: str, division: Division = "dynamics") -> Ratio:
         with located(pointer):
             if isinstance(expression, TermList):
                 ratio = Ratio(self._term_list(expression, pointer))
             else:
-                ratio = self._parser(expression if isinstance(expression, str) else repr(expression), rational).ratio()
-            for polynomial in (ratio.numerator, *ratio.denominator):
-                self._require_float_range(polynomial)
+                text = expression if isinstance(expression, str) else repr(expression)
+                ratio = RelationParser(self.tokens(text), self.scope, division).ratio()
+            self._require_float_range([ratio.numerator, *ratio.denominator])
             return ratio
 
     def polynomial(self, expression: Expression, pointer: str) -> Polynomial:
-        return self.ratio(expression, pointer, rational=False).numerator
+        return self.ratio(expression, pointer, "constants").numerator
 
     def number(self, expression: Expression, pointer: str) -> Rational:
         polynomial = self.polynomial(expression, pointer)
@@ -90,28 +119,27 @@ class Reader:
         found: dict[Monomial, None] = {}
         for k, text in enumerate(texts):
             polynomial = self.polynomial(text, f"{pointer}/{k}")
-            if list(polynomial.terms.values()) != [ONE] or polynomial.has_unknowns:
+            if not polynomial.is_monomial or polynomial.has_unknowns:
                 raise InvalidRequest(f"{text[:40]!r} is not a monomial, such as x^2*y", f"{pointer}/{k}")
             found |= dict.fromkeys(polynomial.terms)
         return list(found)
 
-    def relations(self, text: str, pointer: str) -> list[Relation]:
+    def relations(self, text: str, pointer: str, division: Division = "constants") -> list[Relation]:
         with located(pointer):
-            relations = self._parser(text).relations()
-            for relation in relations:
-                self._require_float_range(relation.polynomial)
+            relations = RelationParser(self.tokens(text), self.scope, division).relations()
+            self._require_float_range(p for ratio, _ in relations for p in (ratio.numerator, *ratio.denominator))
             return relations
 
-    def region(self, texts: list[str], pointer: str) -> Region:
-        parts: dict[str, dict[Polynomial, None]] = {">=": {}, "=": {}}
+    def region(self, texts: list[str], pointer: str, division: Division = "constants") -> Region:
+        relations = []
         for k, text in enumerate(texts):
-            for polynomial, kind in self.relations(text, f"{pointer}/{k}"):
-                if polynomial.has_unknowns:
-                    detail = "a set cannot depend on unknowns: with its multiplier the constraint would not be affine"
-                    raise InvalidRequest(detail, f"{pointer}/{k}")
-                if polynomial and not (polynomial.is_constant and kind == ">=" and polynomial.constant_term > 0):
-                    parts[kind][polynomial] = None
-        return Region(list(parts[">="]), list(parts["="]))
+            found = self.relations(text, f"{pointer}/{k}", division)
+            if any(relation.expression.numerator.has_unknowns for relation in found):
+                detail = "a set cannot depend on unknowns: with its multiplier the constraint would not be affine"
+                raise InvalidRequest(detail, f"{pointer}/{k}")
+            relations += found
+        with located(pointer):
+            return region_of(relations, self.scope.budget)
 
     def _term_list(self, terms: TermList, pointer: str) -> Polynomial:
         if not self.declared:
@@ -130,9 +158,23 @@ class Reader:
             collected.append((monomial, self.number(coefficient, f"{pointer}/coefficients/{k}")))
         return Polynomial.collect(collected)
 
-    def _require_float_range(self, polynomial: Polynomial) -> None:
+    def _require_float_range(self, polynomials: Iterable[Polynomial]) -> None:
+        # A number with fewer bits than this cannot be out of range.
         threshold = 3 * self.limits.max_exponent
-        for value in polynomial.terms.values():
-            near = rational_near(value)
-            if near.height_bits() > threshold and not 1 / self._largest <= abs(near) <= self._largest:
-                self.limits.require("max_exponent", float("inf"), "a coefficient is too large or too small")
+        for polynomial in polynomials:
+            for near in map(rational_near, polynomial.terms.values()):
+                if near.height_bits() > threshold and not 1 / self._largest <= abs(near) <= self._largest:
+                    self.limits.require("max_exponent", float("inf"), "a coefficient is too large or too small")
+
+
+def _free_names(tokens: Tokens) -> set[str]:
+    names = tokens.uncalled_names() - _RESERVED
+    if "R" in names and all(tokens.items[k - 1] == "in" for k, token in enumerate(tokens.items) if token == "R"):
+        names.remove("R")
+    return names
+
+
+def _bounded_name(tokens: Tokens) -> set[str]:
+    """A name that a relation mentions by itself, as in E >= 0, is surely a variable."""
+    names = tokens.names() - _RESERVED
+    return names if len(names) == 1 else set()

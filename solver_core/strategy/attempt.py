@@ -219,14 +219,14 @@ class Prover:
 
     def _zeros(self) -> list[list[Rational]]:
         """In the frame's variables."""
-        if self.survey is None or self.is_bound:
+        if self.survey is None or self.program.seeks_a_bound:
             return []
         centre, scale = self.compiled.frame.centre, self.compiled.frame.scale
         zeros = self.survey.search.rational_zeros()
         return [[(c - centre.get(v, ZERO)) / scale.get(v, ONE) for v, c in enumerate(x)] for x in zeros]
 
     def _look_around(self, attempt: Attempt) -> None:
-        if self.survey is not None and self.is_bound and not self.context.monitor.cancelled:
+        if self.survey is not None and self.program.seeks_a_bound and not self.context.monitor.cancelled:
             with self.context.timed("recover"):
                 starts = attempt.moments().likely_minimisers()
             self.survey.look(starts, effort=1 if len(self.survey.model.polynomial) < 300 else 0)
@@ -235,13 +235,13 @@ class Prover:
 
     def _is_contradicted(self, attempt: Attempt) -> bool:
         """Rounding would be wasted on a bound that a point undercuts by far."""
-        if self.survey is None or not self.is_bound:
+        if self.survey is None or not self.program.seeks_a_bound:
             return False
         return self.survey.gap(attempt.objective) < -NEARLY * self.survey.slack(attempt.objective)
 
     def _is_optimal(self, proved: Attempt) -> bool:
         """Any proved bound answers its question. A program's optimum is numerical, and needs convergence."""
-        if self.program.objective is None or self.is_bound or self.outcome.finding == "optimal":
+        if self.program.objective is None or self.program.seeks_a_bound or self.outcome.finding == "optimal":
             return True
         return self.outcome.stop_reason == "stalled" and self.outcome.error <= NEARLY * self.options.tolerance
 

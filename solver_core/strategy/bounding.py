@@ -10,7 +10,7 @@ from solver_core.strategy.shortcuts import as_constant, goal_on_set
 def lower_bound(survey: Survey, context: Context) -> Attempt:
     """Climbs until a point meets the bound, or `survey.escape` shows that there is none."""
     model = survey.model
-    if model.polynomial.is_constant:
+    if model.polynomial.is_constant and model.denominator.is_constant:
         survey.look(survey.search.centre[:, None])
         # Without a point the set may be empty, which the ladder will show.
         if survey.points and (attempt := as_constant(survey, context, model.lower_bound(0))):

@@ -9,7 +9,7 @@ from solver_core.polynomial.exact import to_float
 from solver_core.reductions.denominator import Denominators
 from solver_core.search.survey import Survey
 from solver_core.sos.compiler import Formulation
-from solver_core.sos.plan import Planner, Sparsity, choose_sparsities
+from solver_core.sos.plan import Planner, Sparsity, choose_sparsities, plan_all
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import AFFORDABLE, Attempt, make_attempt
 from solver_core.strategy.context import Context
@@ -19,6 +19,9 @@ from solver_core.strategy.frames import frames
 SPARE_ORDER_COST = 0.5
 # A gap to the lowest point is believed if the data is no more than this many times the bound's size.
 WELL_SCALED = 1e3
+# max_order "auto" starts no order whose estimated memory is above this, which is a Gram matrix of order 500. Without a
+# time limit it also starts none after this many seconds.
+AUTOMATIC_BYTES, AUTOMATIC_SECONDS = 1e8, 30.0
 
 Shortcut = Callable[[SosProgram], Attempt | None]
 
@@ -36,6 +39,8 @@ class Goal:
     fallbacks: Sequence[Shortcut] = ()
     # No order was named, so one more may be tried if a solution converges and cannot be proved.
     may_raise_order: bool = False
+    # Orders after the first are tried only while they look affordable.
+    while_affordable: bool = False
 
 
 def climb(goal: Goal, context: Context) -> Attempt:
@@ -58,6 +63,11 @@ def _orders(goal: Goal, context: Context) -> Iterator[Attempt]:
         if not has_tried:
             yield from filter(None, (shortcut(program) for shortcut in goal.shortcuts))
         try:
+            if has_tried and goal.while_affordable and not _is_affordable(program, context):
+                context.warn(
+                    f"Order {program.order} looked too costly, and was not tried. Name it as max_order to try it."
+                )
+                return
             for sparsity in _sparsities(program, context):
                 for attempt in _frames(program, sparsity, goal.survey, context):
                     yield attempt
@@ -73,10 +83,20 @@ def _orders(goal: Goal, context: Context) -> Iterator[Attempt]:
             return
 
 
+def _planners(program: SosProgram, context: Context) -> list[Planner]:
+    return [Planner(claim, context.limits) for claim in Denominators(program, context.limits).apply().claims]
+
+
 def _sparsities(program: SosProgram, context: Context) -> list[Sparsity]:
     with context.timed("presolve"):
-        planners = [Planner(claim, context.limits) for claim in Denominators(program, context.limits).apply().claims]
-        return choose_sparsities(planners, context.options.sparsity, context.limits)
+        return choose_sparsities(_planners(program, context), context.options.sparsity, context.limits)
+
+
+def _is_affordable(program: SosProgram, context: Context) -> bool:
+    with context.timed("presolve"):
+        plans = plan_all(_planners(program, context), _sparsities(program, context)[0], context.limits)
+    has_patience = context.options.time_limit is not None or context.monitor.elapsed < AUTOMATIC_SECONDS
+    return has_patience and sum(plan.memory for plan in plans) <= AUTOMATIC_BYTES
 
 
 def _frames(program: SosProgram, sparsity: Sparsity, survey: Survey | None, context: Context) -> Iterator[Attempt]:

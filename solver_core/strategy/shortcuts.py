@@ -26,8 +26,14 @@ def goal_on_set(
 ) -> Goal:
     """The goal for one polynomial on one set, with the ways to a proof that suit it."""
     options, model = context.options, survey.model
-    goal = Goal(programs, is_reached, survey, may_raise_order=model.is_order_free)
-    if options.cone != "sos":
+    goal = Goal(
+        programs,
+        is_reached,
+        survey,
+        may_raise_order=model.order is model.max_order is None,
+        while_affordable=model.max_order == "auto",
+    )
+    if options.cone != "sos" or model.denominator != UNIT:
         return goal
     written, roots = partial(as_written, survey, context), partial(from_roots, survey, context)
     # A small problem is solved first, since its moments show all the minimisers. So is one whose engine was named.

@@ -1,6 +1,7 @@
 """The `squarely` command. Its modules import what they need inside each command, so that --help is instant."""
 
 import sys
+from importlib.metadata import version
 
 import typer
 
@@ -16,7 +17,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (solving.minimize, solving.nonnegative):
+for command in (solving.minimize, solving.maximize, solving.nonnegative):
     # A polynomial may start with a minus sign.
     cli.command(context_settings={"ignore_unknown_options": True})(command)
 for other in (
@@ -36,7 +37,14 @@ for other in (
 
 def main() -> None:
     try:
-        cli(prog_name="squarely")
+        if "-AMPL" in sys.argv[1:]:
+            from squarely.cli.ampl import answer
+
+            answer(sys.argv[1:])
+        elif sys.argv[1:] in (["-v"], ["--version"]):
+            print(f"Squarely {version('squarely')}")
+        else:
+            cli(prog_name="squarely")
     except (InvalidRequest, NotFound) as error:
         sys.exit(fail(str(error), Exit.BAD_INPUT, error.errors))
     except SquarelyError as error:

@@ -43,6 +43,7 @@ def _point(point: dict[str, float]) -> str:
 def _details(result: Result) -> list[str]:
     lines = [] if result.objective is None else [f"objective: {result.objective:.10g}"]
     lines += [f"minimiser: {_point(point)}" for point in result.minimizers or []]
+    lines += [f"maximiser: {_point(point)}" for point in result.maximizers or []]
     lines += [f"{name} = {value}" for name, value in result.values.items()]
     lines += [f"{name}(t) = {text}" for name, text in (result.escape_curve or {}).items()]
     if result.counterexample:
@@ -53,8 +54,33 @@ def _details(result: Result) -> list[str]:
         for square in result.certificate.identities[0].squares if result.certificate.identities else ():
             weight = "" if square.weight == "1" else f"({square.weight}) * "
             lines += [f"square: {weight}({term})^2" for term in square.terms or []]
+    return _shortened(lines)
+
+
+def _shortened(lines: list[str]) -> list[str]:
     shown = [line if len(line) <= LONGEST_LINE else line[:LONGEST_LINE] + " ..." for line in lines[:MOST_LINES]]
     return shown + ["... --json prints everything."] * (shown != lines)
+
+
+def _reading(statement: dict[str, Any]) -> list[str]:
+    """The problem as it was read."""
+    kind = statement["kind"]
+    lines = [f"{kind} {statement['objective']}"] if "objective" in statement else []
+    lines += [f"is {statement['polynomial']} >= 0"] if "polynomial" in statement else []
+    lines += [f"{state}' = {text}" for state, text in statement.get("dynamics", {}).items()]
+    lines += [f"{sense} {statement[sense]}" for sense in ("minimize", "maximize") if sense in statement]
+    lines += [f"find {', '.join(statement['unknowns'])}"] if statement.get("unknowns") else []
+    lines += [f"let {name} = {text}" for name, text in statement.get("let", {}).items()]
+    for constraint in statement.get("constraints", []):
+        parts = constraint if isinstance(constraint, dict) else {"require": constraint}
+        matrix = "; ".join(", ".join(row) for row in parts.get("psd", []))
+        where = f" where {', '.join(parts['subject_to'])}" if parts.get("subject_to") else ""
+        lines.append(f"with {parts.get('require') or f'[{matrix}] PSD'}{where}")
+    lines += [f"on {', '.join(statement['subject_to'])}"] if statement.get("subject_to") else []
+    if set(statement.get("equilibrium", {}).values()) - {"0"}:
+        lines.append("about " + ", ".join(f"{state} = {value}" for state, value in statement["equilibrium"].items()))
+    lines += [f"in the variables {', '.join(statement['variables'])}"] if statement["variables"] else []
+    return [("read: " if k == 0 else "      ") + line for k, line in enumerate(_shortened(lines))]
 
 
 def show_result(result: Result, as_json: bool) -> Exit:
@@ -63,7 +89,8 @@ def show_result(result: Result, as_json: bool) -> Exit:
     else:
         solver = result.solver
         work = f"{solver.method}, {solver.iterations} iterations, {result.timing.get('total', 0):.2f} s"
-        lines = [f"{result.status}: {result.message}", *(f"  {line}" for line in _details(result))]
+        lines = _reading(result.statement) if result.statement else []
+        lines += [f"{result.status}: {result.message}", *(f"  {line}" for line in _details(result))]
         for line in [*lines, *(f"  warning: {warning}" for warning in result.warnings), f"  ({work})"]:
             print(printable(line))
     return Exit.CANCELLED if result.stop_reason == "cancelled" else _EXITS.get(result.status, Exit.DISPROVED)

@@ -48,21 +48,25 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def run(request: dict[str, Any], flags: SolveFlags) -> Exit:
+    return show_result(solved(request, flags), flags.as_json)
+
+
+def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
     if isinstance(own := request.get("options", {}), dict):
         request["options"] = own | flags.options
     if flags.name:
         request["name"] = flags.name
     if flags.url is None:
-        return show_result(_solve_here(request), flags.as_json)
+        return _solve_here(request)
     from squarely.client.client import Client
 
     with Client(flags.url, api_key=flags.api_key) as client:
         job = client.submit(request)
         print(f"job {job.id}", file=sys.stderr)
         try:
-            return show_result(follow(job), flags.as_json)
+            return follow(job)
         except KeyboardInterrupt:
-            return show_result(job.cancel().wait(), flags.as_json)
+            return job.cancel().wait()
 
 
 def follow(job: "Job", always: bool = False) -> Result:

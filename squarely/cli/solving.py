@@ -1,6 +1,5 @@
 """The commands that solve or verify."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,13 +12,14 @@ from squarely.errors import InvalidRequest
 
 SubjectTo = Annotated[list[str] | None, Option("--subject-to", "--on", help="A relation of the set; may be repeated.")]
 Order = Annotated[int | None, Option(help="Half the certificate's degree.")]
-MaxOrder = Annotated[int | None, Option(help="Raise the order up to this.")]
-_EQUATION = re.compile(r"\s*(?:d([^\s=/]+)\s*/\s*dt|([^\s='′]+)\s*['′]?)\s*=(.*)", re.DOTALL)
+MaxOrder = Annotated[str | None, Option(help="Raise the order up to this number, or auto.")]
 
 
 def _run(flags: SolveFlags, kind: str, **fields: Any) -> None:
     from squarely.cli.running import run
 
+    if (most := fields.get("max_order")) and most.isascii() and most.isdigit() and len(most) < 10:
+        fields["max_order"] = int(most)
     problem = {"kind": kind} | {name: value for name, value in fields.items() if value is not None}
     raise typer.Exit(run({"problem": problem}, flags))
 
@@ -34,6 +34,18 @@ def minimize(
 ) -> None:
     """Find a polynomial's global minimum, with a certificate."""
     _run(flags, "minimize", objective=objective, subject_to=subject_to, order=order, max_order=max_order)
+
+
+@with_solve_flags
+def maximize(
+    flags: SolveFlags,
+    objective: Annotated[str, Argument(help='Such as "x - x^4".')],
+    subject_to: SubjectTo = None,
+    order: Order = None,
+    max_order: MaxOrder = None,
+) -> None:
+    """Find a polynomial's global maximum, with a certificate."""
+    _run(flags, "maximize", objective=objective, subject_to=subject_to, order=order, max_order=max_order)
 
 
 @with_solve_flags
@@ -60,16 +72,19 @@ def lyapunov(
     """Find a Lyapunov function for the origin."""
     dynamics = {}
     for equation in equations:
-        if not (match := _EQUATION.fullmatch(equation)) or (match[1] or match[2]) in dynamics:
+        left, _, right = map(str.strip, equation.partition("="))
+        if not (left and right) or left in dynamics:
             raise InvalidRequest(f'{equation!r} must be the one equation of its state, as in "x\' = -x + y"')
-        dynamics[match[1] or match[2]] = match[3].strip()
+        dynamics[left] = right
     _run(flags, "lyapunov", dynamics=dynamics, subject_to=subject_to, degree=degree, asymptotic=asymptotic, order=order)
 
 
 @with_solve_flags
 def solve(
     flags: SolveFlags,
-    file: Annotated[Path, Argument(help="Request JSON, SDPA or SeDuMi, plain or gzipped; - for stdin.")],
+    file: Annotated[
+        Path, Argument(help="Request JSON, SDPA, SeDuMi, AMPL .nl or POEMA, plain or gzipped; - for stdin.")
+    ],
 ) -> None:
     """Solve the problem in a file."""
     from squarely.cli.running import read_document, run

@@ -11,8 +11,9 @@ from urllib.parse import quote, urlsplit
 import httpx
 
 from solver_core.schema.result import Check, Estimate, Result
-from squarely.client.encoding import encode, listed, symbol_names, vector
+from squarely.client.encoding import encode, vector
 from squarely.client.job import POLL_SECONDS, Job, JobInfo
+from squarely.client.modelling import stated
 from squarely.client.transport import Transport
 from squarely.errors import ConnectionFailed, SquarelyError
 
@@ -41,6 +42,8 @@ class Options(TypedDict, total=False):
 def _request(document: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """From a whole request, or from a problem alone."""
     request: dict[str, Any] = {"problem": document} if "kind" in document else dict(document)
+    if isinstance(request.get("problem"), Mapping):
+        request["problem"] = stated(request["problem"])
     given = {key: value.id if isinstance(value, Job) else value for key, value in options.items()}
     if (name := given.pop("name", None)) is not None:
         request["name"] = name
@@ -101,7 +104,7 @@ class Client:
         )
 
     def upload(self, path: str | os.PathLike[str], **options: Unpack[Options]) -> Job:
-        """Submit a file: request JSON, SDPA or SeDuMi, plain or gzipped."""
+        """Submit a file: request JSON, SDPA, SeDuMi, AMPL or POEMA, plain or gzipped."""
         settings, file = _request({}, options), Path(path)
         fields = {"options": encode(settings["options"]).decode(), "name": settings.get("name", "")}
         files, headers = {"file": (file.name, file.read_bytes())}, {"Idempotency-Key": uuid.uuid4().hex}
@@ -109,7 +112,10 @@ class Client:
 
     def solve(self, request: Mapping[str, Any], **options: Unpack[Options]) -> Result:
         """Submit and wait. Ctrl-C cancels the job."""
-        job = self.submit(request, **options)
+        return self.finish(self.submit(request, **options))
+
+    def finish(self, job: Job) -> Result:
+        """Wait for a job, and cancel it on Ctrl-C."""
         try:
             return job.wait()
         except KeyboardInterrupt:
@@ -129,12 +135,26 @@ class Client:
         *,
         variables: Sequence[Symbolic] | None = None,
         order: int | None = None,
-        max_order: int | None = None,
+        max_order: int | Literal["auto"] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """A lower bound in `objective`, and the global `minimizers` when it is `tight`."""
-        where = _on_set(objective, subject_to, variables)
+        where = {"subject_to": subject_to, "variables": variables}
         return self._solve_kind("minimize", options, objective=objective, order=order, max_order=max_order, **where)
+
+    def maximize(
+        self,
+        objective: Symbolic,
+        subject_to: Symbolic | Sequence[Symbolic] = (),
+        *,
+        variables: Sequence[Symbolic] | None = None,
+        order: int | None = None,
+        max_order: int | Literal["auto"] | None = None,
+        **options: Unpack[Options],
+    ) -> Result:
+        """An upper bound in `objective`, and the global `maximizers` when it is `tight`."""
+        where = {"subject_to": subject_to, "variables": variables}
+        return self._solve_kind("maximize", options, objective=objective, order=order, max_order=max_order, **where)
 
     def nonnegative(
         self,
@@ -143,20 +163,21 @@ class Client:
         *,
         variables: Sequence[Symbolic] | None = None,
         order: int | None = None,
-        max_order: int | None = None,
+        max_order: int | Literal["auto"] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """A `certificate` that the polynomial is not negative on the set, or a `counterexample`."""
-        where = _on_set(polynomial, subject_to, variables)
+        where = {"subject_to": subject_to, "variables": variables}
         return self._solve_kind(
             "nonnegative", options, polynomial=polynomial, order=order, max_order=max_order, **where
         )
 
     def lyapunov(
         self,
-        dynamics: Mapping[Symbolic, Symbolic],
+        dynamics: Mapping[Symbolic, Symbolic] | Sequence[Symbolic],
         subject_to: Symbolic | Sequence[Symbolic] = (),
         *,
+        variables: Sequence[Symbolic] | None = None,
         degree: int | None = None,
         monomials: Sequence[Symbolic] | None = None,
         equilibrium: Mapping[Symbolic, Symbolic] | Sequence[Symbolic] | None = None,
@@ -166,13 +187,14 @@ class Client:
     ) -> Result:
         """A Lyapunov function in `values["V"]`, and on a region its largest `level` inside it."""
         shape = {
+            "variables": variables,
             "degree": degree,
             "monomials": monomials,
             "equilibrium": equilibrium,
             "asymptotic": asymptotic,
             "order": order,
         }
-        return self._solve_kind("lyapunov", options, dynamics=dynamics, subject_to=listed(subject_to), **shape)
+        return self._solve_kind("lyapunov", options, dynamics=dynamics, subject_to=subject_to, **shape)
 
     def program(
         self,
@@ -186,7 +208,7 @@ class Client:
         **options: Unpack[Options],
     ) -> Result:
         """A general SOS program. The unknowns come back in `values`."""
-        parts = {"variables": variables, "unknowns": unknowns, "let": let, "constraints": listed(constraints)}
+        parts = {"variables": variables, "unknowns": unknowns, "let": let, "constraints": constraints}
         return self._solve_kind("program", options, minimize=minimize, maximize=maximize, **parts)
 
     def conic(
@@ -224,13 +246,5 @@ class Client:
     def verify(self, problem: Mapping[str, Any], certificate: Any = None, **evidence: Any) -> Check:
         """Check a certificate, or a `solution` or `counterexample`, with no solver."""
         return Check.model_validate_json(
-            self._post("/v1/verify", {"problem": problem, "certificate": certificate, **evidence}).content
+            self._post("/v1/verify", {"problem": stated(problem), "certificate": certificate, **evidence}).content
         )
-
-
-def _on_set(polynomial: Symbolic, subject_to: Any, variables: Sequence[Symbolic] | None) -> dict[str, Any]:
-    relations = listed(subject_to)
-    return {
-        "subject_to": relations,
-        "variables": symbol_names(polynomial, *relations) if variables is None else variables,
-    }

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -11,82 +11,74 @@ from pydantic import BaseModel
 
 from squarely.errors import InvalidRequest
 
+# The arguments of each unknown function or state, by its name.
+Functions = Mapping[str, tuple[str, ...]]
 
-def _is_symbolic(value: Any) -> bool:
+
+def is_symbolic(value: Any) -> bool:
     sympy = sys.modules.get("sympy")
     return sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase)
 
 
-def _symbolic(value: Any) -> Any:
-    sympy = sys.modules["sympy"]
-    if isinstance(value, sympy.MatrixBase):
-        return plain(value.tolist())
-    if isinstance(value, sympy.logic.boolalg.BooleanAtom):
-        return "0 >= 0" if value else "0 >= 1"
-    if isinstance(value, sympy.core.relational.Relational):
-        return f"{_symbolic(value.lhs)} {value.rel_op} {_symbolic(value.rhs)}"
-    if not isinstance(value, sympy.Expr | sympy.Poly):
-        raise InvalidRequest(f"{value} is not a polynomial or a relation")
-    # SymPy prints e as E, which would be read as a variable.
-    value = value.as_expr().doit()
-    value = value.replace(lambda part: part.is_number and not part.is_Rational, _real_number, simultaneous=False)
-    return sympy.sstr(value, full_prec=False)
+def is_truth_value(value: Any) -> bool:
+    return type(value).__name__ in ("bool", "bool_", "BooleanTrue", "BooleanFalse")
 
 
-def _real_number(number: Any) -> Any:
-    try:
-        return sys.modules["sympy"].Rational(repr(float(number)))
-    except (TypeError, ValueError):
-        raise InvalidRequest(f"{number} is not a finite real number") from None
+def _as_nested_lists(value: Any) -> Any:
+    """A matrix or an array as lists. Anything else stays as it is."""
+    if is_symbolic(value):
+        return (
+            value.as_explicit().tolist() if hasattr(value, "as_explicit") else getattr(value, "tolist", lambda: value)()
+        )
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, functions: Functions | None = None) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
-    if _is_symbolic(value):
-        return _symbolic(value)
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return {str(plain(key, functions)): plain(item, functions) for key, item in value.items()}
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json")
     if isinstance(value, Fraction | Decimal):
         return str(value)
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
+        shape = list(map(int, entries.shape))
         return {
-            "shape": list(map(int, entries.shape)),
+            "shape": shape,
             "rows": entries.row.tolist(),
             "cols": entries.col.tolist(),
             "values": entries.data.tolist(),
         }
-    if hasattr(value, "tolist"):
+    if hasattr(value, "dtype") and value.dtype != object:
         return value.tolist()
+    value = _as_nested_lists(value)
+    if isinstance(value, list | tuple):
+        return [plain(item, functions) for item in value]
+    if is_symbolic(value):
+        from squarely.client.symbolic import text_of
+
+        return text_of(value, functions or {})
     raise InvalidRequest(f"a {type(value).__name__} cannot be sent in a request")
 
 
-def listed(value: Any) -> list[Any]:
-    """One relation or several, with SymPy's conjunctions taken apart."""
-    single = isinstance(value, str | bool | Mapping) or _is_symbolic(value)
-    items = [
-        part
-        for item in ([value] if single else value)
-        for part in (item.args if type(item).__name__ == "And" else [item])
-    ]
-    return [("0 >= 0" if item else "0 >= 1") if isinstance(item, bool) else item for item in items]
+def flattened(value: Any) -> list[Any]:
+    """The items of one thing, or of lists, matrices and arrays of things."""
 
+    def items(part: Any) -> Iterator[Any]:
+        part = _as_nested_lists(part)
+        if isinstance(part, str | Mapping) or is_symbolic(part) or not hasattr(part, "__iter__"):
+            yield part
+        else:
+            yield from (item for inner in part for item in items(inner))
 
-def symbol_names(*values: Any) -> list[str] | None:
-    """If all is SymPy, the variables are known, and a symbol named xy is no product."""
-    if not all(map(_is_symbolic, values)):
-        return None
-    return sorted({str(symbol) for value in values for symbol in value.free_symbols})
+    return list(items(value))
 
 
 def vector(values: Any) -> Any:
     values = values.toarray() if hasattr(values, "toarray") else values
-    return list(values.flat) if hasattr(values, "flat") and not _is_symbolic(values) else values
+    return list(values.flat) if hasattr(values, "flat") and not is_symbolic(values) else values
 
 
 def encode(document: Any) -> bytes:

@@ -43,7 +43,7 @@ def region(page, name):
         ("counterexample", "The claim is false", "Counterexample", 1),
         ("lyapunov", "asymptotically stable", "Largest level set", 1),
         ("nonnegative", "an exact certificate", "exact arithmetic", 0),
-        ("program", "The optimum is 1", "16", 0),
+        ("program", "is proved feasible", "16", 0),
         ("conic", "Solved", "Objective", 0),
     ],
 )
@@ -53,6 +53,19 @@ def test_each_example_gets_its_page(page, example, verdict, answer, marks):
     expect(page.get_by_role("status")).to_contain_text(verdict)
     expect(region(page, "Answer")).to_contain_text(answer)
     expect(region(page, "Plot").locator("circle")).to_have_count(marks)
+
+
+def test_the_reading_comes_first(page):
+    page.get_by_text("Maximise", exact=True).click()
+    page.get_by_label("Polynomial").fill(r"x_{1} x_{2} \sqrt{2}")
+    page.get_by_label("On the set").fill("x_1^2 + x_2^2 <= 2 and x_1 >= 0")
+    page.get_by_role("button", name="Solve").click()
+    expect(region(page, "As it was read")).to_contain_text(
+        "Maximisesqrt(2)*x_1*x_2On the setx_1^2 + x_2^2 <= 2x_1 >= 0"
+    )
+    expect(region(page, "Answer")).to_contain_text("Maximum1.41421")
+    expect(region(page, "Plot").locator("circle")).to_have_count(1)
+    assert region(page, "As it was read").bounding_box()["y"] < page.get_by_role("status").bounding_box()["y"]
 
 
 def test_by_keyboard_on_a_narrow_screen(page):

@@ -158,3 +158,75 @@ def test_csdp_agrees_on_the_export(problem, sign, tmp_path):
     output = subprocess.run(["csdp", "export.dat-s"], cwd=tmp_path, capture_output=True, text=True).stdout
     value = float(re.search(r"Primal objective value: (\S+)", output)[1])
     assert value == pytest.approx(sign * solve(problem).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "objective"),
+    [
+        ({"K": None}, 2),
+        ({"c": None}, 0),
+        ({"K": None, "c": None, "A": None, "At": A.T}, 0),
+        ({"A": np.array([[1.0, 0, 0, -1], [0, 1, 1, 0]]), "b": 0.0}, 0),
+    ],
+)
+def test_sedumis_shorthands(changes, objective):
+    assert solve(read_file(matlab(**changes))["problem"]).objective == pytest.approx(objective, abs=1e-6)
+
+
+def test_an_integer_section_is_no_comment():
+    with pytest.raises(InvalidRequest, match="line 12.*integer"):
+        read_file((SDPA + "*INTEGER\n*1\n").encode())
+    assert read_file((SDPA + "* integer data\n").encode())
+
+
+@pytest.mark.parametrize("text", ['{"a": 1, "a": 2}', '{"a": [1, {"b": 1, "b": 2}]}', '{"a": ":", "\\u0061" : 2}'])
+def test_a_repeated_key_is_refused(text):
+    with pytest.raises(InvalidRequest, match="given twice"):
+        read_file(text.encode())
+
+
+def test_a_long_integer_keeps_its_digits():
+    assert read_file(b'{"problem": [100000000000000000001]}') == {"problem": [10**20 + 1]}
+
+
+def poema(**changes):
+    def polynomial(*terms):
+        return {"coeftype": "Float64", "terms": list(terms)}
+
+    constraints = [
+        {"set": [1, 4], "polynomial": polynomial([1, [2], [1]], [1, [2], [2]])},
+        {"set": "<=0", "polynomial": polynomial([-1.0, [1, 0]])},
+        {"set": "=0", "polynomial": polynomial([1, [1], [2]], ["-1//2"])},
+    ]
+    objective = {"set": "sup", "polynomial": polynomial([-1, [2, 0]], [3])}
+    document = {
+        "type": "polynomial",
+        "variables": ["x", "y"],
+        "nvar": 2,
+        "constraints": constraints,
+        "objective": objective,
+    }
+    return json.dumps(document | changes).encode()
+
+
+def test_poema():
+    result = solve(read_file(gzip.compress(poema()))["problem"])
+    assert result.objective == pytest.approx(2.25) and result.maximizers == [pytest.approx({"x": 0.75**0.5, "y": 0.5})]
+    assert read_file(poema(variables=["x y", "x y"]))["problem"]["variables"] == ["x1", "x2"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"type": "moment"}, "'moment'"),
+        ({"nvar": 3}, "3 names"),
+        ({"nvar": 10**9, "variables": None}, "max_variables"),
+        ({"constraints": [{"set": "!=0", "polynomial": {"terms": []}}]}, "/constraints/0: .*`set`"),
+        ({"objective": {"set": "inf", "polynomial": {"terms": [[1, [2], [0]]]}}}, "outside 1 to 2"),
+        ({"objective": {"set": "inf", "polynomial": {"terms": [["1 + x"]]}}}, "not a finite real"),
+        ({"objective": {"set": "inf", "polynomial": {"terms": [[1, [10**6, 0]]]}}}, "max_degree"),
+    ],
+)
+def test_a_bad_poema_file(changes, cause):
+    with pytest.raises(InvalidRequest, match=cause):
+        read_file(poema(**changes))

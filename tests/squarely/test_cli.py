@@ -22,6 +22,8 @@ def run(*words, **arguments):
     [
         (["minimize", "-x^2 + x^4", "--on", "x >= 0"], 0, "minimiser: x = 0.7071"),
         (["lyapunov", "x' = -y", "dy/dt = x - y"], 0, "V = "),
+        (["lyapunov", "xdot = -x", "ydot = x - y"], 0, "read: x' = -x\n      y' = x - y\n"),
+        (["maximize", "2 x_{1} - x_{1}^{2}", "--max-order", "auto"], 0, "read: maximize -x_1^2 + 2*x_1\n"),
         (["minimize", "x^2 +"], 2, "position 5"),
         (["solve", "missing.json"], 2, "cannot read"),
         (["nonnegative", "x^3"], 3, "counterexample"),

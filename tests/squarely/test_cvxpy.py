@@ -67,3 +67,36 @@ def test_options_and_errors_pass_through(client):
     assert problem.solver_stats.extra_stats.solver.method == "admm"
     with pytest.raises(cp.SolverError, match="tolerance"):
         problem.solve(solver=Squarely(client), tolerence=1)
+
+
+@pytest.mark.parametrize("far", [np.inf, 1e20, 1e30])
+def test_bounds_that_are_no_bounds(client, far):
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(x[0] - x[1]), [x >= np.array([1, -far]), x <= np.array([far, 3])])
+    assert problem.solve(solver=Squarely(client)) == pytest.approx(-2)
+    assert problem.constraints[1].dual_value == pytest.approx([0, 1], abs=1e-6)
+    free = cp.Problem(cp.Minimize(cp.sum(x)), [x >= -far])
+    assert (free.solve(solver=Squarely(client)), free.status) == (-np.inf, "unbounded")
+
+
+def test_no_constraints(client):
+    x = cp.Variable(2)
+    assert cp.Problem(cp.Minimize(0 * x[0] + 3)).solve(solver=Squarely(client)) == 3
+    assert cp.Problem(cp.Maximize(x[0])).solve(solver=Squarely(client)) == np.inf
+    assert cp.Problem(cp.Minimize(cp.norm(x - 1))).solve(solver=Squarely(client)) == pytest.approx(0, abs=1e-6)
+    assert cp.Problem(cp.Minimize(x[0]), [x >= np.inf]).solve(solver=Squarely(client)) == np.inf
+
+
+def test_warm_start(client):
+    x, target, solver = cp.Variable(3), cp.Parameter(3, value=np.ones(3)), Squarely(client)
+    problem = cp.Problem(cp.Minimize(cp.norm(x - target)), [cp.sum(x) == 0])
+
+    def is_warm(**options):
+        assert problem.solve(solver=solver, **options) == pytest.approx(target.value.sum() / 3**0.5, rel=1e-5)
+        return problem.solver_stats.extra_stats.solver.warm_started
+
+    assert not is_warm(warm_start=True)
+    target.value = np.array([1, 1, 1.1])
+    assert is_warm(warm_start=True) and not is_warm(warm_start=False)
+    next(client.jobs()).delete()
+    assert not is_warm(warm_start=True)

@@ -1,0 +1,135 @@
+"""The lines of an .nl file, and the expressions in it, which are in prefix notation with one item to a line."""
+
+import re
+
+from solver_core.errors import InvalidRequest
+from solver_core.limits import Limits
+from solver_core.polynomial.budget import Budget
+from solver_core.polynomial.exact import Polynomial, Rational, from_digits
+from solver_core.polynomial.functions import FUNCTIONS, WHEN_CALLED
+from solver_core.polynomial.ratio import Ratio, add_ratios
+
+_REAL = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]{1,6}))?")
+PLUS, MINUS, TIMES, DIVIDE, POWER, NEGATIVE, SUM, CONSTANT_EXPONENT, SQUARE, CONSTANT_BASE = (
+    0,
+    1,
+    2,
+    3,
+    5,
+    16,
+    54,
+    76,
+    77,
+    78,
+)
+# These may be taken of constants.
+_FUNCTIONS = {
+    15: "abs",
+    38: "tan",
+    39: "sqrt",
+    40: "sinh",
+    41: "sin",
+    42: "log10",
+    43: "log",
+    44: "exp",
+    45: "cosh",
+    46: "cos",
+}
+_ARITIES = dict.fromkeys((PLUS, MINUS, TIMES, DIVIDE, POWER, CONSTANT_EXPONENT, CONSTANT_BASE), 2)
+_ARITIES |= dict.fromkeys((NEGATIVE, SQUARE, *_FUNCTIONS), 1)
+_REFUSED = {
+    4: "mod", 6: "less", 11: "min", 12: "max", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "=",
+    28: ">=", 29: ">", 30: "!=", 34: "not", 35: "if", 37: "tanh", 47: "atanh", 48: "atan2", 49: "atan", 50: "asinh",
+    51: "asin", 52: "acosh", 53: "acos", 55: "div", 56: "precision", 57: "round", 58: "trunc", 59: "count",
+    60: "numberof", 64: "piecewise-linear", 70: "forall", 71: "exists", 72: "implies", 74: "alldiff",
+}  # fmt: skip
+
+
+class Lines:
+    """Without comments and blank lines."""
+
+    def __init__(self, text: str, limits: Limits) -> None:
+        self.lines, self.limits, self.number = re.split(r"\r\n|\r|\n", text), limits, 0
+
+    def is_exhausted(self) -> bool:
+        while self.number < len(self.lines) and not self.lines[self.number].partition("#")[0].strip(" \t\x1a").strip():
+            self.number += 1
+        return self.number == len(self.lines)
+
+    def fields(self) -> list[str]:
+        if self.is_exhausted():
+            raise InvalidRequest("the file is cut short")
+        self.number += 1
+        return self.lines[self.number - 1].partition("#")[0].split()
+
+    def whole(self, text: str) -> int:
+        if not (text.isascii() and text.isdigit() and len(text) < 19):
+            raise InvalidRequest(f"expected a whole number, found {text[:40]!r}")
+        return int(text)
+
+    def real(self, text: str) -> Rational:
+        self.limits.require("max_digits", len(text), "a number has too many digits")
+        if not (match := _REAL.fullmatch(text)):
+            raise InvalidRequest(f"expected a finite number, found {text[:40]!r}")
+        self.limits.require("max_exponent", abs(int(match[3] or 0)), "a number's exponent is too large")
+        return from_digits(f"{match[2]}e{match[3] or 0}") * (-1 if match[1] == "-" else 1)
+
+
+def read_expression(lines: Lines, values: dict[int, Ratio], budget: Budget) -> Ratio:
+    """With a stack of its own, since sums nest as deep as they are long."""
+    waiting: list[tuple[int, int, list[Ratio]]] = []
+    while True:
+        item = lines.fields()[0]
+        kind, rest = item[0], item[1:]
+        if kind == "o":
+            operator = lines.whole(rest)
+            if operator != SUM and operator not in _ARITIES:
+                raise InvalidRequest(f"the operator {_REFUSED.get(operator, item)} is not polynomial or rational")
+            if not (arity := _ARITIES.get(operator) or lines.whole(lines.fields()[0])):
+                raise InvalidRequest("a sum has no terms")
+            waiting.append((operator, arity, []))
+            continue
+        if kind == "v" and lines.whole(rest) in values:
+            value = values[int(rest)]
+        elif kind in "nsl":
+            value = Ratio(Polynomial.constant(lines.real(rest)))
+        else:
+            raise InvalidRequest(f"expected a number, a defined variable or an operator, found {item[:40]!r}")
+        while waiting and len(waiting[-1][2]) + 1 == waiting[-1][1]:
+            operator, _, operands = waiting.pop()
+            value = _applied(operator, [*operands, value], budget)
+        if not waiting:
+            return value
+        waiting[-1][2].append(value)
+
+
+def _applied(operator: int, operands: list[Ratio], budget: Budget) -> Ratio:
+    first, last = operands[0], operands[-1]
+    budget.spend(sum(len(operand.numerator) for operand in operands) / 4)
+    if operator in (MINUS, NEGATIVE):
+        operands = [*operands[:-1], Ratio(-last.numerator, last.denominator)]
+    if operator in (PLUS, SUM, MINUS, NEGATIVE):
+        return add_ratios(operands, budget)
+    if operator in (TIMES, SQUARE):
+        return first.times(last, budget)
+    if operator == DIVIDE:
+        return first.times(_inverse(last, budget), budget)
+    if last.denominator or not last.numerator.is_constant:
+        what = f"the operator {_FUNCTIONS[operator]}" if operator in _FUNCTIONS else "a power with a variable exponent"
+        raise InvalidRequest(f"{what} is not polynomial or rational")
+    if operator in _FUNCTIONS:
+        return Ratio(FUNCTIONS[_FUNCTIONS[operator]].apply(budget, last.numerator))
+    if first.numerator.is_constant and not first.denominator:
+        return Ratio(WHEN_CALLED["pow"].apply(budget, first.numerator, last.numerator))
+    exponent = last.numerator.constant_term
+    if not last.numerator.is_rational or exponent.q != 1:
+        raise InvalidRequest(
+            "a power whose exponent is not a whole number, such as sqrt, is not polynomial or rational"
+        )
+    return (first if exponent >= 0 else _inverse(first, budget)).power(abs(int(exponent.p)), budget)
+
+
+def _inverse(ratio: Ratio, budget: Budget) -> Ratio:
+    if not ratio.numerator:
+        raise InvalidRequest("division by zero")
+    return ratio.inverse(budget, split=True)

@@ -1,0 +1,43 @@
+"""Low points of a ratio n/d with d >= 0, by Dinkelbach's method: below the level c, n - c d is negative."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, to_float
+from solver_core.polynomial.irrational import rational_near
+from solver_core.search.points import LowPoint, Search, rational_point
+from solver_core.statement.program import Region
+
+MOST_ROUNDS = 12
+# A round that lowers the level by less than this share of it is the last.
+SETTLED = 1e-13
+
+
+class RatioSearch(Search):
+    def __init__(self, numerator: Polynomial, denominator: Polynomial, region: Region, count: int) -> None:
+        super().__init__(numerator + denominator, region, count)
+        self.numerator, self.denominator = numerator, denominator
+        self.unit = min(1.0, to_float(numerator.size / denominator.size)) or 1.0
+        self.constant = self.level_at(self.centre)
+
+    def level_at(self, x: Array) -> Rational:
+        """0 at a pole."""
+        point = rational_point(x)
+        below = rational_near(self.denominator.at(point))
+        return rational_near(self.numerator.at(point)) / below if below else ZERO
+
+    def low_points(self, starts: Array | None = None, effort: float = 1.0) -> list[LowPoint]:
+        level, points = self.constant, list[LowPoint]()
+        for _ in range(MOST_ROUNDS):
+            if not np.isfinite(to_float(level)):
+                break
+            difference = self.numerator - self.denominator.scaled(decimal(to_float(level)))
+            ends = Search(difference, self.region, self.count, self.frame).low_points(starts, effort)
+            found = [replace(point, level=self.level_at(point.x)) for point in ends if self.is_defined_at(point.x)]
+            is_first, points = not points, self.merged(points + found)
+            if not points or (not is_first and to_float(level - points[0].level) <= SETTLED * abs(to_float(level))):
+                break
+            level = points[0].level
+        return points

@@ -1,0 +1,48 @@
+"""The point that a dynamical system rests at. One that was rounded to floats is restored, if a simple one is near."""
+
+from collections.abc import Iterator
+
+from flint import fmpq, fmpz_mat
+
+from solver_core.errors import InvalidRequest
+from solver_core.polynomial import irrational
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, simplest_within, to_float
+
+# A float that was printed and read again, or came from a few operations, is off by less than this share.
+ROUNDING = 1e-13
+# The largest denominator, or coefficient of a quadratic equation, that counts as simple.
+SIMPLE = 10_000
+
+
+def is_rounding_error(polynomial: Polynomial, point: list[Rational]) -> bool:
+    """Whether the value at the point is tiny beside the terms that cancel in it."""
+    sizes = Polynomial({m: abs(c) for m, c in polynomial.terms.items()}).at([abs(c) for c in point])
+    return abs(to_float(polynomial.at(point))) <= ROUNDING * to_float(sizes)
+
+
+def restored(point: list[Rational], vanishing: list[Polynomial]) -> list[Rational]:
+    """A point within rounding of this one at which the polynomials are exactly 0, or else this one."""
+    if not any(p.at(point) for p in vanishing) or not any(point):
+        return point
+    size = max(abs(to_float(c)) for c in point)
+    try:
+        guess = [ZERO if abs(to_float(c)) < ROUNDING * size else next(_simple_numbers_near(c), c) for c in point]
+    except InvalidRequest:
+        return point
+    return point if any(p.at(guess) for p in vanishing) else guess
+
+
+def _simple_numbers_near(value: Rational) -> Iterator[Rational]:
+    """A fraction, a fraction of π, or a root of a quadratic."""
+    near = to_float(value)
+    if isinstance(value, irrational.Irrational) or not 1 / SIMPLE < abs(near) < SIMPLE**2:
+        return
+    tolerance = ROUNDING / 10 * abs(near)
+    for unit in (fmpq(1), irrational.PI):
+        if (fraction := simplest_within(near / to_float(unit), tolerance / to_float(unit))).q <= SIMPLE:
+            yield fraction * unit
+    lattice = [[int(j == k) for j in range(3)] + [int((value**k * 10**14).floor())] for k in range(3)]
+    c, b, a = map(fmpq, fmpz_mat(lattice).lll().tolist()[0][:3])
+    if a and b * b >= 4 * a * c and max(abs(a), abs(b), abs(c)) <= SIMPLE:
+        roots = ((sign * irrational.sqrt(b * b - 4 * a * c) - b) / (2 * a) for sign in (1, -1))
+        yield from (root for root in roots if abs(to_float(root - value)) <= tolerance)

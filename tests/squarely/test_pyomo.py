@@ -1,0 +1,119 @@
+"""Real Pyomo writes the .nl files here, and reads the answers."""
+
+import os
+import sys
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+from solver_core import InvalidRequest
+from solver_core.formats import read_file
+from solver_core.limits import Limits
+from tests.support.problems import solve
+
+
+@pytest.fixture
+def solver(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.delenv("SQUARELY_URL", raising=False)
+    return pyo.SolverFactory("asl:squarely")
+
+
+def model(objective, *constraints, sense=pyo.minimize, **domains):
+    m = pyo.ConcreteModel()
+    for name, settings in ({"x": {}, "y": {}} | domains).items():
+        setattr(m, name, pyo.Var(**settings))
+    m.shared = pyo.Expression(expr=m.x**2 + 2 * m.y)
+    m.objective, m.constraints = pyo.Objective(expr=objective(m), sense=sense), pyo.ConstraintList()
+    for constraint in constraints:
+        m.constraints.add(constraint(m))
+    return m
+
+
+def written(m, folder, labels=False):
+    m.write(str(folder / "model.nl"), io_options={"symbolic_solver_labels": labels})
+    return (folder / "model.nl").read_bytes()
+
+
+def mixed():
+    """Integers in each of the file's groups of variables."""
+    whole = {"domain": pyo.Integers, "bounds": (-1, 1.5)}
+    return model(
+        lambda m: (m.x - 0.3) ** 2 + (m.k - 0.6) ** 2 + (m.both - 0.7) ** 2 - m.b - m.n - m.c,
+        lambda m: m.c**2 + m.both**2 + m.y**2 <= 1.5,
+        lambda m: m.b + m.n <= 1.5,
+        x={"bounds": (-1, 1)}, y={"bounds": (-1, 1)}, k=whole, both={"domain": pyo.Binary}, c={"domain": pyo.Binary}, b={"domain": pyo.Binary}, n=whole,
+    )  # fmt: skip
+
+
+def test_pyomo_gets_the_global_optimum(solver):
+    m = model(lambda m: 3 * m.x * m.y - m.x**4 - m.y**4 + m.x / 10, lambda m: (-5, m.shared, 9), sense=pyo.maximize)
+    assert solver.available() and pyo.check_optimal_termination(solver.solve(m))
+    assert pyo.value(m.objective) == pytest.approx(1.212428, abs=1e-5) and m.x.value > 0
+
+
+def test_integer_variables(solver):
+    m = mixed()
+    assert pyo.check_optimal_termination(solver.solve(m, options={"tolerance": 1e-7}))
+    assert (m.k.value, m.both.value, m.c.value, m.b.value + m.n.value) == (1, 0, 1, 1)
+    assert m.x.value == pytest.approx(0.3)
+
+
+def test_only_a_tight_bound_is_optimal(solver):
+    m = model(
+        lambda m: m.x * m.y + m.y * m.z + m.x * m.z, *(lambda m, v=v: getattr(m, v) ** 2 == 1 for v in "xyz"), z={}
+    )
+    loose = solver.solve(m, options={"max_order": 1})
+    assert loose.solver.termination_condition == "maxIterations" and "at least -1.5" in loose.solver.message
+    assert pyo.value(m.objective) == pytest.approx(-1)
+    assert pyo.check_optimal_termination(solver.solve(m))
+
+
+def test_other_verdicts(solver):
+    def condition(m, **options):
+        return solver.solve(m, load_solutions=False, options=options).solver.termination_condition
+
+    assert condition(model(lambda m: m.x, lambda m: m.x**2 + m.y**2 <= -1)) == "infeasible"
+    assert condition(model(lambda m: m.x**3 + m.y)) == "unbounded"
+    assert condition(model(lambda m: m.x**2), tolerence=1) == "internalSolverError"
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_rational_expressions_and_defined_variables(tmp_path, labels):
+    m = model(
+        lambda m: m.shared + 4 / m.x + m.y**-2,
+        lambda m: m.shared / m.y >= 1,
+        x={"bounds": (1, 3)},
+        y={"bounds": (1, 2)},
+    )
+    result = solve(read_file(written(m, tmp_path, labels).replace(b"\n", b"\r\n"))["problem"])
+    assert result.tight and result.objective == pytest.approx(3 + 3 * 4 ** (1 / 3), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("m", "cause"),
+    [
+        (model(lambda m: pyo.sin(m.x)), "operator sin"),
+        (model(lambda m: pyo.atan(m.x)), "operator atan"),
+        (model(lambda m: abs(m.x)), "operator abs"),
+        (model(lambda m: m.x**1.5), "whole number"),
+        (model(lambda m: 2**m.x), "variable exponent"),
+        (model(lambda m: m.x**2, x={"domain": pyo.Integers}), "at most 10 values"),
+        (model(lambda m: (m.x + m.y) ** 900), "max_degree"),
+    ],
+)
+def test_what_is_not_polynomial_is_refused_by_name(tmp_path, m, cause):
+    with pytest.raises(InvalidRequest, match=cause):
+        read_file(written(m, tmp_path))
+
+
+def test_a_damaged_file_is_never_read_as_a_smaller_problem(tmp_path):
+    lines = written(mixed(), tmp_path).splitlines(keepends=True)
+    for length in range(2, len(lines)):
+        with pytest.raises(InvalidRequest, match=r"\.nl line"):
+            read_file(b"".join(lines[:length]))
+    with pytest.raises(InvalidRequest, match="binary form"):
+        read_file(b"b" + b"".join(lines)[1:])
+    with pytest.raises(InvalidRequest, match="max_variables"):
+        read_file(b"".join(lines), Limits(max_variables=3))

@@ -1,0 +1,91 @@
+"""SymPy as a modelling language."""
+
+import numpy as np
+import pytest
+import sympy
+from sympy import Derivative, Eq, Function, Integral, Matrix
+
+import squarely
+from tests.support.problems import about
+
+x, y, t, a = sympy.symbols("x y t a")
+SCALAR = {"type": "scalar"}
+
+
+@pytest.mark.parametrize("relation", [x + y == 1, sympy.Symbol("p", positive=True) >= 0, True, np.True_])
+def test_a_bare_truth_value_is_refused(client, relation):
+    for call in (
+        lambda: client.nonnegative(-x, [relation]),
+        lambda: client.program([x], {}, [relation]),
+        lambda: client.nonnegative(relation),
+    ):
+        with pytest.raises(squarely.InvalidRequest, match=r"Eq\(a, b\)"):
+            call()
+
+
+def test_assumptions_are_part_of_the_set(client):
+    p, n = sympy.Symbol("p", positive=True), sympy.Symbol("n", nonpositive=True)
+    assert client.minimize(p + 1 / p - n).objective == about(2)
+    assert client.program([p], {a: SCALAR}, [p**3 + a >= 3 * p], minimize=a).objective == about(2)
+    assert client.program([], {n: SCALAR}, maximize=n + 1).objective == about(1)
+    with pytest.raises(squarely.InvalidRequest, match="integer"):
+        client.minimize(sympy.Symbol("k", integer=True) ** 2)
+    with pytest.raises(squarely.InvalidRequest, match="two different symbols"):
+        client.minimize(p**2 + sympy.Symbol("p"))
+
+
+def test_constants_and_names_keep_their_meaning(client):
+    pi, e, theta = sympy.symbols(r"pi E \theta_{1}")
+    result = client.minimize((pi - sympy.pi) ** 2 + (e - sympy.E) ** 2 + (theta - sympy.cos(1)) ** 2)
+    assert result.minimizers == [pytest.approx({"pi": np.pi, "E": np.e, "θ_1": np.cos(1)})]
+    assert client.nonnegative(x**2 + sympy.sqrt(2) >= sympy.Rational(14142135623730951, 10**16)).status == "refuted"
+    with pytest.warns(UserWarning, match="nearest float"):
+        assert client.minimize(x**2 + sympy.EulerGamma).objective == about(np.euler_gamma)
+
+
+@pytest.mark.parametrize("v", [sympy.Symbol("V"), Function("V")(x)])
+def test_the_derivative_of_an_unknown_is_not_zero(client, v):
+    declared = {v: {"type": "polynomial", "degree": [2, 2]}}
+    assert client.program([x], declared, [v >= x**2, Derivative(v, x) * x <= 0]).status == "infeasible"
+    assert client.program(
+        [x], declared, [Derivative(v, x, 2) >= 6], minimize=Integral(v, (x, 0, 1))
+    ).objective == about(1)
+
+
+def test_unknown_functions_take_arguments(client):
+    f, g = Function("f"), Function("g")
+    unknowns = {f(x, y): {"type": "polynomial", "degree": 1}, g(y): {"type": "polynomial", "degree": 2}}
+    constraints = [Eq(f(y, x), 2 * x + y), Eq(g(0), f(1, 0)), Eq(g(y).diff(y).subs(y, 1), 4), Eq(g(y), g(-y))]
+    result = client.program([x, y], unknowns, constraints)
+    assert result.values == {"f": "x + 2*y", "g": "2*y^2 + 1"}
+    with pytest.raises(squarely.InvalidRequest, match="not an unknown"):
+        client.minimize(f(x) ** 2)
+
+
+def test_matrices_and_arrays(client):
+    z = Matrix(sympy.symbols("z1:3"))
+    form = z.T * Matrix([[2, 1], [1, 2]]) * z
+    assert client.minimize(form, Eq(Matrix([[1, 1]]) * z, Matrix([2])), variables=z).objective == about(6)
+    w = sympy.symarray("w", 3)
+    assert client.maximize(w @ np.arange(3.0), np.array([entry**2 <= 1 for entry in w])).objective == about(3)
+    u = sympy.IndexedBase("u")
+    k = sympy.Symbol("k", integer=True)
+    assert client.minimize(sympy.Sum((u[k] - k) ** 2, (k, 1, 2))).minimizers == [pytest.approx({"u[1]": 1, "u[2]": 2})]
+    matrix = {"psd": np.array([[a, x], [x, a]]), "subject_to": sympy.Contains(x, sympy.Interval(-2, 1))}
+    assert client.program(Matrix([x]), {a: SCALAR}, matrix, minimize=a).objective == about(2)
+
+
+def test_dynamics_in_each_form(client):
+    p, q = Function("x")(t), Function("y")(t)
+    for result in (
+        client.lyapunov(Matrix([[-1, 1], [-1, -1]]) * Matrix([x, y]), variables=[x, y]),
+        client.lyapunov([Eq(p.diff(t), q - p), Eq(q.diff(t), -p - q)], p**2 + q**2 <= 1),
+        client.lyapunov({x: y - x, y: -Derivative(x**2 / 2 + x * y, x)}),
+    ):
+        assert (result.status, result.statement["dynamics"]) == ("solved", {"x": "-x + y", "y": "-x - y"})
+
+
+def test_a_claim_verifies_as_it_was_stated(client):
+    p = sympy.Symbol("p", nonnegative=True)
+    result = client.nonnegative(p**3 + 2 >= 3 * p, max_order="auto")
+    assert client.verify({"kind": "nonnegative", "polynomial": p**3 + 2 >= 3 * p}, result.certificate).passed
