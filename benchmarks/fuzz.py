@@ -29,12 +29,16 @@ SEEDS = {
         "(a, b >= 0) && Eq(a, b) and c in [0, inf), d ∈ {-1, 1}; 1/a <= 2",
     ],
     "nl": [
-        "g3 1 1 0\n 2 1 1 1 0\n 1 1\n 0 0\n 2 2 2\n 0 0 0 1\n 0 0 1 0 0\n 2 1\n 0 0\n 1 0 0 0 0\nV2 1 0\n0 2\no5\nv1\nn2\n"
-        "C0\no3\nv2\no54\n3\nv0\nn1\no39\nn2\nO0 1\no16\no2\nv0\nv2\nx1\n0 1\nr\n0 -1 1\nb\n3\n0 0 2\nk1\n1\nJ0 2\n0 1\n1 0\nG0 1\n1 1\n",
+        "g3 1 1 0\n 2 1 1 1 0\n 1 1\n 0 0\n 2 2 2\n 0 0 0 1\n 0 0 1 0 0\n 2 1\n 0 0\n 1 0 0 0 0\n"
+        "V2 1 0\n0 2\no5\nv1\nn2\n"
+        "C0\no3\nv2\no54\n3\nv0\nn1\no39\nn2\n"
+        "O0 1\no16\no2\nv0\nv2\nx1\n0 1\nr\n0 -1 1\nb\n3\n0 0 2\nk1\n1\nJ0 2\n0 1\n1 0\nG0 1\n1 1\n",
     ],
     "poema": [
-        '{"type": "polynomial", "nvar": 2, "variables": ["x", "y"], "objective": {"set": "sup", "polynomial": {"terms": '
-        '[[1.5, [2], [1]], ["1//3", [1, 1]], [2]]}}, "constraints": [{"set": [0, 1], "polynomial": {"terms": [[1, [2, 0]]]}}]}',
+        '{"type": "polynomial", "nvar": 2, "variables": ["x", "y"], "objective": {"set": "sup", '
+        '"polynomial": {"terms": '
+        '[[1.5, [2], [1]], ["1//3", [1, 1]], [2]]}}, '
+        '"constraints": [{"set": [0, 1], "polynomial": {"terms": [[1, [2, 0]]]}}]}',
     ],
     "sdpa": [
         '"a comment\n2 =mDIM\n2\n{2, -2}\n1.0D+00, 2\n0 1 1 2 -1.5e0\n1 1 1 1 1\n2 2 2 2 3.0-100\n',

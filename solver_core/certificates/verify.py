@@ -114,7 +114,8 @@ def _parts_on_a_set(model: PolynomialOnSet, kind: str, certificate: Certificate,
     )
     if len(rest) != len(model.sign_claims()):
         raise Rejected(
-            f"the problem needs {1 + len(model.sign_claims())} identities, but the certificate has {len(certificate.identities)}"
+            f"the problem needs {1 + len(model.sign_claims())} identities, "
+            f"but the certificate has {len(certificate.identities)}"
         )
     if kind == "nonnegative":
         yield model.nonnegativity(), {}, first

@@ -55,7 +55,7 @@ def _of_constants(name: str, function: Callable[..., Rational], count: int = 1) 
     def apply(budget: Budget, *arguments: Polynomial) -> Polynomial:
         if not all(argument.is_constant for argument in arguments):
             advice = "; write abs(e) <= c as -c <= e <= c" if name == "abs" else ""
-            raise NotOfAConstant(f"{name} needs a constant here: the expression must be a polynomial{advice}")
+            raise NotOfAConstant(f"{name} is not allowed on a variable: the expression must be a polynomial{advice}")
         budget.spend(100)
         return Polynomial.constant(function(*(argument.constant_term for argument in arguments)))
 
@@ -131,7 +131,7 @@ def _pow(budget: Budget, base: Polynomial, exponent: Polynomial) -> Polynomial:
 
 def _cbrt(budget: Budget, argument: Polynomial) -> Polynomial:
     if not argument.is_constant:
-        raise NotOfAConstant("cbrt needs a constant here: the expression must be a polynomial")
+        raise NotOfAConstant("cbrt is not allowed on a variable: the expression must be a polynomial")
     value = argument.constant_term
     return Polynomial.constant(constant_power(abs(value), fmpq(1, 3), budget) * (-1 if value < 0 else 1))
 

@@ -4,7 +4,10 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 
-_GREEK_WORDS = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi psi omega"
+_GREEK_WORDS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu "
+    "nu xi omicron pi rho sigma tau upsilon phi chi psi omega"
+)
 _GREEK_LETTERS = "αβγδεζηθικλμνξοπρστυφχψω"
 GREEK = dict(zip(_GREEK_WORDS.split(), _GREEK_LETTERS, strict=True))
 GREEK |= {word.capitalize(): letter.upper() for word, letter in GREEK.items()} | {"lamda": "λ"}
@@ -88,7 +91,7 @@ def objection(name: str, names: Collection[str], bounded: Collection[str], is_ty
         argument = name.removeprefix(function)
         if argument != name and (argument in names or (argument.isdigit() and function == "sqrt")):
             return f"{name} can be read two ways: write {function}({argument}), {listed}"
-    if name.endswith("_") or re.match(r"_[0-9]", name):
+    if (name.endswith("_") and not name.startswith("__")) or re.match(r"_[0-9]", name):
         return f"{name} looks like part of a name; write a subscript as in x_1 or x_{{1}}"
     is_suspect = name in ("E", "I") or (name in ("e", "i") and is_typeset)
     if is_suspect and name not in bounded and not _is_one_of_a_run(name, names):

@@ -342,7 +342,7 @@ class Respelling:
             self._emit(_CALLED[text])
         elif text == "Subscript" and [self._peek(k) for k in (0, 2, 4)] == ["[", ",", "]"]:
             self.index += 5
-            self._emit(f"{GREEK.get(self._peek(-4).strip(chr(92) + '[]').lower(), self._peek(-4))}_{self._peek(-2)}")
+            self._name(f"{GREEK.get(self._peek(-4).strip(chr(92) + '[]').lower(), self._peek(-4))}_{self._peek(-2)}")
         else:
             self._name(text)
 

@@ -7,7 +7,7 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.polynomial.irrational import rational_near
-from solver_core.search.points import LowPoint, Search, rational_point
+from solver_core.search.points import OFF_A_POLE, LowPoint, Search, rational_point
 from solver_core.statement.program import Region
 
 MOST_ROUNDS = 12
@@ -28,16 +28,27 @@ class RatioSearch(Search):
         below = rational_near(self.denominator.at(point))
         return rational_near(self.numerator.at(point)) / below if below else ZERO
 
+    def _samples(self, starts: Array | None, effort: float) -> list[LowPoint]:
+        """The starts, moved into the set. The method converges fast only from a level that is near the minimum."""
+        columns = np.concatenate([self.random_starts(3 * effort), *([] if starts is None else [starts])], axis=1)
+        inside = self.inside(columns[:, np.isfinite(columns).all(axis=0)]).T
+        settled = [self.landscape.settle(t, OFF_A_POLE) if self.region else t for t in inside]
+        points = [self.outside(t[:, None])[:, 0] for t in settled if t is not None]
+        return self.merged([LowPoint(x, self.level_at(x)) for x in points if self.is_defined_at(x)])
+
     def low_points(self, starts: Array | None = None, effort: float = 1.0) -> list[LowPoint]:
-        level, points = self.constant, list[LowPoint]()
+        samples, points = self._samples(starts, effort), list[LowPoint]()
+        level = samples[0].level if samples else self.constant
         for _ in range(MOST_ROUNDS):
             if not np.isfinite(to_float(level)):
                 break
             difference = self.numerator - self.denominator.scaled(decimal(to_float(level)))
-            ends = Search(difference, self.region, self.count, self.frame).low_points(starts, effort)
+            known = np.reshape([point.x for point in points[:4] + samples[:2]], (-1, self.count)).T
+            ends = Search(difference, self.region, self.count, self.frame).low_points(known, effort)
             found = [replace(point, level=self.level_at(point.x)) for point in ends if self.is_defined_at(point.x)]
-            is_first, points = not points, self.merged(points + found)
+            # Earlier rounds' points are minima of other differences, so they are kept only while they are the lowest.
+            is_first, points = not points, self.merged(found + points[:1])
             if not points or (not is_first and to_float(level - points[0].level) <= SETTLED * abs(to_float(level))):
                 break
-            level = points[0].level
-        return points
+            level = min(level, points[0].level)
+        return points if points and points[0].level <= level else self.merged(points + samples[:1])

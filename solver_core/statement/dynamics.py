@@ -126,7 +126,7 @@ def _through(region: Region, point: list[Rational], reader: Reader) -> Region:
         if not is_rounding_error(polynomial, point):
             raise InvalidRequest("the equilibrium lies outside the set", "/problem/subject_to")
         reader.scope.warn(
-            f"The equilibrium misses the set by {abs(to_float(polynomial.at(point))):.1e}, so the set was moved by that."
+            f"The equilibrium misses the set by {abs(to_float(polynomial.at(point))):.1e}, so the set was moved."
         )
         return polynomial - Polynomial.constant(polynomial.at(point))
 

@@ -23,7 +23,7 @@ def region_of(relations: list[Relation], budget: Budget) -> Region:
 
 
 def cleared(ratio: Ratio, signs: dict[Polynomial, int], budget: Budget) -> tuple[Polynomial, Polynomial]:
-    """The ratio as n/d with d >= 0, given each odd factor's sign. One with the sign 0 multiplies both, to be squared."""
+    """The ratio as n/d with d >= 0, given each odd factor's sign. A factor with the sign 0 is squared."""
     numerator, denominator = ratio.numerator, Polynomial.constant(1)
     for factor, exponent in ratio.denominator.items():
         denominator = budget.multiply(denominator, budget.power(factor, exponent))

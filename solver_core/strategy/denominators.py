@@ -10,7 +10,7 @@ from solver_core.strategy.shortcuts import goal_on_set
 
 
 def with_proved_signs(model: PolynomialOnSet, context: Context) -> tuple[PolynomialOnSet, list[Attempt]]:
-    """The model, and a proof for each of its `sign_claims`. A factor with no proved sign is squared, which needs none."""
+    """The model, and a proof for each of its `sign_claims`. A factor with no proved sign is squared instead."""
     signs, proofs = [], []
     for factor in model.signs:
         found = (

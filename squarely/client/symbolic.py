@@ -159,7 +159,8 @@ def assumed(symbols: Mapping[str, Any]) -> dict[str, str]:
     for name, symbol in symbols.items():
         if symbol.is_integer or symbol.is_real is False:
             raise InvalidRequest(
-                f"{name} is assumed to be an integer or not real; use a real symbol, and for an integer a relation such as '{name} in {{0, 1}}'"
+                f"{name} is assumed to be an integer or not real; use a real symbol, "
+                f"and for an integer a relation such as '{name} in {{0, 1}}'"
             )
         signs = {
             "=": symbol.is_zero,

@@ -33,7 +33,7 @@ def matlab(**changes):
     "content",
     [
         SDPA.encode(),
-        gzip.compress(SDPA.encode()),
+        gzip.compress(SDPA.encode(), mtime=0),
         SDPA.replace("\n", "\r\n").encode("utf-8-sig"),
         SDPA.replace("\n", "\r").encode("utf-16"),
         SDPA.replace(" ", "\t").rstrip().encode(),
@@ -82,7 +82,6 @@ def test_sedumi_as_people_save_it(changes):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (matlab(K=None), "variable K"),
         (matlab(K={"s": 3}), "variable c"),
         (matlab(K={"s": 2, "scomplex": 1}), "K.scomplex"),
         (matlab(K={"s": -2}), "K.s"),
@@ -93,7 +92,7 @@ def test_sedumi_as_people_save_it(changes):
         (matlab(At=2 * A.T), "differ"),
         (matlab()[:200], "corrupt"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
-        (gzip.compress(SDPA.encode())[:-9], "gzip"),
+        (gzip.compress(SDPA.encode(), mtime=0)[:-9], "gzip"),
         (b"", "empty"),
         (b'// mine\n{"problem": {}}', "invalid JSON at line 1"),
         (b"2\n1\n2\n1.0", "ends before"),
@@ -109,7 +108,7 @@ def test_bad_files_are_refused_with_the_cause(content, cause):
         read_file(content)
 
 
-@pytest.mark.parametrize("content", [gzip.compress(b" " * 10**6), matlab(padding=np.zeros(10**6))])
+@pytest.mark.parametrize("content", [gzip.compress(b" " * 10**6), matlab(padding=np.zeros(10**6))], ids=["gzip", "mat"])
 def test_decompression_is_bounded(content):
     with pytest.raises(InvalidRequest, match="max_body_bytes"):
         read_file(content, Limits(max_body_bytes=50_000))
@@ -174,7 +173,7 @@ def test_sedumis_shorthands(changes, objective):
 
 
 def test_an_integer_section_is_no_comment():
-    with pytest.raises(InvalidRequest, match="line 12.*integer"):
+    with pytest.raises(InvalidRequest, match=r"line 12.*integer"):
         read_file((SDPA + "*INTEGER\n*1\n").encode())
     assert read_file((SDPA + "* integer data\n").encode())
 

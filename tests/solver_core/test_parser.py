@@ -90,7 +90,7 @@ def test_reads_what_people_type(text, expected):
         ("x >= 0", "relation", 2),
         ("x + NaN", "finite", 4),
         ("x + ... + y", "unexpected", 4),
-        ("sqrt(x)", "constant", 6),
+        ("sqrt(x)", "must be a polynomial", 0),
         ("__import__('os')", "not a known function", 0),
         ("  ", "empty", 0),
     ],

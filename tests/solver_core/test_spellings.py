@@ -45,7 +45,7 @@ def read(text, *relations, **fields):
         ("sin(pi/6)*x + log(1) + exp(0) + cos(-0.5)", "0.5*x + (1 + cos(1/2))"),
         ("1/2 x + 1/(1 + sqrt(2))", "0.5*x + (-1 + sqrt(2))"),
         ("a*b*c*d*e + D*E + power + square*S", "a*b*c*d*e + D*E + S*square + power"),
-        ("x/(y*z) + 1/y^2", "(x*y + z)/(y^2*z)"),
+        ("x/(y*z) + 1/y^2", "(x*y + z)/(z*y^2)"),
     ],
 )
 def test_other_spellings(text, expected):
@@ -181,48 +181,11 @@ def test_what_sympy_prints_is_read_back(printer, polynomial, is_declared):
     assert abs(sum(terms) - expected) <= 1e-12 * sum(map(abs, terms))
 
 
+PIECES = r"x y_ _1 { } ( ) [ ] , \frac \sqrt \left \dot \text 1 2.5 d0 ^ // *^ ` >= = in and inf Sqrt np . Eq"
+
+
 @settings(max_examples=300)
-@given(
-    st.lists(
-        st.sampled_from(
-            [
-                r"x",
-                r"y_",
-                r"_1",
-                r"{",
-                r"}",
-                r"(",
-                r")",
-                r"[",
-                r"]",
-                r",",
-                r"\frac",
-                r"\sqrt",
-                r"\left",
-                r"\dot",
-                r"\text",
-                r"1",
-                r"2.5",
-                r"d0",
-                r"^",
-                r"//",
-                r"*^",
-                r"`",
-                r">=",
-                r"=",
-                r"in",
-                r"and",
-                r"inf",
-                r"Sqrt",
-                r"np",
-                r".",
-                r"Eq",
-            ]
-            + [" "]
-        ),
-        max_size=9,
-    )
-)
+@given(st.lists(st.sampled_from([*PIECES.split(), " "]), max_size=9))
 def test_any_mixture_is_read_or_refused(pieces):
     for arguments in (["".join(pieces)], ["0", "".join(pieces)]):
         try:

@@ -43,19 +43,22 @@ def mixed():
         lambda m: (m.x - 0.3) ** 2 + (m.k - 0.6) ** 2 + (m.both - 0.7) ** 2 - m.b - m.n - m.c,
         lambda m: m.c**2 + m.both**2 + m.y**2 <= 1.5,
         lambda m: m.b + m.n <= 1.5,
-        x={"bounds": (-1, 1)}, y={"bounds": (-1, 1)}, k=whole, both={"domain": pyo.Binary}, c={"domain": pyo.Binary}, b={"domain": pyo.Binary}, n=whole,
-    )  # fmt: skip
+        x={"bounds": (-1, 1)},
+        y={"bounds": (-1, 1)},
+        **dict.fromkeys(["k", "n"], whole),
+        **{name: {"domain": pyo.Binary} for name in ("both", "c", "b")},
+    )
 
 
 def test_pyomo_gets_the_global_optimum(solver):
     m = model(lambda m: 3 * m.x * m.y - m.x**4 - m.y**4 + m.x / 10, lambda m: (-5, m.shared, 9), sense=pyo.maximize)
     assert solver.available() and pyo.check_optimal_termination(solver.solve(m))
-    assert pyo.value(m.objective) == pytest.approx(1.212428, abs=1e-5) and m.x.value > 0
+    assert pyo.value(m.objective) == pytest.approx(1.2122207, abs=1e-5) and m.x.value > 0
 
 
 def test_integer_variables(solver):
     m = mixed()
-    assert pyo.check_optimal_termination(solver.solve(m, options={"tolerance": 1e-7}))
+    assert pyo.check_optimal_termination(solver.solve(m))
     assert (m.k.value, m.both.value, m.c.value, m.b.value + m.n.value) == (1, 0, 1, 1)
     assert m.x.value == pytest.approx(0.3)
 

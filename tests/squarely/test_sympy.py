@@ -25,7 +25,8 @@ def test_a_bare_truth_value_is_refused(client, relation):
 
 def test_assumptions_are_part_of_the_set(client):
     p, n = sympy.Symbol("p", positive=True), sympy.Symbol("n", nonpositive=True)
-    assert client.minimize(p + 1 / p - n).objective == about(2)
+    assert client.minimize(p + 1 / p).objective == about(2)
+    assert client.minimize(p - n + 3).objective == about(3)
     assert client.program([p], {a: SCALAR}, [p**3 + a >= 3 * p], minimize=a).objective == about(2)
     assert client.program([], {n: SCALAR}, maximize=n + 1).objective == about(1)
     with pytest.raises(squarely.InvalidRequest, match="integer"):
