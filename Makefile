@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmarks
+.PHONY: run test test-lowest lint benchmarks
 
 # Flags for the service go in ARGS, as in: make run ARGS="--port 9000"
 run: $(VENV)/.has-run
@@ -10,6 +10,13 @@ run: $(VENV)/.has-run
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# The service from end to end, on the lowest version of each dependency that pyproject.toml allows.
+test-lowest: $(BIN)/python
+	$(BIN)/python -m venv build/lowest
+	$(BIN)/python .ci/lowest.py > build/lowest.txt
+	build/lowest/bin/pip install --quiet --disable-pip-version-check --editable . -r build/lowest.txt hypothesis pytest
+	build/lowest/bin/pytest -q tests/app/test_routes.py tests/squarely/test_cli.py tests/solver_core/test_verdicts.py
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .

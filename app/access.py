@@ -39,7 +39,9 @@ def _host_name(authority: str) -> str:
 
 class AccessControl:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self.app, self.owners = app, {owner_of(key) for key in settings.api_keys}
+        owners = [owner_of(key) for key in settings.api_keys]
+        names = settings.api_key_names or [f"key-{k + 1}" for k in range(len(owners))]
+        self.app, self.owners = app, dict(zip(owners, names, strict=True))
         self.hosts = {host.lower() for host in settings.allowed_hosts}
         # A page that rebinds its DNS name to this address has no key, so with keys any name is safe.
         self.checks_host = bool(self.hosts) or not (self.owners or settings.allow_anonymous)
@@ -54,10 +56,24 @@ class AccessControl:
             await send(message)
 
         try:
-            scope["owner"] = self._admit(Headers(scope=scope), scope["path"])
+            scope["owner"] = self._admit(Headers(scope=scope), scope["path"].removeprefix(scope["root_path"]))
+            scope["key_name"] = self.owners.get(scope["owner"])
         except ApiError as error:
             return await error.response()(scope, receive, send_safely)
         await self.app(scope, receive, send_safely)
+
+    def _is_foreign(self, headers: Headers) -> bool:
+        """A proxy may have replaced Host, or dropped its port, so the browser's own word counts too."""
+        site, origin = headers.get("sec-fetch-site"), headers.get("origin")
+        if site in ("cross-site", "same-site"):
+            return True
+        if origin is None or (authority := origin.partition("://")[2].lower()) == headers.get("host", "").lower():
+            return False
+        name = _host_name(authority)
+        if site == "same-origin":
+            return self.checks_host and not (is_loopback(name) or name in self.hosts)
+        # Browsers send no such word to a plain HTTP address beyond loopback.
+        return is_loopback(name) or name not in self.hosts
 
     def _admit(self, headers: Headers, path: str) -> str:
         authority = headers.get("host", "")
@@ -67,10 +83,9 @@ class AccessControl:
         if not path.startswith("/v1"):
             return ANONYMOUS
         if not self.owners:
-            origin = headers.get("origin")
-            is_foreign = origin is not None and origin.partition("://")[2].lower() != authority.lower()
-            if is_foreign or headers.get("sec-fetch-site") in ("cross-site", "same-site"):
-                raise ApiError(403, "A page from another Origin cannot use this service.")
+            if self._is_foreign(headers):
+                advice = "Behind a proxy, pass on the Host header or add its name to SQUARELY_ALLOWED_HOSTS."
+                raise ApiError(403, f"A page from another Origin cannot use this service. {advice}")
             return ANONYMOUS
         scheme, _, credentials = headers.get("authorization", "").partition(" ")
         owner = owner_of(credentials.strip() if scheme.lower() == "bearer" else headers.get("x-api-key", ""))

@@ -9,6 +9,8 @@ from worker.store import CHANGES_CHANNEL, STORE_ERRORS
 
 # Notifications are not durable, so every watcher is also woken this often.
 POLL_SECONDS = 2.0
+# And this often while there are none, as for a user of the store who has no right to the channel.
+UNSUBSCRIBED_POLL_SECONDS = 0.2
 
 
 class Watch:
@@ -64,4 +66,5 @@ class Changes:
                         message = await subscription.get_message(timeout=POLL_SECONDS)
                         if message and (watch := self._watches.get(message["data"].decode())):
                             watch.ring()
-            await asyncio.sleep(0.3)
+            await asyncio.sleep(UNSUBSCRIBED_POLL_SECONDS)
+            self.ring_all()

@@ -9,8 +9,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match, Mount
 
 from solver_core.errors import InvalidRequest, pointer_to
+from worker.connection import trouble
 from worker.logs import log
 from worker.store import STORE_ERRORS
 
@@ -25,9 +27,11 @@ class ApiError(Exception):
         detail: str,
         errors: list[dict[str, Any]] | None = None,
         headers: dict[str, str] | None = None,
+        job_id: str | None = None,
     ) -> None:
         super().__init__(detail)
         self.status, self.detail, self.errors, self.headers = status, detail, errors, headers
+        self.job_id = job_id
 
     @classmethod
     def refusing(cls, mistakes: list[dict[str, Any]]) -> "ApiError":
@@ -37,7 +41,8 @@ class ApiError(Exception):
     def response(self) -> Response:
         title = HTTPStatus(self.status).phrase
         document = {"type": "about:blank", "title": title, "status": self.status, "detail": self.detail}
-        content = orjson.dumps(document | ({"errors": self.errors} if self.errors else {}))
+        extras = {"errors": self.errors, "job_id": self.job_id}
+        content = orjson.dumps(document | {name: value for name, value in extras.items() if value})
         return Response(content, self.status, self.headers, PROBLEM_JSON)
 
 
@@ -53,14 +58,32 @@ def _as_api_error(error: Exception) -> ApiError:
     if isinstance(error, ClientDisconnect):
         return ApiError(400, "The client left before its request was complete.")
     if isinstance(error, STORE_ERRORS):
-        log("the store is unavailable", logging.WARNING, error=str(error))
-        return ApiError(503, "The job store is unavailable. No accepted job is lost; try again.", headers=RETRY_AFTER)
+        log(f"the store {trouble(error)}", logging.WARNING, error=str(error))
+        return ApiError(
+            503, f"The job store {trouble(error)}. No accepted job is lost; try again.", headers=RETRY_AFTER
+        )
     return ApiError(500, "An internal error occurred; the service's log has the details.")
 
 
+def _allowed_methods(request: Request) -> list[str]:
+    """The router names only those of the first route that has the path."""
+
+    def is_routed(method: str) -> bool:
+        scope = {**request.scope, "method": method}
+        return any(
+            route.matches(scope)[0] is Match.FULL for route in request.app.routes if not isinstance(route, Mount)
+        )
+
+    methods = [method for method in ("GET", "POST", "DELETE") if is_routed(method)] or ["GET"]
+    return methods + ["HEAD"] * ("GET" in methods)
+
+
 def install_error_handlers(app: FastAPI) -> None:
-    async def handle(_: Request, error: Exception) -> Response:
-        return _as_api_error(error).response()
+    async def handle(request: Request, error: Exception) -> Response:
+        response = _as_api_error(error).response()
+        if response.status_code == 405:
+            response.headers["Allow"] = ", ".join(_allowed_methods(request))
+        return response
 
     for kind in (
         ApiError,

@@ -22,6 +22,7 @@ from app.errors import install_error_handlers
 from app.examples import EXAMPLES
 from app.jobs import Jobs
 from app.openapi import describe
+from app.proxying import ProxySupport
 from app.readers.pools import Readers
 from worker.logs import configure_logging
 from worker.settings import Settings
@@ -57,6 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.jobs, app.state.readers = Jobs(settings), Readers(settings)
     app.openapi = partial(describe, app)  # type: ignore[method-assign]
     app.add_middleware(AccessControl, settings=settings)
+    app.add_middleware(ProxySupport, root_path=settings.root_path)
     install_error_handlers(app)
     app.include_router(routes.router)
     app.include_router(operations.router)

@@ -11,7 +11,13 @@ from solver_core.schema.result import Result, Status
 State = Literal["queued", "running", "finished", "failed", "cancelled"]
 
 
-class ProgressRow(BaseModel):
+class Stage(BaseModel):
+    phase: str = Field("solve", description="As in a result's `timing`, or `store`")
+    order: int | None = Field(None, description="The order that is being tried")
+    bound: float | None = Field(None, description="The objective of the best proved result so far")
+
+
+class ProgressRow(Stage):
     iteration: int
     primal: float | None
     dual: float | None
@@ -31,6 +37,7 @@ class Job(BaseModel):
     finished_at: datetime | None
     attempts: int = Field(description="Runs that were started, not counting any that were handed back on purpose")
     progress: ProgressRow | None
+    stage: Stage | None = Field(None, description="What a running job is doing")
     status: Status | None = Field(description="The result's status, once there is one")
     objective: float | None
     error: str | None = Field(description="Why a failed job failed")
@@ -60,15 +67,16 @@ class ProblemDocument(BaseModel):
     status: int
     detail: str
     errors: list[ProblemError] = []
+    job_id: str | None = Field(None, description="The job that a submission may have created in spite of the error")
 
 
-def job_document(record: dict[str, str]) -> dict[str, Any]:
+def job_document(record: dict[str, str], prefix: str = "") -> dict[str, Any]:
     """A stored record in the shape of `Job`."""
 
     def moment(field: str) -> datetime | None:
         return datetime.fromtimestamp(float(record[field]), UTC) if field in record else None
 
-    path = f"/v1/jobs/{record['id']}"
+    path = f"{prefix}/v1/jobs/{record['id']}"
     parts = ("result", "residuals", "events", "request", "conic", "cancel")
     return {
         "id": record["id"],
@@ -80,6 +88,7 @@ def job_document(record: dict[str, str]) -> dict[str, Any]:
         "finished_at": moment("finished"),
         "attempts": int(record["attempts"]),
         "progress": orjson.loads(record.get("progress", "null")),
+        "stage": orjson.loads(record.get("stage", "null")) if record["state"] == "running" else None,
         "status": record.get("status"),
         "objective": float(record["objective"]) if "objective" in record else None,
         "error": record.get("error"),

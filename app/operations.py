@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from app.errors import RETRY_AFTER, ApiError
-from worker.store import PREFIX
+from worker.store import PREFIX, WORKER_SILENCE
 
 router = APIRouter()
 # The store counts durations by powers of two; the last bucket takes all that is longer.
@@ -23,8 +23,8 @@ async def health() -> dict[str, str]:
 
 @router.get("/readyz")
 async def readiness(request: Request) -> dict[str, Any]:
-    """The store answers, and so does a worker."""
-    if not (workers := await request.app.state.jobs.live_workers()):
+    """The store takes writes, and a worker answers."""
+    if not (workers := await request.app.state.jobs.scripts("ready", silence=WORKER_SILENCE)):
         raise ApiError(503, "No worker is running. Jobs are accepted, and wait for one.", headers=RETRY_AFTER)
     return {"status": "ready", "workers": workers}
 

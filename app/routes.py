@@ -9,14 +9,16 @@ import orjson
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app import openapi
+from app import openapi, submission
 from app.errors import ApiError
-from app.jobs import Jobs, Record
+from app.jobs import Content, Jobs, Record
 from app.models import History, Job, JobPage, State, job_document
-from app.readers.pools import Readers
+from app.readers.pools import Readers, Reply
+from app.spool import Spool
 from solver_core.schema import request as schema
 from solver_core.schema.result import Check, Estimate, Result
 from worker.logs import log
+from worker.pieces import PIECE_BYTES
 from worker.store import LIVE_STATES, STORE_ERRORS
 
 router = APIRouter(prefix="/v1")
@@ -28,6 +30,10 @@ SUBMITTED: dict[str, Any] = {
     "status_code": 202,
     "response_model": Job,
     "responses": {200: {"model": Job, "description": "The job ended within the wait, and holds its result"}},
+}
+EVENT_RESPONSES: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/event-stream": {}}},
+    204: {"description": "The result has been sent already"},
 }
 
 
@@ -45,47 +51,69 @@ def _json(content: Any, status: int = 200, headers: dict[str, str] | None = None
     )
 
 
+def _streamed(
+    content: Content, before: bytes = b"", after: bytes = b"", headers: dict[str, str] | None = None
+) -> Response:
+    if content.rest is None:
+        return _json(before + content.first + after, 200, headers)
+    return StreamingResponse(content.stream(before, after), 200, headers, "application/json")
+
+
+def _spooled(body: Spool, media_type: str = "application/json", headers: dict[str, str] | None = None) -> Response:
+    if body.size <= PIECE_BYTES:
+        return Response(body.first_piece(), 200, headers, media_type)
+    return StreamingResponse(body.stream(), 200, {"Content-Length": str(body.size), **(headers or {})}, media_type)
+
+
+def _document(request: Request, record: Record) -> dict[str, Any]:
+    return job_document(record, request.scope["root_path"])
+
+
 async def _record(request: Request, job_id: str) -> Record:
     return await _jobs(request).get(request.scope["owner"], job_id)
 
 
-async def _body(request: Request) -> bytes:
+async def _body(request: Request) -> Spool:
     if request.headers.get("content-encoding", "identity").lower() not in ("identity", "gzip", "x-gzip"):
         raise ApiError(415, "The only Content-Encoding that is read is gzip.")
     require, declared = _jobs(request).settings.require, request.headers.get("content-length", "")
     require("max_body_bytes", int(declared) if declared.isdigit() else 0, "the body is too large")
-    chunks, size = [], 0
+    body = Spool()
     async for chunk in request.stream():
-        size += len(chunk)
-        require("max_body_bytes", size, "the body is too large")
-        chunks.append(chunk)
-    return b"".join(chunks)
+        require("max_body_bytes", body.size + len(chunk), "the body is too large")
+        body.write(chunk)
+    return body
 
 
-def _seconds(wait: float | None, prefer: str | None) -> float:
-    if wait is None and (match := re.search(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)', prefer or "", re.I)):
+def _seconds(request: Request, wait: float | None) -> float:
+    prefer = ",".join(request.headers.getlist("prefer"))
+    if wait is None and (match := re.search(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)', prefer, re.I)):
         wait = float(match[1])
     return min(wait or 0, LONGEST_WAIT)
 
 
-async def _awaited(request: Request, job_id: str, seconds: float) -> dict[str, Any]:
-    jobs = _jobs(request)
-    document = job_document(await jobs.wait(request.scope["owner"], job_id, seconds))
-    if document["state"] not in LIVE_STATES:
-        document["result"] = orjson.Fragment(await jobs.result(job_id))
-    return document
-
-
-async def _accept(
-    request: Request, admitted: tuple[dict[str, Any], bytes], key: str | None, seconds: float
+async def _awaited(
+    request: Request, job_id: str, seconds: float, unended: int = 200, headers: dict[str, str] | None = None
 ) -> Response:
-    record, is_repeat = await _jobs(request).submit(request.scope["owner"], *admitted, key)
-    document = job_document(record)
-    log("job repeated" if is_repeat else "job accepted", job_id=record["id"], kind=record["kind"])
+    """The job, with its result if it ends in time, and otherwise with the status `unended`."""
+    jobs = _jobs(request)
+    document = _document(request, await jobs.wait(request.scope["owner"], job_id, seconds))
+    if document["state"] in LIVE_STATES:
+        return _json(document, unended, headers)
+    return _streamed(await jobs.result(job_id), orjson.dumps(document)[:-1] + b',"result":', b"}", headers)
+
+
+async def _accept(request: Request, admitted: Reply, key: str | None, seconds: float) -> Response:
+    caller = submission.Caller(request.scope["owner"], request.scope["key_name"], key)
+    record, is_repeat = await submission.submit(_jobs(request), caller, *admitted)
+    document = _document(request, record)
+    log("job repeated" if is_repeat else "job accepted", job_id=record["id"], kind=record["kind"], key=caller.key_name)
+    location = {"Location": document["links"]["self"]}
     # The job is accepted by now, whatever becomes of the wait.
-    with contextlib.suppress(*STORE_ERRORS):
-        document = await _awaited(request, record["id"], seconds) if seconds else document
-    return _json(document, 200 if "result" in document else 202, {"Location": document["links"]["self"]})
+    with contextlib.suppress(ApiError, *STORE_ERRORS):
+        if seconds:
+            return await _awaited(request, record["id"], seconds, 202, location)
+    return _json(document, 202, location)
 
 
 @router.post("/jobs", **SUBMITTED, openapi_extra=openapi.REQUEST_BODY)
@@ -94,7 +122,7 @@ async def submit(
 ) -> Response:
     """Submit a problem."""
     admitted = await _readers(request).call("submit", await _body(request))
-    return await _accept(request, admitted, idempotency_key, _seconds(wait, prefer))
+    return await _accept(request, admitted, idempotency_key, _seconds(request, wait))
 
 
 @router.post("/jobs/upload", **SUBMITTED, openapi_extra=openapi.UPLOAD_BODY)
@@ -104,7 +132,7 @@ async def upload(
     """Submit a file: request JSON, SDPA sparse, SeDuMi, AMPL .nl or POEMA, plain or gzipped."""
     content_type = request.headers.get("content-type", "")
     admitted = await _readers(request).call("upload", await _body(request), content_type=content_type)
-    return await _accept(request, admitted, idempotency_key, _seconds(wait, prefer))
+    return await _accept(request, admitted, idempotency_key, _seconds(request, wait))
 
 
 @router.get("/jobs", response_model=JobPage)
@@ -116,15 +144,15 @@ async def list_jobs(
 ) -> Response:
     """List your jobs, newest first."""
     records, following = await _jobs(request).page(request.scope["owner"], state, cursor, limit)
-    return _json({"jobs": list(map(job_document, records)), "next": following})
+    return _json({"jobs": [_document(request, record) for record in records], "next": following})
 
 
 @router.get("/jobs/{job_id}", response_model=Job)
 async def get_job(request: Request, job_id: str, wait: Wait = None, prefer: Prefer = None) -> Response:
     """A job's state and latest progress."""
-    if seconds := _seconds(wait, prefer):
-        return _json(await _awaited(request, job_id, seconds))
-    return _json(job_document(await _record(request, job_id)))
+    if seconds := _seconds(request, wait):
+        return await _awaited(request, job_id, seconds)
+    return _json(_document(request, await _record(request, job_id)))
 
 
 @router.get("/jobs/{job_id}/result", response_model=Result)
@@ -134,14 +162,14 @@ async def get_result(request: Request, job_id: str) -> Response:
         raise ApiError(
             409, f"The job is {state}, so it has no result yet. Wait for it with GET /v1/jobs/{job_id}?wait=60."
         )
-    return _json(await _jobs(request).result(job_id))
+    return _streamed(await _jobs(request).result(job_id))
 
 
 @router.get("/jobs/{job_id}/request", response_model=schema.Request)
 async def get_request(request: Request, job_id: str) -> Response:
     """The request that the job was made from."""
     await _record(request, job_id)
-    return _json(await _jobs(request).request(job_id))
+    return _streamed(await _jobs(request).content(job_id, "request"))
 
 
 @router.get("/jobs/{job_id}/residuals", response_model=History)
@@ -156,21 +184,30 @@ async def get_residuals(
     return _json({"residuals": [row for row in rows if row["iteration"] > after]})
 
 
-@router.get("/jobs/{job_id}/events", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
+@router.get("/jobs/{job_id}/events", response_class=Response, responses=EVENT_RESPONSES)
 async def get_events(
     request: Request,
     job_id: str,
     last_event_id: Annotated[int, Header(ge=0, le=2**53, description="Resume after this")] = 0,
 ) -> Response:
-    """Server-sent events: `state`, `progress`, and last `result`."""
-    await _record(request, job_id)
+    """Server-sent events: `state`, `stage`, `progress`, and last `result`."""
+    jobs, record = _jobs(request), await _record(request, job_id)
+    if record["state"] not in LIVE_STATES and last_event_id >= int(record["events"]):
+        # Only this status keeps a browser's EventSource from reconnecting.
+        return Response(status_code=204)
 
     async def stream() -> AsyncIterator[bytes]:
-        async for events in _jobs(request).follow(job_id, last_event_id):
-            yield (
-                b"".join(b"id: %d\nevent: %s\ndata: %s\n\n" % (e.id, e.kind.encode(), e.data) for e in events)
-                or b":\n\n"
-            )
+        if request.scope["is_head"]:
+            return
+        async for events in jobs.follow(job_id, last_event_id):
+            texts = [b"id: %d\nevent: %s\ndata: %s" % (event.id, event.kind.encode(), event.data) for event in events]
+            if not events or events[-1].kind != "result":
+                yield b"\n\n".join(texts or [b":"]) + b"\n\n"
+                continue
+            # A client that gets only part of an event drops it, and asks again.
+            with contextlib.suppress(ApiError, *STORE_ERRORS):
+                async for piece in (await jobs.result(job_id)).stream(b"\n\n".join(texts), b"\n\n"):
+                    yield piece
 
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(stream(), headers=headers, media_type="text/event-stream")
@@ -180,35 +217,36 @@ async def get_events(
 async def get_conic(request: Request, job_id: str, format: Literal["json", "sdpa"] = "json") -> Response:
     """The compiled conic problem."""
     await _record(request, job_id)
-    _, content = await _readers(request).call("export", await _jobs(request).request(job_id), format=format)
+    stored = await Spool.of((await _jobs(request).content(job_id, "request")).stream())
+    _, content = await _readers(request).call("export", stored, format=format)
     if format == "json":
-        return _json(content)
-    return Response(content, 200, {"Content-Disposition": f'attachment; filename="{job_id}.dat-s"'}, "text/plain")
+        return _spooled(content)
+    return _spooled(content, "text/plain", {"Content-Disposition": f'attachment; filename="{job_id}.dat-s"'})
 
 
 @router.post("/jobs/{job_id}/cancel", response_model=Job)
 async def cancel(request: Request, job_id: str) -> Response:
     """Stop a job and keep its best iterate. A job that has ended stays as it is."""
     await _jobs(request).act("cancel", request.scope["owner"], job_id)
-    log("cancel requested", job_id=job_id)
-    return _json(job_document(await _record(request, job_id)))
+    log("cancel requested", job_id=job_id, key=request.scope["key_name"])
+    return _json(_document(request, await _record(request, job_id)))
 
 
 @router.delete("/jobs/{job_id}", status_code=204)
 async def delete(request: Request, job_id: str) -> Response:
     """Remove a job, stopping it if it runs."""
     await _jobs(request).act("delete", request.scope["owner"], job_id)
-    log("job deleted", job_id=job_id)
+    log("job deleted", job_id=job_id, key=request.scope["key_name"])
     return Response(status_code=204)
 
 
 @router.post("/validate", response_model=Estimate, openapi_extra=openapi.REQUEST_BODY)
 async def validate(request: Request) -> Response:
     """A request's sizes and memory estimate, with no solve."""
-    return _json((await _readers(request).call("validate", await _body(request)))[1])
+    return _spooled((await _readers(request).call("validate", await _body(request)))[1])
 
 
 @router.post("/verify", response_model=Check, openapi_extra=openapi.VERIFICATION_BODY)
 async def verify(request: Request) -> Response:
     """Check a certificate against a problem, with no solver."""
-    return _json((await _readers(request).call("verify", await _body(request)))[1])
+    return _spooled((await _readers(request).call("verify", await _body(request)))[1])

@@ -3,12 +3,13 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import load, sdplib, size, tables
+from benchmarks import load, sdplib, size, soak, tables, uploads
 
-PARTS = ("tables", "size", "warm", "service")
+PARTS = ("tables", "size", "warm", "service", "uploads", "soak")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
 parser.add_argument("--seed", type=int, default=0)
+parser.add_argument("--jobs", type=int, default=10_000, help="in the soak")
 parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks.png"))
 parser.add_argument("--quartic", type=int, help="solve the dense quartic in this many variables")
 parser.add_argument("--sdplib", type=Path, help="time interior_point beside `csdp` on this folder's .dat-s files")
@@ -25,6 +26,10 @@ if "warm" in parts:
     size.warm_starts(arguments.seed)
 if "service" in parts:
     load.main()
+if "uploads" in parts:
+    uploads.main()
+if "soak" in parts and not soak.main(arguments.jobs, arguments.seed):
+    raise SystemExit("the soak was not clean")
 if arguments.quartic:
     size.measure([("quartic", arguments.quartic)], arguments.seed)
 if arguments.sdplib:

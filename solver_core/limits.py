@@ -4,6 +4,9 @@ from pydantic import BaseModel, Field
 
 from solver_core.errors import LimitExceeded
 
+# Peak bytes for each entry of a Gram triangle (engine, check and JSON result together), and for each non-zero of A.
+BYTES_PER_ENTRY, BYTES_PER_NONZERO = 600, 200
+
 
 class Limits(BaseModel):
     max_body_bytes: int = Field(256 * 2**20, gt=0, description="A request or file, before and after decompression")

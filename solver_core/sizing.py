@@ -9,7 +9,7 @@ from solver_core.conic.problem import ConicProblem
 from solver_core.conic.user_data import cones_of, read_conic, shape_of, standard_cones, standard_form
 from solver_core.engines.choice import estimate_cost
 from solver_core.formats.sdpa import write_sdpa
-from solver_core.limits import Limits
+from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
 from solver_core.polynomial.exact import Polynomial, decimal, to_float
 from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.printer import polynomial_text
@@ -19,7 +19,7 @@ from solver_core.schema.result import Estimate
 from solver_core.schema.validation import validated
 from solver_core.search.scales import units_of_states
 from solver_core.sos.compiler import Compiled, Formulation
-from solver_core.sos.plan import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Planner, choose_sparsities, plan_all
+from solver_core.sos.plan import Planner, choose_sparsities, plan_all
 from solver_core.statement.dynamics import read_system
 from solver_core.statement.general import read_program
 from solver_core.statement.on_set import read_on_set

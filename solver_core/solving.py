@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from solver_core.conic.problem import Point
+from solver_core.deadline import OutOfTime, enforced
 from solver_core.engines.protocol import Callback, Monitor
 from solver_core.kinds.conic import solve_conic
 from solver_core.kinds.lyapunov import solve_lyapunov
@@ -15,8 +16,8 @@ from solver_core.kinds.minimize import solve_minimize
 from solver_core.kinds.nonnegative import solve_nonnegative
 from solver_core.kinds.program import solve_program
 from solver_core.limits import Limits
-from solver_core.schema.request import Conic, Request
-from solver_core.schema.result import Result
+from solver_core.schema.request import Conic, PolynomialProblem, Request
+from solver_core.schema.result import Result, StopReason
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
 from solver_core.statement.dynamics import read_system
@@ -24,6 +25,7 @@ from solver_core.statement.general import read_program
 from solver_core.statement.on_set import read_on_set
 from solver_core.strategy.context import Context
 from solver_core.threads import one_thread_pool
+from solver_core.watching import Watcher, cut_short
 
 _KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {
     "nonnegative": (read_on_set, solve_nonnegative),
@@ -41,35 +43,44 @@ def solve(
     warm_start: Result | Point | None = None,
     limits: Limits | None = None,
     resume_from: tuple[int, float] = (0, 0.0),
+    watcher: Watcher | None = None,
 ) -> Result:
     """Solve a request document. Raises `InvalidRequest` for a mistake in it.
 
     `on_progress` gets each measured iterate and may return true to stop. `warm_start` is an earlier result of the
-    same shape. `resume_from` gives the iterations and seconds that an interrupted run has already used.
+    same shape. `resume_from` gives the iterations and seconds that an interrupted run has already used. `watcher`
+    hears of each phase and each better result.
     """
     started, request = time.perf_counter(), validated(Request, request)
     options, problem = request.options, request.problem
-    monitor = Monitor(on_progress, options.max_iterations, options.time_limit, *resume_from)
+    monitor = Monitor(on_progress, options.max_iterations, options.time_limit, *resume_from, watcher)
     start = warm_start.iterate if isinstance(warm_start, Result) else warm_start
-    context = Context(options, limits or Limits(), monitor, start)
+    context = Context(options, limits or Limits(), monitor, start, started=started, is_watched=watcher is not None)
     if options.warm_start and start is None:
         context.warn("The warm start was not used: no iterate of that job is at hand.")
     _keep_large_blocks_on_the_heap()
     # Overflow is an expected event in a search or a diverging run, and ends as a failed check.
     with np.errstate(all="ignore"), one_thread_pool():
-        if isinstance(problem, Conic):
-            require_room(problem, context.limits)
-            result = solve_conic(problem, context)
-        else:
-            read, answer = _KINDS[problem.kind]
-            with context.timed("parse"):
-                model = read(problem, context.limits)
-            context.warn(*model.warnings)
-            result = answer(model, context)
-            result.statement = model.statement
-    result.warnings = context.warnings
-    result.timing = context.timing | {"total": time.perf_counter() - started}
-    return result
+        try:
+            with enforced(monitor.is_overdue):
+                return context.completed(_answer(problem, context))
+        except OutOfTime:
+            reason: StopReason = "cancelled" if monitor.cancelled else "time_limit"
+            if context.interim:
+                return cut_short(context.interim(), reason)
+            return context.completed(cut_short(None, reason, monitor.stage.phase))
+
+
+def _answer(problem: PolynomialProblem | Conic, context: Context) -> Result:
+    if isinstance(problem, Conic):
+        require_room(problem, context.limits)
+        return solve_conic(problem, context)
+    read, answer = _KINDS[problem.kind]
+    with context.timed("parse"):
+        model = read(problem, context.limits)
+    context.warn(*model.warnings)
+    context.statement = model.statement
+    return answer(model, context)
 
 
 @cache

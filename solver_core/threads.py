@@ -3,8 +3,12 @@
 NumPy's and SciPy's wheels each bring their own BLAS. If both run threads, the idle pool spins on the cores that the
 busy one needs, and a solve takes twice as long as on one core.
 So the pool of SciPy gets one thread, and large products go through NumPy.
+
+Threads wait for each other by spinning, so two of them on a busy machine are several times slower than one. A solve
+therefore starts on one thread, and takes more only while cores are seen to be free.
 """
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,6 +17,13 @@ from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads both libraries, so that they can be found)
 from threadpoolctl import ThreadpoolController
+
+from solver_core.cores import available_cores, usage
+
+# The kernel counts in hundredths of a second, so a shorter look would be mostly noise.
+LOOK_SECONDS = 0.1
+# A core counts as free if this share of it is.
+FREE_ENOUGH = 0.7
 
 
 @cache
@@ -23,19 +34,51 @@ def _pools() -> tuple[list[Any], list[Any]]:
     return [pool for pool in pools if pool not in second], second
 
 
+def _set_threads(count: int) -> None:
+    for pool in _pools()[0]:
+        if pool.get_num_threads() != count:
+            pool.set_num_threads(count)
+
+
+class _Governor:
+    def __init__(self, most: int) -> None:
+        self.most, self.seen = most, usage()
+        self.free = 1 if self.seen else most
+        _set_threads(self.free)
+
+    def look(self) -> None:
+        if self.most > 1 and self.seen and time.monotonic() > self.seen.wall + LOOK_SECONDS and (now := usage()):
+            self.free, self.seen = max(1, int(now.free_cores_since(self.seen) + 1 - FREE_ENOUGH)), now
+            _set_threads(min(self.most, self.free))
+
+
+# One for each solve in progress. The pools belong to the process, so the newest decides.
+_governors: list[_Governor] = []
+_quota = cache(available_cores)
+
+
 @contextmanager
 def one_thread_pool() -> Iterator[None]:
-    before = [(pool, pool.get_num_threads()) for pool in _pools()[1]]
-    for pool, _ in before:
+    main, second = _pools()
+    before = [(pool, pool.get_num_threads()) for pool in main + second]
+    for pool in second:
         pool.set_num_threads(1)
+    _governors.append(governor := _Governor(min([_quota(), *(pool.get_num_threads() for pool in main)])))
     try:
         yield
     finally:
+        _governors.remove(governor)
         for pool, count in before:
             pool.set_num_threads(count)
 
 
+def follow_the_load() -> None:
+    for governor in _governors[-1:]:
+        governor.look()
+
+
 def use_cores(count: int) -> None:
-    for pool in _pools()[0]:
-        if pool.get_num_threads() != count:
-            pool.set_num_threads(count)
+    """At most this many from now on."""
+    for governor in _governors[-1:]:
+        governor.most, count = count, min(count, governor.free) if governor.seen else count
+    _set_threads(count)

@@ -6,6 +6,7 @@ import hashlib
 import logging
 import os
 import re
+import shutil
 import signal
 import socket
 import stat
@@ -30,6 +31,7 @@ from worker.store import STORE_ERRORS, connect
 SOCKET_PATH = re.compile(r"[A-Za-z0-9/._-]{1,100}")
 # Together these keep a shutdown under ten seconds.
 SERVICE_STOP_SECONDS, STORE_STOP_SECONDS = 7.0, 2.0
+LEAST_FREE_BYTES = 2**22
 
 
 class LaunchError(Exception):
@@ -65,6 +67,8 @@ class Child:
     descriptors: tuple[int, ...] = ()
     process: subprocess.Popen[bytes] | None = None
     started: float = 0.0
+    # Why it may have died.
+    diagnose: Callable[[], str | None] = lambda: None
 
     def start(self) -> None:
         # In a group of its own, a child does not see Ctrl-C, so the launcher can stop them in order.
@@ -125,9 +129,19 @@ class EmbeddedStore:
             "maxmemory-policy": "noeviction",
             "set-proc-title": "no",
         }
-        return Child(
-            "store", [str(binary), *(word for name, value in options.items() for word in (f"--{name}", str(value)))]
-        )
+        words = [word for name, value in options.items() for word in (f"--{name}", str(value))]
+        return Child("store", [str(binary), *words], diagnose=self.diagnose)
+
+    def diagnose(self) -> str | None:
+        """On a full disk the store cannot write the cause to its own log."""
+        with contextlib.suppress(OSError):
+            if shutil.disk_usage(self.folder).free < LEAST_FREE_BYTES:
+                return f"the disk that holds {self.folder} is full"
+            with (self.folder / "store.log").open("rb") as file:
+                file.seek(max(0, file.seek(0, os.SEEK_END) - 1000))
+                lines = file.read().decode(errors="replace").splitlines()
+            return next((line for line in reversed(lines) if re.search("error|can't|fatal", line, re.I)), None)
+        return None
 
     def clear_leftovers(self) -> None:
         """Where children do not die with their parent, a killed launcher leaves its store running."""
@@ -193,7 +207,8 @@ class Launcher:
     def _await_store(self, store: EmbeddedStore, child: Child) -> None:
         while not self.stopping:
             if not child.is_running:
-                raise LaunchError(f"the store did not start; see {store.folder / 'store.log'}.")
+                cause = store.diagnose() or f"see {store.folder / 'store.log'}"
+                raise LaunchError(f"the store did not start: {cause}.")
             with contextlib.suppress(*STORE_ERRORS), connect(store.url) as client:
                 client.ping()
                 return
@@ -215,7 +230,13 @@ class Launcher:
                 for child in others + children:
                     if not child.is_running and time.monotonic() > child.started + 1:
                         if child.process:
-                            log("restarting", logging.WARNING, role=child.role, exit_code=child.process.returncode)
+                            log(
+                                "restarting",
+                                logging.WARNING,
+                                role=child.role,
+                                exit_code=child.process.returncode,
+                                cause=child.diagnose(),
+                            )
                         child.start()
                 if not is_announced and (is_announced := self._is_ready()):
                     self.on_ready(url_of(self.listener))

@@ -9,6 +9,7 @@ from typing import Any
 from celery import Celery, signals
 
 from solver_core.solving import solve
+from worker.broker import forget_foreign_settings
 from worker.logs import configure_logging, log
 from worker.runner import Runner
 from worker.settings import Settings
@@ -18,6 +19,7 @@ from worker.supervisor import Supervisor
 # Solving processes find their settings and their worker in the environment, whether forked or spawned.
 WORKER_ID_VARIABLE = "SQUARELY_WORKER_ID"
 
+forget_foreign_settings()
 celery = Celery("squarely")
 celery.conf.update(
     accept_content=["json"],
@@ -38,12 +40,16 @@ celery.conf.update(
     worker_pool_start_method="spawn" if sys.platform == "darwin" else "fork",
     worker_lost_wait=1,
     worker_proc_alive_timeout=60,
+    # The transport takes the real address from the settings.
+    broker_url="redis://store",
+    broker_transport="worker.broker:Transport",
+    worker_consumer="worker.broker:Consumer",
+    # A demoted primary, or a store at its maxmemory, answers with errors that reconnecting outlasts.
+    broker_channel_error_retry=True,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
     # The transport's own copies of unacknowledged messages would cost two more syncs to disk for each job.
     broker_transport_options={
-        "socket_timeout": 10,
-        "socket_connect_timeout": 2,
         "priority_steps": [0],
         "ack_emulation": False,
     },
@@ -75,12 +81,6 @@ def _log_as_json(**_: Any) -> None:
     configure_logging(Settings().log_level)
 
 
-def broker_url(redis_url: str) -> str:
-    if not redis_url.startswith("unix://"):
-        return redis_url
-    return "redis+socket://" + redis_url.removeprefix("unix://").replace("?db=", "?virtual_host=")
-
-
 def run_worker(settings: Settings) -> None:
     """Runs until SIGINT or SIGTERM, and then exits the process."""
     assert settings.redis_url is not None
@@ -98,7 +98,6 @@ def run_worker(settings: Settings) -> None:
 
     signals.worker_ready.connect(on_ready)
     signals.worker_shutting_down.connect(on_shutdown)
-    celery.conf.broker_url = broker_url(settings.redis_url)
     concurrency = settings.long_job_slots + settings.short_job_slots
     quiet = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
     celery.Worker(concurrency=concurrency, queues=list(QUEUES), hostname=worker_id, **quiet).start()

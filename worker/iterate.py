@@ -5,8 +5,8 @@ import struct
 import numpy as np
 
 from solver_core.conic.problem import Point
-from worker.store import FORMAT_VERSION
 
+LAYOUT_VERSION = 1
 _HEADER = struct.Struct("<QQQ")
 
 
@@ -15,13 +15,13 @@ def encode(point: Point | None) -> bytes:
         return b""
     values = np.concatenate([point.x, point.y, point.z]).astype("<f8")
     return (
-        _HEADER.pack(FORMAT_VERSION, len(point.x), len(point.y)) + values.tobytes()
+        _HEADER.pack(LAYOUT_VERSION, len(point.x), len(point.y)) + values.tobytes()
         if np.isfinite(values).all()
         else b""
     )
 
 
-def decode(content: bytes) -> Point | None:
+def decode(content: bytes | None) -> Point | None:
     if not content:
         return None
     _, columns, rows = _HEADER.unpack_from(content)

@@ -1,17 +1,21 @@
-"""Carries a solve's progress to the store, and the store's wishes back, without ever making the solve wait."""
+"""Carries a solve's progress to the store, and the store's wishes back. A store that is away holds up no solve."""
 
 import logging
 import math
 import threading
 import time
+from functools import partial
 from typing import Any
 
 import orjson
 
 from solver_core.conic.problem import Point
 from solver_core.engines.protocol import Progress
+from solver_core.schema.result import Result
 from solver_core.threads import use_cores
-from worker import iterate
+from solver_core.watching import Stage, Watcher
+from worker import interim, iterate, pieces
+from worker.connection import trouble
 from worker.logs import log
 from worker.settings import Settings
 from worker.store import STORE_ERRORS, Scripts
@@ -21,7 +25,12 @@ FLUSH_SECONDS = 0.15
 ROW_GROWTH, ROW_SECONDS = 0.02, 0.25
 # Large checkpoints are spaced out to stay under this rate.
 CHECKPOINT_BYTES_PER_SECOND = 1e6
-FIELDS = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed")
+FIELDS = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed", "phase", "order", "bound")
+# What the solve does next may keep the writing thread from running at all, so it waits this long for its news to be
+# written: a proved result always, and anything else once the job is no longer a quick one.
+WAIT_FOR_PROOF, WAIT_FOR_NEWS, QUICK_SECONDS = 30.0, 0.1, 0.3
+# The phase after the solve. No limit applies to it, since the result is on its way.
+STORING = "store"
 
 
 class Interrupted(BaseException):
@@ -36,34 +45,67 @@ def until_stored(scripts: Scripts, name: str, /, *blobs: bytes, **arguments: Any
             return scripts(name, *blobs, **arguments)
         except STORE_ERRORS as error:
             if not complained:
-                log("waiting for the store", logging.WARNING, job_id=arguments.get("id"), error=str(error))
+                log(
+                    "waiting for the store",
+                    logging.WARNING,
+                    job_id=arguments.get("id"),
+                    store=trouble(error),
+                    error=str(error),
+                )
             complained = True
             time.sleep(0.5)
 
 
-class Reporter:
-    """The solve's progress callback. A thread does the writing."""
+class Reporter(Watcher):
+    """The solve's progress callback and its watcher. A thread does the writing."""
 
     def __init__(self, scripts: Scripts, settings: Settings, job_id: str, token: str, elapsed: float) -> None:
         self.scripts, self.settings, self.attempt = scripts, settings, {"id": job_id, "token": token}
         self.started = self.last_checkpoint = time.monotonic()
         self.earlier_seconds = elapsed
-        self.order, self.cores = "continue", 1
+        self.order, self.cores, self.is_in_contact = "continue", 1, True
         self.rows: list[tuple[int, str]] = []
         self.latest: Progress | None = None
+        self.problem: dict[str, Any] = {}
+        self.stage, self.unsaved = Stage(), list[Result]()
         self._kept = (0, -math.inf)
-        self._ended = threading.Event()
+        self._has_ended, self._woken, self._waiting = False, threading.Event(), list[threading.Event]()
         self._thread = threading.Thread(target=self._flush_until_ended, daemon=True)
         self._thread.start()
+
+    def on_stage(self, stage: Stage) -> None:
+        self.stage = stage
+        if not self.is_quick:
+            self._await_flush(WAIT_FOR_NEWS)
+
+    def on_interim(self, result: Result) -> None:
+        self.unsaved.append(result)
+        if result.status != "undecided":
+            self._await_flush(WAIT_FOR_PROOF)
+        elif not self.is_quick:
+            self._await_flush(WAIT_FOR_NEWS)
+
+    def wants_to_stop(self) -> bool:
+        if self.order in ("yield", "lost"):
+            raise Interrupted
+        return self.order == "cancel"
+
+    def _await_flush(self, seconds: float) -> None:
+        if self.is_in_contact:
+            self._waiting.append(flushed := threading.Event())
+            self._woken.set()
+            flushed.wait(seconds)
+
+    @property
+    def is_quick(self) -> bool:
+        return time.monotonic() - self.started < QUICK_SECONDS
 
     def __call__(self, progress: Progress) -> bool:
         self.latest = progress
         if progress.iteration >= self._kept[0] * (1 + ROW_GROWTH) or progress.elapsed >= self._kept[1] + ROW_SECONDS:
             self._keep(progress)
             use_cores(self.cores)
-        if self.order in ("yield", "lost"):
-            raise Interrupted
-        return self.order == "cancel"
+        return self.wants_to_stop()
 
     def _keep(self, progress: Progress) -> None:
         if progress.iteration > self._kept[0]:
@@ -77,18 +119,34 @@ class Reporter:
         return self.earlier_seconds + time.monotonic() - self.started
 
     def _flush_until_ended(self) -> None:
-        while not self._ended.wait(FLUSH_SECONDS):
-            rows, checkpoint = self.rows[:], self._checkpoint_if_due()
-            is_long = time.monotonic() - self.started > self.settings.short_job_seconds
-            slots = self.settings.long_job_slots if is_long else None
+        while True:
+            self._woken.wait(FLUSH_SECONDS)
+            self._woken.clear()
+            if self._has_ended:
+                return
+            waiting = [self._waiting.pop() for _ in range(len(self._waiting))]
             try:
-                order, running = self.scripts(
-                    "report", checkpoint, rows=rows, elapsed=self.elapsed, long_slots=slots, **self.attempt
-                )
+                self._flush()
+                self.is_in_contact = True
             except STORE_ERRORS:
-                continue
-            del self.rows[: len(rows)]
-            self.order, self.cores = order.decode(), max(1, self.settings.cores // max(1, running))
+                self.is_in_contact = False
+            for flushed in waiting:
+                flushed.set()
+
+    def _flush(self) -> None:
+        if count := len(self.unsaved):
+            interim.save(self.scripts, self.unsaved[count - 1], self.problem, self.attempt)
+            del self.unsaved[:count]
+        checkpoint, staged = pieces.send(self.scripts, self._checkpoint_if_due())
+        is_long = time.monotonic() - self.started > self.settings.short_job_seconds
+        news, slots = self._news(), self.settings.long_job_slots if is_long else None
+        order, running = self.scripts("report", checkpoint, staged_iterate=staged, long_slots=slots, **news)
+        del self.rows[: len(news["rows"])]
+        self.order, self.cores = order.decode(), max(1, self.settings.cores // max(1, running))
+
+    def _news(self) -> dict[str, Any]:
+        stage = {"stage": orjson.dumps(self.stage._asdict()).decode(), "phase": self.stage.phase}
+        return {"rows": self.rows[:], "elapsed": self.elapsed, **stage, **self.attempt}
 
     def _checkpoint_if_due(self) -> bytes:
         if self.latest is None:
@@ -103,13 +161,29 @@ class Reporter:
         return iterate.encode(point)
 
     def stop(self) -> None:
-        self._ended.set()
+        self._has_ended = True
+        self._woken.set()
         self._thread.join()
+
+    def begin_storing(self) -> None:
+        """A large result takes long to write out and send, and must not be lost to a limit meanwhile."""
+        self.stage = self.stage._replace(phase=STORING)
+        # Once more after the thread has ended, since its last write may carry the earlier phase.
+        for _ in range(2):
+            if not self.is_quick:
+                until_stored(self.scripts, "report", b"", **self._news() | {"rows": []})
+            self.stop()
 
     def end(self, state: str, point: Point | None, result: bytes = b"", **summary: Any) -> bool:
         """Write the last rows with the job's next state. False if the attempt had already been fenced off."""
         self.stop()
         if self.latest is not None:
             self._keep(self.latest)
-        arguments = {"rows": self.rows, "elapsed": self.elapsed, "state": state, **summary, **self.attempt}
-        return bool(until_stored(self.scripts, "report", iterate.encode(point), result, **arguments)[0] == b"done")
+        call, order = partial(until_stored, self.scripts), b"incomplete"
+        # Staged pieces expire if the store is away for long.
+        while order == b"incomplete":
+            checkpoint, staged_iterate = pieces.send(call, iterate.encode(point))
+            content, staged_result = pieces.send(call, result)
+            arguments = {"staged_iterate": staged_iterate, "staged_result": staged_result, **summary, **self._news()}
+            order = call("report", checkpoint, content, **arguments | {"state": state, "stage": None})[0]
+        return order == b"done"

@@ -1,8 +1,10 @@
 """Runs one job in a solving process: claim, solve, record."""
 
 import logging
+import math
 import os
 import uuid
+from functools import partial
 from typing import Any
 
 import orjson
@@ -10,14 +12,11 @@ import orjson
 from solver_core.errors import InvalidRequest
 from solver_core.solving import solve
 from solver_core.threads import use_cores
-from worker import iterate
+from worker import interim, iterate, pieces
 from worker.logs import log
 from worker.reporter import Interrupted, Reporter, until_stored
 from worker.settings import Settings
-from worker.store import Scripts
-
-# Redis refuses a longer value.
-LARGEST_RESULT = 2**29 - 2**20
+from worker.store import Scripts, job_key
 
 
 class Runner:
@@ -33,11 +32,15 @@ class Runner:
         )
         if not claim:
             return
-        request, start, iteration, elapsed, attempts = claim
-        log("job started", job_id=job_id, attempt=int(attempts))
+        start_key, iteration, elapsed, attempts, key_name = claim
+        log("job started", job_id=job_id, attempt=int(attempts), key=key_name.decode() or None)
+        fetch = partial(pieces.fetch, partial(until_stored, self.scripts))
+        request, start = fetch(job_key(job_id, "request")), fetch(start_key.decode())
         use_cores(1)
         reporter = Reporter(self.scripts, settings, job_id, token, float(elapsed))
         try:
+            if request is None:
+                raise InvalidRequest("its request is no longer in the store")
             self._solve(orjson.loads(request), start, int(iteration), reporter)
             return
         except Interrupted:
@@ -59,22 +62,22 @@ class Runner:
         )
         log("job failed", logging.WARNING, job_id=job_id, reason=reason)
 
-    def _solve(self, request: dict[str, Any], start: bytes, iteration: int, reporter: Reporter) -> None:
+    def _solve(self, request: dict[str, Any], start: bytes | None, iteration: int, reporter: Reporter) -> None:
         options, most_seconds = request.setdefault("options", {}), self.settings.max_run_seconds
         has_own_limit = options.get("time_limit") is not None
-        options["time_limit"] = options.get("time_limit") or most_seconds
+        options["time_limit"] = options.get("time_limit") or (most_seconds if math.isfinite(most_seconds) else None)
         # A resumed job is left at least one iteration, so that it has an iterate to report.
         used = min(iteration, (options.get("max_iterations") or iteration + 1) - 1), reporter.earlier_seconds
+        reporter.problem, point = request["problem"], iterate.decode(start)
         result = solve(
-            request, on_progress=reporter, warm_start=iterate.decode(start), limits=self.limits, resume_from=used
+            request, on_progress=reporter, watcher=reporter, warm_start=point, limits=self.limits, resume_from=used
         )
+        reporter.begin_storing()
         state, error = "cancelled" if result.stop_reason == "cancelled" else "finished", None
         if result.stop_reason == "time_limit" and not has_own_limit:
             state, error = "failed", f"The job ran past the limit max_run_seconds = {most_seconds:g}."
-        content = result.model_dump_json().encode()
-        if len(content) > LARGEST_RESULT:
-            raise InvalidRequest(f"its result of {len(content)} bytes is more than the store can hold")
-        objective = None if result.objective is None else repr(result.objective)
-        stored = reporter.end(state, result.iterate, content, status=result.status, objective=objective, error=error)
+        summary = interim.summary(result) | {"error": error, "stop_reason": result.stop_reason}
+        summary["merit"] = interim.merit(result, request["problem"])
+        stored = reporter.end(state, result.iterate, result.model_dump_json().encode(), **summary)
         fields: dict[str, Any] = {"state": state, "status": result.status, "seconds": round(result.timing["total"], 4)}
         log("job ended" if stored else "result fenced off", job_id=reporter.attempt["id"], **fields)

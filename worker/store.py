@@ -11,8 +11,10 @@ from typing import Any
 import orjson
 import redis
 
+from worker.connection import connect as connect
+
 # Raise this, and migrate older records when they are read, whenever the meaning of a stored field changes.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PREFIX = "squarely:"
 CHANGES_CHANNEL = PREFIX + "changes"
 TASK_NAME = "squarely.solve"
@@ -21,9 +23,9 @@ SMALL_QUEUE, LARGE_QUEUE = QUEUES = (PREFIX + "queue:small", PREFIX + "queue:lar
 LIVE_STATES = ("queued", "running")
 # The store is away, still loading, read-only or full.
 STORE_ERRORS = (redis.RedisError, OSError)
-SOCKET_TIMEOUT = 5.0
 # A worker that has not been heard from for this long does not count as alive.
 WORKER_SILENCE = 4.0
+_SHARED = ("shared/records", "shared/queues", "shared/endings")
 
 
 def job_key(job_id: str, part: str = "") -> str:
@@ -33,7 +35,7 @@ def job_key(job_id: str, part: str = "") -> str:
 @cache
 def _source(name: str) -> str:
     folder = resources.files("worker") / "lua"
-    return "\n".join((folder / f"{part}.lua").read_text() for part in ("common", name))
+    return "\n".join((folder / f"{part}.lua").read_text() for part in (*_SHARED, name))
 
 
 class Scripts:
@@ -48,12 +50,6 @@ class Scripts:
             self._registered[script] = self.client.register_script(_source(script))
         given = {name: value for name, value in arguments.items() if value is not None}
         return self._registered[script](args=[orjson.dumps(given), *blobs])
-
-
-def connect(url: str) -> Any:
-    """Callers do their own retrying, since they know how long they can wait."""
-    retry = redis.retry.Retry(redis.backoff.NoBackoff(), 1)
-    return redis.Redis.from_url(url, socket_timeout=SOCKET_TIMEOUT, socket_connect_timeout=2, retry=retry)
 
 
 def celery_message(job_id: str, queue: str) -> str:

@@ -14,13 +14,15 @@ from typing import Any
 import orjson
 import psutil
 
+from solver_core.watching import cut_short, extra_grace
+from worker.connection import trouble
+from worker.health import leave_sign_of_life, remove_sign_of_life
 from worker.logs import log
+from worker.reporter import STORING
 from worker.settings import Settings
 from worker.store import QUEUES, STORE_ERRORS, Scripts
 
-BEAT_SECONDS = 0.5
-# After the store has been away, other workers get this long to renew their leases before any is reaped.
-REAPING_DELAY = 3.0
+BEAT_SECONDS = 0.4
 # How long a dispatched job may go unclaimed, once its turn has passed, before its message counts as lost.
 MESSAGE_PATIENCE = 5.0
 DRAIN_SECONDS, EXIT_SECONDS = 3.0, 6.0
@@ -31,9 +33,21 @@ class Attempt:
     id: str
     token: str
     pid: int
-    seconds: float
+    # By the store's clock, which may be stepped, so it is used only to place the start between two beats.
+    age: float
+    # The seconds of earlier attempts.
+    used: float
+    is_cancelled: bool
+    phase: str = "parse"
     time_limit: float | None = None
-    cancelled_for: float = 0.0
+
+
+@dataclass
+class Stopwatch:
+    """Moments of one attempt, on this machine's monotonic clock."""
+
+    started: float
+    told_to_stop: float | None = None
 
 
 class Supervisor:
@@ -41,69 +55,98 @@ class Supervisor:
         self.scripts, self.settings, self.worker_id = scripts, settings, worker_id
         self.draining = threading.Event()
         self.attempts: list[Attempt] = []
+        self.stopwatches: dict[str, Stopwatch] = {}
+        self.last_beat, self.is_in_contact, self.exit_code = time.monotonic(), True, 0
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
     def wait(self) -> None:
-        """Celery may stop first. The supervisor then still has to sign off."""
+        """Celery may stop first. The supervisor then still has to sign off. If nobody asked it to, that is a failure."""
+        if not self.draining.is_set():
+            self.exit_code = 1
         self.drain()
         if self._thread.is_alive():
             self._thread.join()
+        self._exit()
+
+    def _exit(self) -> None:
+        remove_sign_of_life(self.settings.redis_url or "")
+        _exit_with_children(self.exit_code)
 
     def drain(self) -> None:
         """Hand the jobs back and exit. The timer covers a store that does not answer."""
         if not self.draining.is_set():
             self.draining.set()
-            timer = threading.Timer(EXIT_SECONDS, _exit_with_children)
+            timer = threading.Timer(EXIT_SECONDS, self._exit)
             timer.daemon = True
             timer.start()
 
     def _run(self) -> None:
-        in_contact_since = last_beat = time.monotonic()
         while not self.draining.is_set():
             try:
                 self._beat()
-                if time.monotonic() - last_beat > REAPING_DELAY:
-                    in_contact_since = time.monotonic()
-                last_beat = time.monotonic()
-                if last_beat - in_contact_since > REAPING_DELAY:
-                    self._reap()
-            except STORE_ERRORS:
-                in_contact_since = time.monotonic()
+                self._reap()
+                leave_sign_of_life(self.settings.redis_url or "")
+            except STORE_ERRORS as error:
+                if self.is_in_contact:
+                    log(f"the store {trouble(error)}", logging.WARNING, error=str(error))
+                self.is_in_contact = False
+                # A solve may have ended meanwhile, and must get the time to say so.
+                for stopwatch in self.stopwatches.values():
+                    stopwatch.told_to_stop = None
             except Exception:
                 log("the supervisor raised", logging.ERROR, exc_info=True)
             self.draining.wait(min(BEAT_SECONDS, self.settings.lease_seconds / 5))
         with contextlib.suppress(*STORE_ERRORS):
             self._hand_back()
-        _exit_with_children()
+        self._exit()
 
     def _beat(self) -> None:
         settings = self.settings
         alive = {a.id: a.token for a in self.attempts if _status(a.pid) not in (None, psutil.STATUS_STOPPED)}
         holder = {"worker": self.worker_id, "lease": settings.lease_seconds, "long_slots": settings.long_job_slots}
-        rows = self.scripts("heartbeat", alive=alive, draining=self.draining.is_set() or None, **holder)
+        rows = self.scripts("heartbeat", alive=alive, queues=QUEUES, draining=self.draining.is_set() or None, **holder)
         self.attempts = [Attempt(**orjson.loads(row)) for row in rows]
+        now, since = time.monotonic(), time.monotonic() - self.last_beat
+        self.stopwatches = {
+            a.token: self.stopwatches.get(a.token) or Stopwatch(now - a.used - min(max(a.age, 0), since))
+            for a in self.attempts
+        }
         for attempt in self.attempts:
             self._police(attempt)
+        self.last_beat, self.is_in_contact = now, True
+
+    def _is_overdue(self, attempt: Attempt) -> bool:
+        """Whether it has had its grace, since a cancel or its time limit."""
+        stopwatch, now = self.stopwatches[attempt.token], time.monotonic()
+        deadline = stopwatch.started + (attempt.time_limit or self.settings.max_run_seconds)
+        if stopwatch.told_to_stop is None and (attempt.is_cancelled or now > deadline):
+            stopwatch.told_to_stop = max(min(now, deadline), self.last_beat) if self.is_in_contact else now
+        if stopwatch.told_to_stop is None or attempt.phase == STORING:
+            return False
+        grace = self.settings.stop_grace_seconds + extra_grace(stopwatch.told_to_stop - stopwatch.started)
+        return now > stopwatch.told_to_stop + grace
+
+    def _stop(self, attempt: Attempt) -> None:
+        """The job keeps its best result so far."""
+        if attempt.is_cancelled:
+            self._end(attempt, "cancelled")
+        elif attempt.time_limit:
+            message = cut_short(None, "time_limit", attempt.phase).message
+            self._end(attempt, "finished", stop_reason="time_limit", reason=message)
+        else:
+            reason = f"The job ran past the limit max_run_seconds = {self.settings.max_run_seconds:g}."
+            self._end(attempt, "failed", stop_reason="time_limit", reason=reason)
 
     def _police(self, attempt: Attempt) -> None:
-        settings, grace = self.settings, self.settings.stop_grace_seconds
+        settings = self.settings
         if _status(attempt.pid) is None:
             reason = None if self.draining.is_set() else "its solving process died, perhaps killed for want of memory"
             self._end(attempt, "queued", reason=reason)
-        elif attempt.cancelled_for > grace:
-            self._end(attempt, "cancelled")
-        elif attempt.seconds > (attempt.time_limit or settings.max_run_seconds) * 1.1 + grace:
-            limit = (
-                f"time_limit = {attempt.time_limit:g}"
-                if attempt.time_limit
-                else f"max_run_seconds = {settings.max_run_seconds:g}"
-            )
-            self._end(
-                attempt, "failed", stop_reason="time_limit", reason=f"The job was stopped, well past the limit {limit}."
-            )
+        elif self._is_overdue(attempt):
+            self._stop(attempt)
         elif _memory(attempt.pid) > settings.max_job_memory_bytes:
             reason = (
                 f"The job ran out of memory, past the limit max_job_memory_bytes = {settings.max_job_memory_bytes}."
@@ -166,11 +209,11 @@ def _signal(process: psutil.Process | None, action: str) -> None:
             getattr(process, action)()
 
 
-def _exit_with_children() -> None:
+def _exit_with_children(code: int) -> None:
     # The pool would report each of these deaths as a crash.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     children = psutil.Process().children(recursive=True)
     for child in children:
         _signal(child, "kill")
     psutil.wait_procs(children, timeout=1)
-    os._exit(0)
+    os._exit(code)

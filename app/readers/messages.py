@@ -8,7 +8,7 @@ import orjson
 LENGTHS = struct.Struct("<QQ")
 
 
-def frame_head(header: dict[str, Any], body: bytes) -> bytes:
+def frame_head(header: dict[str, Any], body_length: int) -> bytes:
     """What is sent before the body."""
     encoded = orjson.dumps(header)
-    return LENGTHS.pack(len(encoded), len(body)) + encoded
+    return LENGTHS.pack(len(encoded), body_length) + encoded

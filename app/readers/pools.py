@@ -9,19 +9,25 @@ from typing import Any
 import orjson
 import psutil
 
-from app.errors import ApiError
+from app.errors import RETRY_AFTER, ApiError
+from app.readers.budget import MemoryBudget, memory_to_read
 from app.readers.messages import LENGTHS, frame_head
+from app.spool import Spool
 from solver_core.errors import InvalidRequest, LimitExceeded
 from worker.lifetime import die_with_parent
+from worker.pieces import PIECE_BYTES
 from worker.settings import Settings
 
 Process = asyncio.subprocess.Process
+Reply = tuple[dict[str, Any], Spool]
 # A request is heavy if its body is larger than this, or if it expands to more terms than that.
 HEAVY_BYTES, HEAVY_TERMS = 100_000, 20_000
 # A call that has run this long is holding its reader up, so the pool starts another.
 QUICK_SECONDS = 0.25
 # A reader that has grown past this is replaced, which returns its memory.
 RETIRE_BYTES = 2**29
+# After this many readers in a row have failed to start, requests are refused rather than left waiting.
+MOST_FAILED_STARTS = 3
 
 
 class Readers:
@@ -29,6 +35,7 @@ class Readers:
 
     def __init__(self, settings: Settings) -> None:
         self.light, self.heavy = Pool(settings, ready=2, most=6), Pool(settings, ready=1, most=3)
+        self.settings, self.budget = settings, MemoryBudget(settings.upload_memory_bytes)
 
     async def start(self) -> None:
         await asyncio.gather(self.light.start(), self.heavy.start())
@@ -36,12 +43,13 @@ class Readers:
     async def close(self) -> None:
         await asyncio.gather(self.light.close(), self.heavy.close())
 
-    async def call(self, operation: str, body: bytes, **arguments: Any) -> tuple[dict[str, Any], bytes]:
-        request, header, content = {"operation": operation, **arguments}, None, b""
-        if len(body) <= HEAVY_BYTES and operation != "export":
+    async def call(self, operation: str, body: Spool, **arguments: Any) -> Reply:
+        request, header, content = {"operation": operation, **arguments}, None, Spool()
+        if body.size <= HEAVY_BYTES and operation != "export":
             header, content = await self.light.call(request | {"most_terms": HEAVY_TERMS}, body)
         if header is None or header.get("mistakes", [{}])[0].get("limit") == "max_terms":
-            header, content = await self.heavy.call(request, body)
+            async with self.budget.holding(memory_to_read(body, self.settings)):
+                header, content = await self.heavy.call(request, body)
         if "mistakes" in header:
             raise ApiError.refusing(header["mistakes"])
         return header, content
@@ -53,7 +61,7 @@ class Pool:
         self._idle: asyncio.LifoQueue[Process] = asyncio.LifoQueue()
         self._all: set[Process] = set()
         self._starting: set[asyncio.Task[None]] = set()
-        self._slow = 0
+        self._slow = self._failed_starts = 0
 
     async def start(self) -> None:
         await asyncio.gather(*(self._spawn() for _ in range(self.ready)))
@@ -72,12 +80,16 @@ class Pool:
         process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, preexec_fn=die_with_parent())
         assert process.stdin is not None
         self._all.add(process)
-        process.stdin.write(self.settings.model_dump_json(exclude={"api_keys", "redis_url"}).encode() + b"\n")
+        process.stdin.write(
+            self.settings.model_dump_json(exclude={"api_keys", "api_key_names", "redis_url"}).encode() + b"\n"
+        )
         try:
             await _receive(process)
         except asyncio.IncompleteReadError:
+            self._failed_starts += 1
             self._discard(process)
         else:
+            self._failed_starts = 0
             self._idle.put_nowait(process)
 
     def _replenish(self) -> None:
@@ -101,8 +113,10 @@ class Pool:
                 if process.returncode is None:
                     return process
                 self._discard(process)
+            if self._failed_starts >= MOST_FAILED_STARTS and not self._all:
+                raise ApiError(503, "The API cannot start a reader; its log has the cause.", headers=RETRY_AFTER)
 
-    async def call(self, request: dict[str, Any], body: bytes) -> tuple[dict[str, Any], bytes]:
+    async def call(self, request: dict[str, Any], body: Spool) -> Reply:
         process = await self._take()
         try:
             reply = await self._exchange(process, request, body)
@@ -112,10 +126,8 @@ class Pool:
         self._idle.put_nowait(process)
         return reply
 
-    async def _exchange(self, process: Process, header: dict[str, Any], body: bytes) -> tuple[dict[str, Any], bytes]:
-        assert process.stdin is not None
-        process.stdin.writelines([frame_head(header, body), body])
-        reply, started = asyncio.ensure_future(_receive(process)), time.monotonic()
+    async def _exchange(self, process: Process, header: dict[str, Any], body: Spool) -> Reply:
+        reply, started = asyncio.ensure_future(_ask(process, header, body)), time.monotonic()
         try:
             if not (await asyncio.wait([reply], timeout=QUICK_SECONDS))[0]:
                 await self._wait_within_limits(process, reply, started)
@@ -153,7 +165,19 @@ class Pool:
         return LimitExceeded("reading this request takes too much memory", "max_validation_memory_bytes", most)
 
 
-async def _receive(process: Process) -> tuple[dict[str, Any], bytes]:
+async def _ask(process: Process, header: dict[str, Any], body: Spool) -> Reply:
+    assert process.stdin is not None
+    process.stdin.write(frame_head(header, body.size))
+    for piece in body.pieces():
+        process.stdin.write(piece)
+        await process.stdin.drain()
+    return await _receive(process)
+
+
+async def _receive(process: Process) -> Reply:
     assert process.stdout is not None
     header_length, body_length = LENGTHS.unpack(await process.stdout.readexactly(LENGTHS.size))
-    return orjson.loads(await process.stdout.readexactly(header_length)), await process.stdout.readexactly(body_length)
+    header, body = orjson.loads(await process.stdout.readexactly(header_length)), Spool()
+    while body.size < body_length:
+        body.write(await process.stdout.readexactly(min(PIECE_BYTES, body_length - body.size)))
+    return header, body

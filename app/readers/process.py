@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import logging
 import signal
 import sys
@@ -142,15 +143,16 @@ def main() -> None:
     """Serves until the API closes the pipe."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     source, sink = sys.stdin.buffer, sys.stdout.buffer
-    settings = Settings.model_validate_json(source.readline())
+    settings = Settings.model_construct(**json.loads(source.readline()))
     configure_logging(settings.log_level)
     use_cores(1)
     Operations(settings).submit(b'{"problem": {"kind": "minimize", "objective": "x^2"}}')
     reply: Reply = {}, b""
     while True:
-        sink.write(frame_head(*reply))
+        sink.write(frame_head(reply[0], len(reply[1])))
         sink.write(reply[1])
         sink.flush()
+        del reply
         if len(lengths := source.read(LENGTHS.size)) < LENGTHS.size:
             return
         header_length, body_length = LENGTHS.unpack(lengths)

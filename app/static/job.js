@@ -8,6 +8,16 @@ import { plot } from "./plot.js";
 
 const LONGEST_REQUEST_SHOWN = 20000;
 
+const PHASES = {
+  parse: "Reading the problem", presolve: "Simplifying", compile: "Compiling", solve: "Solving", recover: "Looking for points",
+  round: "Rounding to a proof", check: "Checking", level_set: "Finding a level set", store: "Storing the result",
+};
+
+function activity({ stage, attempts }) {
+  const details = [PHASES[stage?.phase] ?? "Solving", stage?.order && `order ${stage.order}`, attempts > 1 && `attempt ${attempts}`];
+  return `${details.filter(Boolean).join(", ")}.${stage?.bound == null ? "" : ` Proved so far: ${stage.bound}.`}`;
+}
+
 function card(title) {
   const body = html("div", { class: "stack" });
   const node = html("section", { class: "card", "aria-label": title }, html("h2", {}, title), body);
@@ -52,7 +62,7 @@ class JobPage {
   showState() {
     const { job, result, path } = this;
     const outcome = outcomeOf(job);
-    const waiting = { queued: "Waiting for a worker.", running: job.attempts > 1 ? `Solving, attempt ${job.attempts}.` : "Solving." };
+    const waiting = { queued: "Waiting for a worker.", running: activity(job) };
     this.verdict.className = `card verdict ${outcome}`;
     this.verdict.replaceChildren(badge(outcome), html("p", { class: "sentence" }, job.error ?? result?.message ?? waiting[job.state] ?? ""),
       ...(result?.warnings ?? []).map((warning) => html("p", { class: "warning" }, warning)));
@@ -119,9 +129,10 @@ export async function showJob(id, signal) {
   for await (const [name, data] of events(`${page.path}/events`, signal)) {
     if (name === "progress") page.addRow(data);
     else if (name === "result") Object.assign(page, { result: data, job: { ...page.job, status: data.status } }).showResult();
+    else if (name === "stage") page.job.stage = data;
     else page.job = { ...page.job, ...data };
     // Past states replay when the page opens, and `finished` says nothing until the result follows it.
-    if (name === "result" || (name === "state" && !page.job.finished_at && data.state !== "finished")) page.showState();
+    if (name === "result" || (name !== "progress" && !page.job.finished_at && data.state !== "finished")) page.showState();
   }
   if (page.result) page.expanded = await expanding;
   page.drawSoon();

@@ -1,6 +1,5 @@
 """What an engine is given and what it returns."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -9,69 +8,12 @@ from solver_core.arrays import Array
 from solver_core.conic.problem import ConicProblem, Measures, Point
 from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
 from solver_core.conic.sharp_rays import sharp_dual_ray, sharp_primal_ray
+from solver_core.engines.monitor import Callback as Callback
+from solver_core.engines.monitor import Monitor as Monitor
+from solver_core.engines.monitor import Progress as Progress
 from solver_core.schema.result import StopReason
 
 Finding = Literal["optimal", "infeasible", "unbounded", "unknown"]
-
-
-@dataclass
-class Progress:
-    iteration: int
-    primal: float
-    dual: float
-    gap: float
-    objective: float
-    rho: float | None
-    elapsed: float
-    point: Point
-
-
-# Receives progress, and returns true to stop the solve.
-Callback = Callable[[Progress], bool | None]
-
-
-class Monitor:
-    """Counts iterations and time through all the engine runs of one request."""
-
-    def __init__(
-        self,
-        callback: Callback | None = None,
-        max_iterations: int | None = None,
-        time_limit: float | None = None,
-        iteration: int = 0,
-        elapsed: float = 0.0,
-    ) -> None:
-        self.callback, self.max_iterations, self.time_limit = callback, max_iterations, time_limit
-        self.iteration, self.started = iteration, time.perf_counter() - elapsed
-        self.cancelled = False
-        self.methods: list[str] = []
-
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self.started
-
-    @property
-    def stop_reason(self) -> StopReason | None:
-        if self.cancelled:
-            return "cancelled"
-        if self.max_iterations is not None and self.iteration >= self.max_iterations:
-            return "iteration_limit"
-        if self.time_limit is not None and self.elapsed >= self.time_limit:
-            return "time_limit"
-        return None
-
-    @property
-    def is_out_of_time(self) -> bool:
-        """Whether even work that takes no iterations must stop."""
-        return self.cancelled or (self.time_limit is not None and self.elapsed >= self.time_limit)
-
-    def advance(self) -> StopReason | None:
-        self.iteration += 1
-        return self.stop_reason
-
-    def report(self, measures: Measures, point: Point, rho: float | None = None) -> None:
-        if self.callback and self.callback(Progress(self.iteration, *measures, rho, self.elapsed, point)):
-            self.cancelled = True
 
 
 @dataclass

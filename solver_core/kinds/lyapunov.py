@@ -1,6 +1,7 @@
 """The kind `lyapunov`."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -59,6 +60,8 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
         certificate.values |= certificate_out(invariance.program, invariance.proof).values
         attempt = wording.with_further_claims(attempt, certificate, [invariance])
     elif system.region.inequalities and system.is_interior:
+        stable_so_far = {"values": values, "certificate": certificate}
+        context.keep(partial(wording.result, "solved", message, attempt, context, **stable_so_far))
         with context.timed("level_set"):
             levels = largest_level(system, function, context)
         if levels and levels[0].proof:

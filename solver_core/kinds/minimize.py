@@ -1,5 +1,6 @@
 """The kinds `minimize` and `maximize`. A maximum is found as the minimum of the negative, and turned round here."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,9 +41,16 @@ MAXIMIZE = Words(-1, "maximum", "at most", "upper", "highest", "above: it rises"
 def solve_minimize(model: PolynomialOnSet, context: Context) -> Result:
     model, signs = with_proved_signs(model, context)
     survey, words = Survey(model, context.options.tolerance, context.timed), MAXIMIZE if model.is_negated else MINIMIZE
-    attempt = lower_bound(survey, context)
-    if not (attempt.accepted and survey.points) and (result := _no_optimum(attempt, survey, words, context)):
-        return result
+    context.monitor.sign = words.sign
+    answer = partial(_report, signs, survey, words, context)
+    attempt = lower_bound(survey, context, answer)
+    if attempt.accepted and survey.points:
+        return answer(attempt)
+    return _no_optimum(attempt, survey, words, context) or answer(attempt)
+
+
+def _report(signs: list[Attempt], survey: Survey, words: Words, context: Context, attempt: Attempt) -> Result:
+    model = survey.model
     fields = _numbers(attempt, survey, words, context)
     if "certificate" in fields:
         attempt = wording.with_signs(attempt, fields["certificate"], model, signs)

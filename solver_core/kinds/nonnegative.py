@@ -39,7 +39,8 @@ def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
 
     if point is None:
         programs = map(model.nonnegativity, model.orders)
-        attempt = climb(goal_on_set(survey, programs, is_reached, context), context)
+        goal = goal_on_set(survey, programs, is_reached, context)
+        attempt = climb(replace(goal, answer=lambda best: _report(best, model, signs, context)), context)
         if point is None:
             return _report(attempt, model, signs, context)
     return _refuted(point, unsigned, context)

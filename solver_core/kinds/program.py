@@ -1,5 +1,6 @@
 """The kind `program`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +17,15 @@ MOST_MOMENTS = 200_000
 
 
 def solve_program(program: SosProgram, context: Context) -> Result:
-    attempt = ray = _climb(program, context)
+    attempt = ray = _climb(program, context, lambda best: _report(best, best, context))
     if ray.finding == "unbounded":
         # The ray needs a feasible point to start from.
         attempt = _climb(replace(program, objective=None), context)
+    return _report(attempt, ray, context)
+
+
+def _report(attempt: Attempt, ray: Attempt, context: Context) -> Result:
+    program = attempt.program
     if attempt.finding == "infeasible":
         opening = "The program has no solution with certificates of these orders"
         closing = "Higher orders or degrees may succeed." if program.variables else ""
@@ -49,7 +55,7 @@ def _gives_way(attempt: Attempt, context: Context) -> bool:
     )
 
 
-def _climb(program: SosProgram, context: Context) -> Attempt:
+def _climb(program: SosProgram, context: Context, answer: Callable[[Attempt], Result] | None = None) -> Attempt:
     def is_reached(best: Attempt) -> bool:
         is_optimal = program.objective is None or (
             best.finding == "optimal" and best.sparsity == "none" and not _gives_way(best, context)
@@ -57,7 +63,7 @@ def _climb(program: SosProgram, context: Context) -> Attempt:
         return best.accepted and is_optimal
 
     is_order_free = all(claim.order is None for claim in program.claims)
-    return climb(Goal([program], is_reached, may_raise_order=is_order_free), context)
+    return climb(Goal([program], is_reached, may_raise_order=is_order_free, answer=answer), context)
 
 
 def _numbers(attempt: Attempt, context: Context) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 
+from solver_core.deadline import checkpoint
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational
@@ -19,6 +20,7 @@ class Budget:
         self.most_bits = int(4 * limits.max_digits * math.log2(10))
 
     def spend(self, terms: float, degree: int = 0, height: int = 0) -> None:
+        checkpoint()
         self.require_room(terms, degree, height)
         self.spent += self._cost(terms, degree, height)
 

@@ -16,6 +16,7 @@ from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import packing
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.scaling import equilibrate, with_unit_rows
+from solver_core.deadline import checkpoint
 from solver_core.engines.admm.affine import normal_solver
 from solver_core.kernel.evidence import Decomposition, Proof, Square
 from solver_core.polynomial import chebyshev
@@ -89,6 +90,7 @@ class ExactSystem:
             return
         columns = []
         for i, entry in enumerate(square.basis):
+            checkpoint()
             left = entry if square.weight == UNIT else self.multiply(square.weight, entry)
             doubled = left.scaled(2 * ONE)
             columns += [

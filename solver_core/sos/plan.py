@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.deadline import checkpoint
 from solver_core.errors import LimitExceeded
-from solver_core.limits import Limits
+from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
 from solver_core.polynomial.exact import Polynomial
 from solver_core.polynomial.table import Terms, monomial_rows, multiplied, stacked
 from solver_core.reductions.symmetry import character_of, sign_characters
@@ -18,8 +19,6 @@ from solver_core.sos.basis import Bases
 from solver_core.sos.sparsity import term_sparse, variable_cliques
 from solver_core.statement.program import Claim
 
-# Peak bytes for each entry of a Gram triangle (engine, check and JSON result together), and for each non-zero of A.
-BYTES_PER_ENTRY, BYTES_PER_NONZERO = 600, 200
 MOST_CANDIDATES, MOST_TERM_SPARSE = 200_000, 4000
 
 
@@ -124,6 +123,7 @@ class Planner:
         counts: dict[tuple[tuple[int, ...], int], float] = {}
         total = 0.0
         for weight, variables, degree in wanted:
+            checkpoint()
             if degree < 0:
                 continue
             shape = tuple(self.caps[variables].tolist()), degree

@@ -1,6 +1,6 @@
 """One try at proving a program: compile it one way, solve it, and look for evidence that the kernel accepts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from solver_core.certificates.checking import check_proof
 from solver_core.certificates.numerical import check_numerically
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.sharp_rays import ray_report
+from solver_core.deadline import OutOfTime, checkpoint
 from solver_core.engines.choice import estimate_cost
 from solver_core.engines.protocol import Outcome
 from solver_core.kernel.evidence import Proof
@@ -82,6 +83,10 @@ class Attempt:
         return self.moments(claim) if pressure is None else Moments(self.compiled, pressure, claim)
 
 
+# Is shown an attempt before work on it that may not end in time.
+Keep = Callable[[Attempt], None]
+
+
 def attempt_from(program: SosProgram, proof: Proof, context: Context) -> Attempt:
     """For a proof that was found without an engine."""
     with context.timed("check"):
@@ -91,7 +96,9 @@ def attempt_from(program: SosProgram, proof: Proof, context: Context) -> Attempt
     )
 
 
-def make_attempt(program: SosProgram, formulation: Formulation, survey: Survey | None, context: Context) -> Attempt:
+def make_attempt(
+    program: SosProgram, formulation: Formulation, survey: Survey | None, context: Context, keep: Keep
+) -> Attempt:
     with context.timed("presolve"):
         compiled = Compiled(program, formulation, context.limits)
     if compiled.obstacle:
@@ -106,7 +113,7 @@ def make_attempt(program: SosProgram, formulation: Formulation, survey: Survey |
         return _with_ray(program, compiled, outcome)
     if outcome.measures is None and outcome.finding != "optimal":
         return attempt
-    return Prover(attempt, survey, context).prove()
+    return Prover(attempt, survey, context).prove(keep)
 
 
 class Prover:
@@ -122,10 +129,11 @@ class Prover:
         # A closer solve may show that the data is infeasible after all.
         self.ray: Outcome | None = None
 
-    def prove(self) -> Attempt:
+    def prove(self, keep: Keep) -> Attempt:
         attempt = self._numbers()
         if self.outcome.error > ROUGHEST and self.outcome.finding != "optimal":
             return _unproved(attempt, f"its residuals are {attempt.error:.1e}")
+        keep(attempt)
         self._look_around(attempt)
         if self._is_contradicted(attempt):
             return _unproved(attempt, "a point of the set contradicts it")
@@ -136,6 +144,7 @@ class Prover:
         if proved is None:
             return _with_ray(self.program, self.compiled, self.ray) if self.ray else _unproved(attempt, self.reason)
         if self.options.exact and not proved.check.exact:
+            keep(replace(proved, accepted=self._is_optimal(proved)))
             rounding = self._rounding(exact=True)
             exact = self._first(rounding.without_solving()) or self._first(
                 rounding.by_solving(self._solve, self._zeros)
@@ -160,8 +169,8 @@ class Prover:
         return Rounding(self.compiled, self.outcome, self.options.tolerance, exact)
 
     def _first(self, candidates: Iterable[Proof]) -> Attempt | None:
-        with self.context.timed("round"):
-            try:
+        try:
+            with self.context.timed("round"):
                 for candidate in candidates:
                     attempt = self._attempt(candidate)
                     assert attempt.proof is not None
@@ -170,10 +179,11 @@ class Prover:
                     if check.passed:
                         return replace(attempt, check=check)
                     self.reason = self.reason or check.reason
-                    if self.context.monitor.is_out_of_time:
-                        break
-            except np.linalg.LinAlgError:
-                self.reason = self.reason or "its numbers are too large to round"
+                    checkpoint()
+        except np.linalg.LinAlgError:
+            self.reason = self.reason or "its numbers are too large to round"
+        except OutOfTime:
+            self.reason = self.reason or "there was no time to round it"
         return None
 
     def _by_tightening(self) -> Attempt | None:

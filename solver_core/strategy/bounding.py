@@ -1,5 +1,9 @@
 """The goal of a lower bound on one polynomial, which several kinds need."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+from solver_core.schema.result import Result
 from solver_core.search.survey import Survey
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
@@ -7,7 +11,7 @@ from solver_core.strategy.ladder import climb
 from solver_core.strategy.shortcuts import as_constant, goal_on_set
 
 
-def lower_bound(survey: Survey, context: Context) -> Attempt:
+def lower_bound(survey: Survey, context: Context, answer: Callable[[Attempt], Result] | None = None) -> Attempt:
     """Climbs until a point meets the bound, or `survey.escape` shows that there is none."""
     model = survey.model
     if model.polynomial.is_constant and model.denominator.is_constant:
@@ -27,4 +31,4 @@ def lower_bound(survey: Survey, context: Context) -> Attempt:
         return best.finding != "unbounded" and survey.escape is not None
 
     programs = map(model.lower_bound, model.orders)
-    return climb(goal_on_set(survey, programs, is_reached, context), context)
+    return climb(replace(goal_on_set(survey, programs, is_reached, context), answer=answer), context)

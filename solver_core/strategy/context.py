@@ -1,7 +1,7 @@
 """What one request's work shares: options, limits, the clock, and the parts of the result that every kind fills."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,20 +9,14 @@ from typing import Any
 import numpy as np
 
 from solver_core.conic.problem import ConicProblem, Point
+from solver_core.deadline import checkpoint
 from solver_core.engines import choice
 from solver_core.engines.protocol import Monitor, Outcome, Settings
 from solver_core.limits import Limits
 from solver_core.schema.request import Options
 from solver_core.schema.result import Residuals, Result, Sizes, SolverReport, Status, StopReason
-
-WHY_UNDECIDED: dict[StopReason, str] = {
-    "iteration_limit": "The iteration limit was reached first. Raise max_iterations, or try method interior_point.",
-    "time_limit": "The time limit was reached first. Raise time_limit, or loosen the tolerance.",
-    "cancelled": "The job was cancelled first.",
-    "stalled": "The engine stopped making progress. Try another method, a looser tolerance, or rescaling the problem.",
-    "converged": "The engine converged, but its answer failed the check. Try a tighter tolerance, or rescaling.",
-    "presolve": "Presolve could not settle it.",
-}
+from solver_core.threads import follow_the_load
+from solver_core.watching import WHY_IT_ENDED
 
 
 def sizes_of(problem: ConicProblem) -> Sizes:
@@ -38,22 +32,55 @@ class Context:
     # Used by the first engine run whose data it fits.
     warm_start: Point | None = None
     warm_started: bool = False
+    started: float = field(default_factory=time.perf_counter)
     # A limit ended the ladder while it still had rungs to try.
     was_cut_short: bool = False
     warnings: list[str] = field(default_factory=list)
     timing: dict[str, float] = field(default_factory=dict)
+    statement: dict[str, Any] | None = None
+    # Makes the best result so far, for a solve that cannot finish.
+    interim: Callable[[], Result] | None = None
+    # Results are made for `interim` only if somebody is there to take them.
+    is_watched: bool = False
+    _is_interim: bool = False
     _nested: float = 0.0
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:
         """Time in a phase within this one counts only for that."""
         started, outer, self._nested = time.perf_counter(), self._nested, 0.0
+        self.monitor.phases.append(phase)
         try:
+            if not self._is_interim:
+                self.monitor.announce(phase=self.monitor.phases[0])
+                follow_the_load()
+                checkpoint()
             yield
         finally:
+            self.monitor.phases.pop()
             spent = time.perf_counter() - started
             self.timing[phase] = self.timing.get(phase, 0.0) + spent - self._nested
             self._nested = outer + spent
+
+    def keep(self, make: Callable[[], Result], bound: float | None = None) -> None:
+        """Notes the best result so far, before work that may not end in time."""
+
+        def interim() -> Result:
+            warnings, self.warnings, self._is_interim = self.warnings, list(self.warnings), True
+            try:
+                return self.completed(make())
+            finally:
+                self.warnings, self._is_interim = warnings, False
+
+        self.interim = interim
+        self.monitor.announce(bound=bound)
+        if self.is_watched:
+            self.monitor.watcher.on_interim(interim())
+
+    def completed(self, result: Result) -> Result:
+        result.statement, result.warnings = self.statement, self.warnings
+        result.timing = self.timing | {"total": time.perf_counter() - self.started}
+        return result
 
     def warn(self, *warnings: str) -> None:
         self.warnings += [warning for warning in warnings if warning not in self.warnings]
@@ -78,8 +105,10 @@ class Context:
 
     def why_cut_short(self, otherwise: str) -> str:
         """A sentence on the limit that ended the ladder, if one did."""
+        if self._is_interim:
+            return ""
         reason = self.monitor.stop_reason
-        return WHY_UNDECIDED[reason] if self.was_cut_short and reason else otherwise
+        return WHY_IT_ENDED[reason] if self.was_cut_short and reason else otherwise
 
     def result(
         self,
@@ -96,8 +125,8 @@ class Context:
         )
         if status == "undecided" or self.was_cut_short:
             stop_reason = self.monitor.stop_reason or stop_reason
-        if status == "undecided":
-            message = f"{message} {advice if advice and not self.monitor.stop_reason else WHY_UNDECIDED[stop_reason]}"
+        if status == "undecided" and not self._is_interim:
+            message = f"{message} {advice if advice and not self.monitor.stop_reason else WHY_IT_ENDED[stop_reason]}"
         if self.warm_start is not None and not self.warm_started and self.options.warm_start:
             self.warn("The warm start was not used: that job's conic data has another shape.")
         methods = self.monitor.methods

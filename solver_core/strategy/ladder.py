@@ -1,19 +1,23 @@
 """The one ladder of attempts that every polynomial kind climbs: cheapest first, keeping the best so far."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from solver_core.deadline import OutOfTime
 from solver_core.engines.choice import estimate_cost
 from solver_core.errors import LimitExceeded
 from solver_core.polynomial.exact import to_float
 from solver_core.reductions.denominator import Denominators
+from solver_core.schema.result import Result
 from solver_core.search.survey import Survey
 from solver_core.sos.compiler import Formulation
 from solver_core.sos.plan import Planner, Sparsity, choose_sparsities, plan_all
 from solver_core.statement.program import SosProgram
-from solver_core.strategy.attempt import AFFORDABLE, Attempt, make_attempt
+from solver_core.strategy.attempt import AFFORDABLE, Attempt, Keep, make_attempt
 from solver_core.strategy.context import Context
 from solver_core.strategy.frames import frames
+from solver_core.strategy.keeping import Keeper
 
 # Estimated seconds for the last solve, up to which one more order is tried unasked.
 SPARE_ORDER_COST = 0.5
@@ -41,25 +45,31 @@ class Goal:
     may_raise_order: bool = False
     # Orders after the first are tried only while they look affordable.
     while_affordable: bool = False
+    # The request's result if this accepted attempt were the last. None for a goal that is only a step towards it.
+    answer: Callable[[Attempt], Result] | None = None
 
 
 def climb(goal: Goal, context: Context) -> Attempt:
     best: Attempt | None = None
-    for attempt in _orders(goal, context):
+    keep = Keeper(goal.answer, context)
+    for attempt in _orders(goal, keep, context):
         best = attempt if best is None else max(best, attempt, key=_merit)
         if goal.is_reached(best) or best.finding == "unbounded":
             return best
+        keep(best)
     assert best is not None
     if goal.may_raise_order and _lacks_only_a_proof(best) and not context.monitor.stop_reason:
-        spare = next(_orders(Goal([_raised(best.program)], survey=goal.survey), context))
-        best = spare if spare.accepted else best
+        with suppress(OutOfTime):
+            spare = next(_orders(Goal([_raised(best.program)], survey=goal.survey), keep, context))
+            best = spare if spare.accepted else best
     context.was_cut_short = context.monitor.stop_reason is not None
     return best
 
 
-def _orders(goal: Goal, context: Context) -> Iterator[Attempt]:
+def _orders(goal: Goal, keep: Keep, context: Context) -> Iterator[Attempt]:
     has_tried = False
     for program in goal.programs:
+        context.monitor.announce(order=program.order)
         if not has_tried:
             yield from filter(None, (shortcut(program) for shortcut in goal.shortcuts))
         try:
@@ -69,13 +79,17 @@ def _orders(goal: Goal, context: Context) -> Iterator[Attempt]:
                 )
                 return
             for sparsity in _sparsities(program, context):
-                for attempt in _frames(program, sparsity, goal.survey, context):
+                for attempt in _frames(program, sparsity, goal.survey, keep, context):
                     yield attempt
                     if not has_tried:
                         has_tried = True
                         yield from filter(None, (fallback(program) for fallback in goal.fallbacks))
                     if context.monitor.stop_reason:
                         return
+        except OutOfTime:
+            if not has_tried:
+                raise
+            return
         except LimitExceeded as error:
             if not has_tried:
                 raise
@@ -99,7 +113,9 @@ def _is_affordable(program: SosProgram, context: Context) -> bool:
     return has_patience and sum(plan.memory for plan in plans) <= AUTOMATIC_BYTES
 
 
-def _frames(program: SosProgram, sparsity: Sparsity, survey: Survey | None, context: Context) -> Iterator[Attempt]:
+def _frames(
+    program: SosProgram, sparsity: Sparsity, survey: Survey | None, keep: Keep, context: Context
+) -> Iterator[Attempt]:
     tried: list[Attempt] = []
     proposals = frames(program, context.options.cone, sparsity, survey, tried)
     while not tried or _may_do_better(tried):
@@ -109,7 +125,9 @@ def _frames(program: SosProgram, sparsity: Sparsity, survey: Survey | None, cont
         if frame is None:
             return
         try:
-            tried.append(make_attempt(program, Formulation(frame, sparsity, context.options.cone), survey, context))
+            tried.append(
+                make_attempt(program, Formulation(frame, sparsity, context.options.cone), survey, context, keep)
+            )
         except LimitExceeded:
             if not tried:
                 raise

@@ -1,5 +1,6 @@
 """The `squarely` command. Its modules import what they need inside each command, so that --help is instant."""
 
+import os
 import sys
 from importlib.metadata import version
 
@@ -36,6 +37,9 @@ for other in (
 
 
 def main() -> None:
+    # Kubernetes sets this to an address, for a Service that is named squarely.
+    if "://" in os.environ.get("SQUARELY_PORT", ""):
+        del os.environ["SQUARELY_PORT"]
     try:
         if "-AMPL" in sys.argv[1:]:
             from squarely.cli.ampl import answer

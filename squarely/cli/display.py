@@ -26,14 +26,26 @@ class ProgressLine:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
     def show(self, row: Any) -> None:
-        if (self.is_live and time.monotonic() - self.drawn_at > 0.05) or (self.always and not self.is_live):
+        measures = "  ".join(f"{name} {getattr(row, name) or 0:.1e}" for name in ("primal", "dual", "gap"))
+        objective = f"objective {row.objective or 0:.7g}"
+        self._draw(f"{row.iteration:>6}  {measures}  {row.elapsed:.1f} s  {objective}  {_stage_text(row)}", 0.05)
+
+    def show_stage(self, stage: Any, elapsed: float | None = None) -> None:
+        """For phases that have no iterations."""
+        self._draw(_stage_text(stage) + ("" if elapsed is None else f"  {elapsed:.0f} s"), 1.0 if elapsed else 0.0)
+
+    def _draw(self, line: str, after_seconds: float) -> None:
+        if self.is_live and time.monotonic() - self.drawn_at >= after_seconds:
             self.drawn_at = time.monotonic()
-            measures = "  ".join(f"{name} {getattr(row, name) or 0:.1e}" for name in ("primal", "dual", "gap"))
-            line = f"{row.iteration:>6}  {measures}  {row.elapsed:.1f} s  objective {row.objective or 0:.7g}"
-            if self.is_live:
-                print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
-            else:
-                print(line, file=sys.stderr, flush=True)
+            line = printable(line)[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+        elif self.always and not self.is_live:
+            print(printable(line), file=sys.stderr, flush=True)
+
+
+def _stage_text(stage: Any) -> str:
+    order = "" if stage.order is None else f", order {stage.order}"
+    return stage.phase + order + ("" if stage.bound is None else f", proved {stage.bound:.7g}")
 
 
 def _point(point: dict[str, float]) -> str:

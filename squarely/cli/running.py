@@ -1,7 +1,6 @@
 """Runs a request in this process or on a service. The first Ctrl-C cancels it and keeps the best iterate."""
 
 import contextlib
-import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ import solver_core
 from solver_core.schema.result import Result
 from squarely.cli.display import ProgressLine, show_result
 from squarely.cli.exits import Exit
+from squarely.cli.local import solve_here
 from squarely.cli.options import SolveFlags
 from squarely.errors import InvalidRequest
 
@@ -57,7 +57,7 @@ def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
     if flags.name:
         request["name"] = flags.name
     if flags.url is None:
-        return _solve_here(request)
+        return solve_here(request, limits())
     from squarely.client.client import Client
 
     with Client(flags.url, api_key=flags.api_key) as client:
@@ -71,24 +71,6 @@ def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
 
 def follow(job: "Job", always: bool = False) -> Result:
     with ProgressLine(always) as line:
-        for row in job.progress():
+        for row in job.progress(on_stage=line.show_stage):
             line.show(row)
     return job.wait()
-
-
-def _solve_here(request: dict[str, Any]) -> Result:
-    solve, interrupted = solver_core.solve, False
-
-    def interrupt(*_: object) -> None:
-        nonlocal interrupted
-        interrupted = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with ProgressLine() as line, local_mistakes():
-
-        def on_progress(progress: Any) -> bool:
-            line.show(progress)
-            return interrupted
-
-        signal.signal(signal.SIGINT, interrupt)
-        return solve(request, on_progress=on_progress, limits=limits())

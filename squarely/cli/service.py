@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import socket
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,6 +20,7 @@ Workers = Annotated[int | None, Option(min=1, help="Long jobs that run at once; 
 RedisUrl = Annotated[str | None, Option(help="The job store (SQUARELY_REDIS_URL).")]
 Anonymous = Annotated[bool, Option("--allow-anonymous", help="Allow listening beyond loopback with no API key.")]
 Parent = Annotated[int | None, Option(hidden=True)]
+HEALTH_SECONDS = 4
 GREETING = """Squarely is ready at {url}
 
 Open that address for the dashboard, or try:
@@ -42,20 +44,24 @@ def read_settings(**flags: object) -> "Settings":
         raise InvalidRequest(
             "; ".join(f"SQUARELY_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors())
         ) from None
-    if settings.redis_url and not settings.redis_url.startswith(("redis://", "rediss://", "unix://")):
-        raise InvalidRequest("the Redis URL must start with redis://, rediss:// or unix://")
     return settings
 
 
 @contextlib.contextmanager
 def _launching(needs_store: bool, parent: int | None, **flags: object) -> Iterator["Settings"]:
     from squarely.launcher import LaunchError
+    from worker.connection import check_url
     from worker.lifetime import stop_when_orphaned
     from worker.logs import configure_logging
 
     settings = read_settings(**flags)
     if needs_store and not settings.redis_url:
         raise InvalidRequest("this role needs a store: pass --redis-url or set SQUARELY_REDIS_URL")
+    try:
+        if settings.redis_url:
+            check_url(settings.redis_url)
+    except ValueError as error:
+        raise InvalidRequest(str(error)) from None
     configure_logging(settings.log_level)
     if parent:
         stop_when_orphaned(parent)
@@ -95,8 +101,6 @@ def api(
     parent: Parent = None,
 ) -> None:
     """Run the API alone."""
-    import socket
-
     from app.main import run_api
     from squarely.launcher import listen
 
@@ -116,21 +120,35 @@ def worker(workers: Workers = None, redis_url: RedisUrl = None, parent: Parent =
 
 def health(
     port: Port = 8000,
-    worker: Annotated[bool, Option("--worker", help="Ask the store about a worker on this host instead.")] = False,
+    worker: Annotated[bool, Option("--worker", help="Ask about a worker on this host instead.")] = False,
     redis_url: RedisUrl = None,
 ) -> None:
     """Exit with 0 if the API on this host answers. For container health checks."""
-    import httpx
-
-    from worker.store import STORE_ERRORS, connect, workers_on_this_host
-
     try:
-        if worker:
-            with _launching(True, None, redis_url=redis_url) as settings:
-                is_well = bool(workers_on_this_host(connect(settings.redis_url or "")))
-        else:
-            is_well = httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).is_success
-    except (httpx.TransportError, *STORE_ERRORS) as error:
+        is_well = _worker_is_well(redis_url) if worker else _api_is_well(port)
+    except OSError as error:
         raise SquarelyError(f"no answer: {error}") from None
     if not is_well:
         raise SquarelyError("not healthy")
+
+
+def _api_is_well(port: int) -> bool:
+    """By hand, since loading an HTTP client would cost more than all the rest."""
+    with socket.create_connection(("127.0.0.1", port), HEALTH_SECONDS) as connection:
+        connection.sendall(b"HEAD /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
+        return connection.makefile("rb").readline(100).split()[1:2] == [b"200"]
+
+
+def _worker_is_well(redis_url: str | None) -> bool:
+    from worker.health import has_sign_of_life
+
+    if has_sign_of_life(redis_url or os.environ.get("SQUARELY_REDIS_URL", "")):
+        return True
+    from worker.store import STORE_ERRORS, connect, workers_on_this_host
+
+    # The worker may run as another user, or with another temporary folder.
+    with _launching(True, None, redis_url=redis_url) as settings:
+        try:
+            return bool(workers_on_this_host(connect(settings.redis_url or "")))
+        except STORE_ERRORS as error:
+            raise SquarelyError(f"no answer: {error}") from None

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any, Literal
 
@@ -16,7 +16,14 @@ from squarely.errors import JobFailed, NotFound, WaitTimeout
 POLL_SECONDS = 20.0
 
 
-class Progress(BaseModel):
+class Stage(BaseModel):
+    phase: str = "solve"
+    order: int | None = None
+    # The objective of the best proved result so far.
+    bound: float | None = None
+
+
+class Progress(Stage):
     iteration: int
     primal: float | None
     dual: float | None
@@ -36,6 +43,7 @@ class JobInfo(BaseModel):
     finished_at: datetime | None = None
     attempts: int = 0
     progress: Progress | None = None
+    stage: Stage | None = None
     status: str | None = None
     objective: float | None = None
     error: str | None = None
@@ -84,11 +92,13 @@ class Job:
             raise JobFailed(self.id, self.info.error or "the job failed")
         return self.info.result
 
-    def progress(self) -> Iterator[Progress]:
+    def progress(self, on_stage: Callable[[Stage], None] | None = None) -> Iterator[Progress]:
         """Every progress row from the start, as it arrives, until the job ends."""
         for name, data in self._transport.events(f"{self._path}/events"):
             if name == "progress":
                 yield Progress.model_validate_json(data)
+            elif name == "stage" and on_stage:
+                on_stage(Stage.model_validate_json(data))
             elif name == "result":
                 self.refresh().info.result = Result.model_validate_json(data)
                 return

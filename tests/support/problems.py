@@ -117,3 +117,18 @@ def solve(problem, expect="solved", **options):
         )
         assert check.passed, check.reason
     return result
+
+
+def wide(columns, **options):
+    """A linear program that is quick to solve, with a long request and a longer result."""
+    a = {"shape": [1, columns], "rows": [0], "cols": [0], "values": [1.0]}
+    c = [1 + k / columns for k in range(columns)]
+    return {"problem": {"kind": "conic", "A": a, "b": [1.0], "c": c, "cones": {"l": columns}}, "options": options}
+
+
+def with_a_slow_order(**options):
+    """Order 1 proves a loose bound at once, and order 2 then spends long in single factorisations."""
+    edges = [f"x{k}*x{(k + step) % 25}" for k in range(25) for step in (1, 3, 7)]
+    signs = [f"x{k}^2 = 1" for k in range(25)]
+    problem = {"kind": "minimize", "objective": " + ".join(edges), "subject_to": signs, "max_order": 2}
+    return {"problem": problem, "options": {"method": "interior_point", "sparsity": "none", **options}}

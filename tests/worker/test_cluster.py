@@ -36,6 +36,7 @@ class Cluster(contextlib.ExitStack):
         given = {
             name.removeprefix("SQUARELY_"): re.sub(r"\$\{\w+:-(.*)\}", r"\1", value)
             for name, value in SERVICES[role]["environment"].items()
+            if value
         }
         return given | {
             "REDIS_URL": given["REDIS_URL"].replace("redis:6379", f"127.0.0.1:{self.redis_port}"),

@@ -1,4 +1,5 @@
 import json
+import re
 import struct
 import uuid
 from pathlib import Path
@@ -11,7 +12,8 @@ from solver_core.conic.problem import Point
 from solver_core.engines.protocol import Progress
 from squarely import Client
 from squarely.launcher import EmbeddedStore
-from worker import iterate
+from tests.support.problems import QUICK
+from worker import iterate, pieces
 from worker.reporter import Reporter
 from worker.settings import Settings
 from worker.store import FORMAT_VERSION, SMALL_QUEUE, Scripts, connect, job_key
@@ -66,6 +68,34 @@ def test_a_void_token_writes_nothing(api):
     assert api.http.get(f"/v1/jobs/{job_id}").json()["state"] == "queued"
 
 
+def test_a_long_value_of_format_1_is_read_in_pieces(api):
+    content = np.random.default_rng(0).bytes(2 * pieces.PIECE_BYTES)
+    api.store.set(job_key("old", "iterate"), content)
+    assert pieces.fetch(Scripts(api.store), job_key("old", "iterate")) == content
+
+
+def test_a_result_whose_pieces_expired_does_not_end_its_job(api):
+    scripts, job_id = claimed(api)
+    _, receipt = pieces.send(scripts, bytes(3 * pieces.PIECE_BYTES))
+    api.store.hdel(receipt["key"], 0)
+    ending = {"id": job_id, "token": "first", "rows": [], "state": "finished", "status": "solved"}
+    assert scripts("report", b"", b"", staged_result=receipt, **ending)[0] == b"incomplete"
+    assert api.http.get(f"/v1/jobs/{job_id}").json()["state"] == "running"
+
+
+def test_a_job_that_is_in_no_queue_is_sent_again(api):
+    job_id = api.http.post("/v1/jobs", json=QUICK).json()["id"]
+    api.store.delete(*api.store.keys("squarely:line:*"), f"squarely:dispatched:{SMALL_QUEUE}", SMALL_QUEUE)
+    Scripts(api.store)("reap", queues=[SMALL_QUEUE], patience=5, max_attempts=3)
+    assert any(job_id.encode() in message for message in api.store.lrange(SMALL_QUEUE, 0, -1))
+
+
+def test_scripts_check_their_right_to_every_command_that_they_use():
+    source = "".join(path.read_text() for path in Path(pieces.__file__).with_name("lua").rglob("*.lua"))
+    checked = re.search(r"COMMANDS = \[\[(.*?)\]\]", source, re.S)[1].split()
+    assert set(re.findall(r"redis\.call\('(\w+)'", source)) == {*checked, "TIME"}
+
+
 def test_every_format_version_has_a_saved_job():
     assert [path.stem for path in SAVED] == [f"format_{version}" for version in range(1, FORMAT_VERSION + 1)]
 
@@ -77,6 +107,9 @@ def test_saved_jobs_open_whole(api, path):
     api.store.hset(job_key(job_id), mapping=saved["record"])
     api.store.zadd(job_key(job_id, "events"), {event: number for number, event in enumerate(saved["events"], 1)})
     api.store.mset({job_key(job_id, part): json.dumps(saved[part]) for part in ("request", "result")})
+    if "result_pieces" in saved:
+        api.store.delete(job_key(job_id, "result"))
+        api.store.hset(job_key(job_id, "result"), mapping=saved["result_pieces"])
     with Client(api.url) as client:
         job = client.job(job_id)
         assert len(list(job.progress())) == job.wait().solver.iterations
@@ -88,4 +121,4 @@ def test_saved_jobs_open_whole(api, path):
 
 def test_an_iterates_bytes_are_as_documented():
     content = iterate.encode(Point(np.array([1.0, 2]), np.array([3.0]), np.array([4.0, 5])))
-    assert content == struct.pack("<3Q5d", FORMAT_VERSION, 2, 1, 1, 2, 3, 4, 5)
+    assert content == struct.pack("<3Q5d", 1, 2, 1, 1, 2, 3, 4, 5)

@@ -1,4 +1,4 @@
--- Returns {request, start, iteration, elapsed, attempts}, or nothing if the job is not this process's to run.
+-- Returns {the key of its start, iteration, elapsed, attempts, its key's name}, or nothing if the job is not this process's to run.
 local job, key = load(args.id), job_key(args.id)
 if not job then return nil end
 if not owned(args.id, args.token) then
@@ -9,6 +9,7 @@ if not owned(args.id, args.token) then
   if redis.call('EXISTS', P .. 'worker:' .. args.worker .. ':draining') == 1 then return dispatch(job) end
   redis.call('ZREM', waiting, job.id)
   redis.call('SET', waiting .. ':reached', sent)
+  leave_line(job)
   if job.long and not take_long_slot(job, args.worker, args.long_slots) then return park(job) end
   if not job.started then
     observe('wait', now - job.created)
@@ -16,12 +17,11 @@ if not owned(args.id, args.token) then
   end
   job.attempts = redis.call('HINCRBY', key, 'attempts', 1)
   redis.call('HSET', key, 'token', args.token, 'worker', args.worker, 'pid', args.pid, 'claimed', now,
-             'used', job.elapsed or 0)
+             'used', job.elapsed or 0, 'phase', 'parse')
   redis.call('SREM', P .. 'queued', job.id)
   redis.call('ZADD', P .. 'leases', now + args.lease, job.id)
   redis.call('SADD', P .. 'worker:' .. args.worker .. ':jobs', job.id)
   set_state(job, 'running')
 end
-local start = redis.call('GET', key .. ':iterate') or redis.call('GET', key .. ':start')
-return {redis.call('GET', key .. ':request'), start or '', job.iteration or '0', job.elapsed or '0',
-        tostring(job.attempts)}
+local start = key .. (redis.call('EXISTS', key .. ':iterate') == 1 and ':iterate' or ':start')
+return {start, job.iteration or '0', job.elapsed or '0', tostring(job.attempts), job.key_name or ''}

@@ -4,6 +4,6 @@ if not job or job.owner ~= args.owner then return 0 end
 release(job)
 redis.call('ZREM', P .. 'list:' .. job.owner .. ':', job.id)
 redis.call('ZREM', P .. 'list:' .. job.owner .. ':' .. job.state, job.id)
-redis.call('DEL', unpack(job_keys(job)))
+redis.call('UNLINK', unpack(job_keys(job)))
 announce(job)
 return 1

@@ -1,5 +1,8 @@
 -- Renews the leases in `alive` (id -> token), and returns this worker's attempts.
 local worker = P .. 'worker:' .. args.worker
+-- A script that begins with a removal may go on writing when the store is at its maxmemory.
+redis.call('ZREMRANGEBYSCORE', P .. 'workers', '-inf', now - 3600)
+allow_for_gaps(args.queues)
 for id, token in pairs(args.alive) do
   if owned(id, token) then redis.call('ZADD', P .. 'leases', now + args.lease, id) end
 end
@@ -15,8 +18,8 @@ for _, id in ipairs(redis.call('SMEMBERS', worker .. ':jobs')) do
   local job = load(id)
   if job then
     attempts[#attempts + 1] = cjson.encode({
-      id = id, token = job.token, pid = tonumber(job.pid), seconds = now - job.claimed + job.used,
-      time_limit = tonumber(job.time_limit), cancelled_for = job.cancelled and now - job.cancelled or nil})
+      id = id, token = job.token, pid = tonumber(job.pid), age = now - job.claimed, used = tonumber(job.used),
+      time_limit = tonumber(job.time_limit), is_cancelled = job.cancelled ~= nil, phase = job.phase})
   else
     redis.call('SREM', worker .. ':jobs', id)
   end

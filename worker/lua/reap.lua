@@ -1,4 +1,5 @@
 -- Repairs what crashes leave behind. Returns the jobs whose leases had run out.
+allow_for_gaps(args.queues)
 local lapsed = redis.call('ZRANGEBYSCORE', P .. 'leases', '-inf', now, 'LIMIT', 0, 100)
 for _, id in ipairs(lapsed) do
   local job = load(id)
@@ -17,6 +18,12 @@ for _, queue in ipairs(args.queues) do
   end
 end
 
+-- Format 1 could leave a job queued and in no queue.
+for _, id in ipairs(redis.call('SRANDMEMBER', P .. 'queued', 20)) do
+  local job = load(id)
+  if job and job.state == 'queued' and not is_in_a_queue(job) then join_line(job) end
+end
+
 -- A job's own keys expire by themselves; the listings have to be told.
 for _, entry in ipairs(redis.call('ZRANGEBYSCORE', P .. 'expiry', '-inf', now, 'LIMIT', 0, 1000)) do
   local id, owner, state = string.match(entry, '(%S+) (%S+) (%S+)')
@@ -24,5 +31,4 @@ for _, entry in ipairs(redis.call('ZRANGEBYSCORE', P .. 'expiry', '-inf', now, '
   redis.call('ZREM', P .. 'list:' .. owner .. ':' .. state, id)
   redis.call('ZREM', P .. 'expiry', entry)
 end
-redis.call('ZREMRANGEBYSCORE', P .. 'workers', '-inf', now - 3600)
 return lapsed

@@ -1,20 +1,24 @@
--- Records progress rows, a checkpoint (ARGV[2]) and, with `state`, the result (ARGV[3]).
+-- Records progress rows, the stage, a checkpoint (ARGV[2], or staged) and, with `state`, the result (ARGV[3], or staged).
 -- Returns {what to do next, how many jobs the worker runs}.
 local MOST_EVENTS = 1000
 
--- Drops every other progress row, counted from the newest, but none of the first few.
+-- Drops every other event of each kind that repeats, counted from the newest, but none of the first few.
 local function thin(key)
-  local events, keep = redis.call('ZRANGE', key, 20, -1), true
+  local events, keep = redis.call('ZRANGE', key, 20, -1), {progress = true, stage = true}
   for k = #events, 1, -1 do
-    if string.find(events[k], '\nprogress\n', 1, true) then
-      if not keep then redis.call('ZREM', key, events[k]) end
-      keep = not keep
-    end
+    local kind = string.match(events[k], '\n(%a+)\n')
+    if keep[kind] == false then redis.call('ZREM', key, events[k]) end
+    if keep[kind] ~= nil then keep[kind] = not keep[kind] end
   end
 end
 
 local job, key = owned(args.id, args.token), job_key(args.id)
-if not job then return {'lost', 0} end
+if not job then
+  discard(args.staged_iterate)
+  discard(args.staged_result)
+  return {'lost', 0}
+end
+if not is_whole(args.staged_result) then return {'incomplete', 0} end
 local newest
 for _, row in ipairs(args.rows) do
   if row[1] > tonumber(job.iteration or 0) then
@@ -22,8 +26,13 @@ for _, row in ipairs(args.rows) do
     newest = row
   end
 end
-if newest then
-  redis.call('HSET', key, 'iteration', newest[1], 'progress', newest[2])
+if newest then redis.call('HSET', key, 'iteration', newest[1], 'progress', newest[2]) end
+local is_new_stage = args.stage and (args.stage ~= job.stage or args.phase ~= job.phase)
+if is_new_stage then
+  redis.call('HSET', key, 'stage', args.stage, 'phase', args.phase)
+  emit(job, 'stage', args.stage)
+end
+if newest or is_new_stage then
   while redis.call('ZCARD', key .. ':events') > MOST_EVENTS + 4 * job.attempts do
     local before = redis.call('ZCARD', key .. ':events')
     thin(key .. ':events')
@@ -31,13 +40,19 @@ if newest then
   end
   announce(job)
 end
-if newest or ARGV[2] ~= '' then redis.call('HSET', key, 'elapsed', args.elapsed) end
-if ARGV[2] ~= '' then redis.call('SET', key .. ':iterate', ARGV[2]) end
+local has_iterate = (ARGV[2] ~= '' or args.staged_iterate) and is_whole(args.staged_iterate)
+if newest or has_iterate then redis.call('HSET', key, 'elapsed', args.elapsed) end
+if has_iterate then put(key .. ':iterate', ARGV[2], args.staged_iterate) end
 
+-- An earlier attempt may have got further than this one had time to.
+local is_outdone = args.merit and best_merit(job) > args.merit
 if args.state == 'queued' then
   requeue(job)
+elseif is_outdone and finish_with_best(job, args.state, args.stop_reason, args.error) then
+  discard(args.staged_result)
 elseif args.state then
-  finish(job, args.state, ARGV[3], args)
+  put(key .. ':result', ARGV[3], args.staged_result)
+  finish(job, args.state, args)
 end
 if args.state then return {'done', 0} end
 

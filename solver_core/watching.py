@@ -1,0 +1,52 @@
+"""What a caller can learn of a solve while it runs, besides its iterates."""
+
+from typing import NamedTuple
+
+from solver_core.schema.result import Result, StopReason
+
+WHY_IT_ENDED: dict[StopReason, str] = {
+    "iteration_limit": "The iteration limit was reached first. Raise max_iterations, or try method interior_point.",
+    "time_limit": "The time limit was reached first. Raise time_limit, or loosen the tolerance.",
+    "cancelled": "The job was cancelled first.",
+    "stalled": "The engine stopped making progress. Try another method, a looser tolerance, or rescaling the problem.",
+    "converged": "The engine converged, but its answer failed the check. Try a tighter tolerance, or rescaling.",
+    "presolve": "Presolve could not settle it.",
+}
+# A stopped solve may take this share of its run time, up to this many seconds, beyond its fixed grace.
+GRACE_SHARE, LONGEST_EXTRA_GRACE = 0.1, 8.0
+
+
+class Stage(NamedTuple):
+    # As in a result's `timing`.
+    phase: str = "parse"
+    order: int | None = None
+    # The objective of the best proved result so far.
+    bound: float | None = None
+
+
+class Watcher:
+    """Subclass this, and pass it to `solve`."""
+
+    def on_stage(self, stage: Stage) -> None:
+        """The phase, the order or the bound has changed."""
+
+    def on_interim(self, result: Result) -> None:
+        """The best result so far, for use if the solve has to be killed. `cut_short` completes it."""
+
+    def wants_to_stop(self) -> bool:
+        """Asked often, in every phase."""
+        return False
+
+
+def cut_short(interim: Result | None, reason: StopReason, phase: str = "") -> Result:
+    """The result of a solve that was stopped with this interim result, or with none."""
+    if interim is None:
+        message = f"Undecided: there was no answer yet in the phase '{phase}'."
+        interim = Result(status="undecided", stop_reason=reason, message=message)
+    message = f"{interim.message.strip()} {WHY_IT_ENDED[reason]}"
+    return interim.model_copy(update={"stop_reason": reason, "message": message})
+
+
+def extra_grace(seconds_run: float) -> float:
+    """A long solve is a large one, and needs longer to turn its last iterate into a result."""
+    return min(GRACE_SHARE * seconds_run, LONGEST_EXTRA_GRACE)
