@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import orjson
+import redis
 
 from app.changes import Changes
 from app.errors import ApiError
@@ -19,6 +20,7 @@ from worker.settings import Settings
 from worker.store import LIVE_STATES, PREFIX, STORE_ERRORS, WORKER_SILENCE, job_key
 
 Record = dict[str, str]
+PROBE_SECONDS = 2.0
 _JOB_ID = re.compile("[0-9a-f]{32}")
 
 
@@ -63,7 +65,22 @@ class Jobs:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.client = connect_async(settings.redis_url or "")
-        self.scripts, self.changes = store.Scripts(self.client), Changes(self.client)
+        self._scripts, self.changes = store.Scripts(self.client), Changes(self.client)
+
+    async def scripts(self, script: str, /, *blobs: bytes, **arguments: Any) -> Any:
+        try:
+            return await self._scripts(script, *blobs, **arguments)
+        except redis.ReadOnlyError:
+            # The primary has been demoted. Connections that only read would never find that out.
+            await self.client.connection_pool.disconnect()
+            return await self._scripts(script, *blobs, **arguments)
+
+    async def probe(self) -> None:
+        """Writes now and then, so that an API which only reads follows a failover too."""
+        while True:
+            await asyncio.sleep(PROBE_SECONDS)
+            with contextlib.suppress(*STORE_ERRORS):
+                await self.scripts("ready", silence=WORKER_SILENCE)
 
     async def get(self, owner: str, job_id: str) -> Record:
         record = decoded(await self.client.hgetall(job_key(_checked(job_id))))
@@ -130,7 +147,7 @@ class Jobs:
         return [Event(int(number), kind.decode(), data) for number, kind, data in (e.split(b"\n", 2) for e in entries)]
 
     async def follow(self, job_id: str, after: int) -> AsyncIterator[list[Event]]:
-        """Batches of events up to the result, which has no data. An empty batch means that nothing happened for a while."""
+        """Batches of events up to the result, which has no data. An empty batch means a quiet while."""
         with self.changes.watch(job_id) as watch:
             while not self.changes.closing:
                 changed, events = watch.changed, []

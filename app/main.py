@@ -36,7 +36,7 @@ DASHBOARD_POLICY = (
 @contextlib.asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     jobs, readers = app.state.jobs, app.state.readers
-    tasks = [asyncio.create_task(jobs.changes.listen()), asyncio.create_task(jobs.changes.poll())]
+    tasks = [asyncio.create_task(loop()) for loop in (jobs.changes.listen, jobs.changes.poll, jobs.probe)]
     try:
         await readers.start()
         yield

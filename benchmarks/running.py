@@ -26,7 +26,7 @@ def until(condition: Callable[[], Found | None], seconds: float = 60) -> Found:
     """The condition's first true value. A service that is not there yet counts as false."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
-        with contextlib.suppress(httpx.TransportError):
+        with contextlib.suppress(httpx.TransportError, psutil.NoSuchProcess):
             if found := condition():
                 return found
         time.sleep(0.05)

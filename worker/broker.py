@@ -1,6 +1,8 @@
 """Celery's way to the store. Kombu reads a URL differently from redis-py and verifies no TLS, so it is given none."""
 
+import logging
 import os
+import time
 from typing import Any
 
 from celery.worker.consumer import Consumer as CeleryConsumer
@@ -12,6 +14,7 @@ from worker.connection import connection_arguments
 SHORTEST_SOCKET_TIMEOUT = 5.0
 # In place of pauses that grow to half a minute.
 RECONNECTING = {"interval_start": 0.5, "interval_step": 0, "interval_max": 0.5}
+COMPLAINT_SECONDS = 30
 
 
 class Channel(kombu_redis.Channel):
@@ -26,6 +29,24 @@ class Channel(kombu_redis.Channel):
 
 class Transport(kombu_redis.Transport):
     Channel = Channel
+
+
+class _OnceInAWhile(logging.Filter):
+    """Celery complains at each try."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.quiet_until = 0.0
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if "Cannot connect" not in str(record.msg):
+            return True
+        if is_due := time.monotonic() > self.quiet_until:
+            self.quiet_until = time.monotonic() + COMPLAINT_SECONDS
+        return is_due
+
+
+logging.getLogger(CeleryConsumer.__module__).addFilter(_OnceInAWhile())
 
 
 class Consumer(CeleryConsumer):

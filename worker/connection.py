@@ -48,7 +48,8 @@ def connect(url: str) -> Any:
 
 
 def connect_async(url: str) -> Any:
-    retry = redis.asyncio.retry.Retry(redis.backoff.NoBackoff(), 1, _CURED_BY_RECONNECTING)
+    """Its user must answer a ReadOnlyError itself, by dropping all of the connections."""
+    retry = redis.asyncio.retry.Retry(redis.backoff.NoBackoff(), 1, (redis.ConnectionError,))
     arguments = connection_arguments(url, redis.asyncio) | {"retry": retry}
     pool = redis.asyncio.BlockingConnectionPool(max_connections=API_CONNECTIONS, timeout=SOCKET_TIMEOUT, **arguments)
     return redis.asyncio.Redis(connection_pool=pool)

@@ -63,7 +63,7 @@ class Supervisor:
         self._thread.start()
 
     def wait(self) -> None:
-        """Celery may stop first. The supervisor then still has to sign off. If nobody asked it to, that is a failure."""
+        """Celery may stop first. Unasked, that is a failure. The supervisor still has to sign off."""
         if not self.draining.is_set():
             self.exit_code = 1
         self.drain()

@@ -279,7 +279,7 @@ class Respelling:
                 self._emit("(", self._peek(-1), ")")
         elif text in _FONTS or text in _ACCENTS:
             self._decorated(text)
-        elif letter := GREEK.get(word.lower() if text[1] == "[" else word):
+        elif letter := GREEK.get(word.lower() if text[1:2] == "[" else word):
             self._name(letter)
         else:
             self._emit(text)

@@ -24,7 +24,7 @@ LABORIOUS = {"problem": minimize("(a+b+c+d+e+f+g+h+i+j+k+l)^22")}
 
 @pytest.fixture(scope="module")
 def strict(tmp_path_factory):
-    limits = {"max_body_bytes": 200_000, "max_queue_depth": 2, "max_validation_seconds": 3, "max_terms": 10**10}
+    limits = {"max_body_bytes": 200_000, "max_queue_depth": 3, "max_validation_seconds": 3, "max_terms": 10**10}
     with Service(
         tmp_path_factory.mktemp("strict"), api_keys="alice-key,bob-key", workers=1, short_job_seconds=0.1, **limits
     ) as running:
@@ -139,8 +139,12 @@ def test_a_full_queue_says_when_to_retry(strict):
         until(lambda: jobs.job(http, ids[0])["progress"]["elapsed"] > 0.5)
     response = http.post("/v1/jobs", json=QUICK)
     assert (response.status_code, response.headers["retry-after"]) == (429, "1") and "max_queue_depth" in response.text
-    with pytest.raises(ServiceBusy):
-        Client(strict.url, api_key="bob-key", retry_seconds=0.1).submit(QUICK)
+    bob = Client(strict.url, api_key="bob-key", retry_seconds=0.1)
+    last = bob.submit(slow()["problem"], **slow()["options"])
+    until(lambda: last.refresh().info.progress and last.state == "queued")
+    with pytest.raises(ServiceBusy, match="full"):
+        bob.submit(QUICK)
+    last.delete()
     for job_id in reversed(ids):
         http.post(f"/v1/jobs/{job_id}/cancel")
         assert jobs.assert_ended_once(http, job_id, "cancelled")["result"]["solver"] is not None

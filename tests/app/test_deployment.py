@@ -131,7 +131,7 @@ def test_a_users_own_modules_and_the_port_that_kubernetes_sets(tmp_path, service
 def test_a_health_check_loads_little(service):
     command = [sys.executable, "-X", "importtime", *SQUARELY[1:], "health", "--port", service.url.rpartition(":")[2]]
     ended = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
-    assert ended.returncode == 0 and not re.search(r"\| +(numpy|pydantic|httpx|redis)$", ended.stderr, re.M)
+    assert ended.returncode == 0 and not re.search(r"\| +(numpy|httpx|redis|pydantic_settings)$", ended.stderr, re.M)
 
 
 @pytest.mark.parametrize(

@@ -181,7 +181,7 @@ def test_what_sympy_prints_is_read_back(printer, polynomial, is_declared):
     assert abs(sum(terms) - expected) <= 1e-12 * sum(map(abs, terms))
 
 
-PIECES = r"x y_ _1 { } ( ) [ ] , \frac \sqrt \left \dot \text 1 2.5 d0 ^ // *^ ` >= = in and inf Sqrt np . Eq"
+PIECES = r"x y_ _1 { } ( ) [ ] , \ \frac \sqrt \left \dot \text 1 2.5 d0 ^ // *^ ` >= = in and inf Sqrt np . Eq"
 
 
 @settings(max_examples=300)

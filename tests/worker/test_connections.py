@@ -123,9 +123,7 @@ def test_a_failover_behind_one_address(relayed, stack, tmp_path):
     assert solve(relayed.ready()) == "solved"
     relayed.relay.target, _ = start_redis(stack, tmp_path, "--user", "squarely", "on", ">p@ss", *RIGHTS)
     relayed.admin.execute_command("REPLICAOF", "127.0.0.1", free_port())
-    # Reads on an old connection find the demoted store, until it has been dropped.
-    job_id = jobs.submit(relayed.http, QUICK)
-    assert until(lambda: jobs.job(relayed.http, job_id).get("status")) == "solved"
+    assert solve(relayed) == "solved"
 
 
 def test_a_unix_socket_with_a_password(stack, tmp_path_factory):

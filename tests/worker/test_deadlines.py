@@ -86,8 +86,8 @@ def test_a_step_of_the_stores_clock_stops_no_job(served, step):
 def test_the_command_line_keeps_its_limit(tmp_path):
     (path := tmp_path / "request.json").write_text(json.dumps(with_a_slow_order(time_limit=2)))
     with subprocess.Popen([*SQUARELY, "solve", path, "--json"], stdout=subprocess.PIPE, env=clean_environment()) as run:
-        (child,) = until(psutil.Process(run.pid).children)
-        until(lambda: child.cpu_times().user > 1)
+        parent = psutil.Process(run.pid)
+        (child,) = until(lambda: [p for p in parent.children() if sum(p.cpu_times()[:2]) > 1])
         child.suspend()
         assert_keeps_the_first_order(json.loads(run.communicate(timeout=60)[0]), "time_limit")
     assert run.returncode == 0 and jobs.is_gone(child)
