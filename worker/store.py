@@ -26,6 +26,8 @@ STORE_ERRORS = (redis.RedisError, OSError)
 # A worker that has not been heard from for this long does not count as alive.
 WORKER_SILENCE = 4.0
 _SHARED = ("shared/records", "shared/queues", "shared/endings")
+# A store at its maxmemory refuses these scripts whole. The others still run, so that jobs can end and be deleted.
+_NEED_ROOM = ("submit", "stage", "keep", "ready")
 
 
 def job_key(job_id: str, part: str = "") -> str:
@@ -35,7 +37,9 @@ def job_key(job_id: str, part: str = "") -> str:
 @cache
 def _source(name: str) -> str:
     folder = resources.files("worker") / "lua"
-    return "\n".join((folder / f"{part}.lua").read_text() for part in (*_SHARED, name))
+    # With this line, a demoted primary refuses even a script that would only have read its stale data.
+    declaration = "#!lua" if name in _NEED_ROOM else "#!lua flags=allow-oom"
+    return "\n".join([declaration, *((folder / f"{part}.lua").read_text() for part in (*_SHARED, name))])
 
 
 class Scripts:

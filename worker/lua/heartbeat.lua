@@ -1,6 +1,5 @@
 -- Renews the leases in `alive` (id -> token), and returns this worker's attempts.
 local worker = P .. 'worker:' .. args.worker
--- A script that begins with a removal may go on writing when the store is at its maxmemory.
 redis.call('ZREMRANGEBYSCORE', P .. 'workers', '-inf', now - 3600)
 allow_for_gaps(args.queues)
 for id, token in pairs(args.alive) do

@@ -21,7 +21,6 @@ if args.warm_start then
 end
 if not is_whole(args.staged_request) then return answer('incomplete') end
 
--- This write comes first, since only a script's first write is refused when the store is at its maxmemory.
 local key, sequence = job_key(args.id), redis.call('INCR', P .. 'sequence')
 put(key .. ':request', ARGV[2], args.staged_request)
 if args.staged_start and is_whole(args.staged_start) then put(key .. ':start', '', args.staged_start) end
