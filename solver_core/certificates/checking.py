@@ -18,6 +18,8 @@ def check_proof(program: SosProgram, proof: Proof) -> Check:
     if len(proof.decompositions) != len(program.claims):
         counts = f"{len(program.claims)} identities, but the certificate has {len(proof.decompositions)}"
         return Check(passed=False, reason=f"the problem needs {counts}")
+    if program.cutoff is not None and proof.values[0] > program.cutoff:
+        return Check(passed=False, reason="the bound is above the cutoff")
     error = 0.0
     for claim, decomposition in zip(program.claims, proof.decompositions, strict=True):
         try:
@@ -31,16 +33,30 @@ def _identity_error(claim: Claim, values: list[Rational], decomposition: Decompo
     """Besides proving its claim, a certificate must state an identity that nearly holds as it is written."""
     centre = centre_of([entry for square in decomposition.squares if not square.is_exact for entry in square.basis])
     squares = [_for_the_kernel(square, centre) for square in decomposition.squares]
-    proved = prove(claim, values, replace(decomposition, squares=squares), centre)
+    shown, eliminated = replace(decomposition, squares=squares), _eliminated(claim, squares)
+    try:
+        proved = prove(claim, values, shown, centre, eliminated)
+    except Rejected:
+        if not eliminated:
+            raise
+        proved = prove(claim, values, shown, centre)
     if proved.is_exact:
         return 0.0
-    if centre:
+    if centre or eliminated:
         error = measure_identity(claim, values, decomposition).error
     else:
         error = proved.remainder / claim_size(claim, proved.size)
     if not error <= IDENTITY_TOLERANCE:
         raise Rejected(f"the identity is off by {error:.1e} of the polynomial's size")
     return error
+
+
+def _eliminated(claim: Claim, squares: list[Square]) -> set[int]:
+    """A float remainder in a variable that no basis holds could not be absorbed, but may be substituted away."""
+    if all(square.is_exact for square in squares):
+        return set()
+    linear = {v for h in claim.region.equations if h.degree == 1 for v in h.variables}
+    return linear and linear - {v for square in squares for entry in square.basis for v in entry.variables}
 
 
 def centre_of(basis: list[Polynomial]) -> dict[int, Rational]:

@@ -62,6 +62,7 @@ def certificate_out(program: SosProgram, proof: Proof) -> result.Certificate:
     style: Style = "exact" if proof.is_exact else "short"
     if program.seeks_a_bound:
         certificate.bound = number_out(proof.values[0], style)
+        certificate.cutoff = None if program.cutoff is None else number_out(program.cutoff, style)
         return certificate
     certificate.values = values_out(program, proof.values, style)
     if program.objective is not None:

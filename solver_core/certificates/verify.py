@@ -122,11 +122,10 @@ def _parts_on_a_set(model: PolynomialOnSet, kind: str, certificate: Certificate,
     elif certificate.bound is None:
         raise Rejected("the certificate has no `bound`")
     else:
-        yield (
-            model.lower_bound(),
-            {"bound": negated(certificate.bound) if model.is_negated else certificate.bound},
-            first,
-        )
+        turned = negated if model.is_negated else lambda number: number
+        reader = CertificateReader(model.variables, certificate.exact, limits)
+        cutoff = None if certificate.cutoff is None else reader.number(turned(certificate.cutoff))
+        yield model.lower_bound(cutoff=cutoff), {"bound": turned(certificate.bound)}, first
     yield from (
         (claim.nonnegativity(), {}, [identity]) for claim, identity in zip(model.sign_claims(), rest, strict=True)
     )
@@ -189,4 +188,5 @@ def _check(program: SosProgram, proof: Proof, evidence: str) -> Check:
             ]
             if (exact := check_proof(program, replace(proof, decompositions=decompositions))).passed:
                 return exact
-    return check_numerically(program, proof) if evidence == "numerical" else check
+    is_below_cutoff = program.cutoff is None or proof.values[0] <= program.cutoff
+    return check_numerically(program, proof) if evidence == "numerical" and is_below_cutoff else check

@@ -1,6 +1,7 @@
 """Runs the engine that was asked for, or the one that `auto` expects to be cheapest."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from solver_core.conic.problem import ConicProblem
 from solver_core.engines import admm, interior_point, row_sparse
 from solver_core.engines.interior_point.schur import is_sparse, rows_per_cone
 from solver_core.engines.protocol import Engine, Monitor, Outcome, Settings
+from solver_core.engines.recast import recasting_for, run_recast
 
 ENGINES: dict[str, Engine] = {
     "admm": admm.solve,
@@ -50,6 +52,13 @@ def estimate_cost(problem: ConicProblem) -> Cost:
 
 
 def run(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor, memory: float) -> Outcome:
+    recasting = None if method == "row_sparse" else recasting_for(problem)
+    if recasting is None:
+        return _run_as_it_is(method, memory, problem, settings, monitor)
+    return run_recast(partial(_run_as_it_is, method, memory), problem, recasting, settings, monitor)
+
+
+def _run_as_it_is(method: str, memory: float, problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
     def attempt(name: str, settings: Settings) -> Outcome:
         monitor.methods.append(name)
         with np.errstate(all="ignore"):

@@ -1,8 +1,8 @@
 """What an identity may assume: weights that are non-negative on the set, its equations, and a positive denominator."""
 
 from solver_core.kernel.evidence import Decomposition, Rejected
-from solver_core.polynomial.exact import Polynomial
-from solver_core.statement.program import Claim
+from solver_core.polynomial.exact import Polynomial, powers
+from solver_core.statement.program import Claim, Region
 
 
 def require_premises(claim: Claim, decomposition: Decomposition) -> None:
@@ -15,8 +15,8 @@ def require_premises(claim: Claim, decomposition: Decomposition) -> None:
     for factor in {of for of, _ in decomposition.multiples} - set(region.equations):
         if all(factor.quotient(equation) is None for equation in region.equations):
             raise Rejected("a multiple is not of an equation of the set")
-    if not _is_positive(decomposition.denominator, may_vanish=not region):
-        raise Rejected("the denominator is not a positive combination of even monomials")
+    if not _is_positive(decomposition.denominator, region):
+        raise Rejected("the denominator is not a positive combination of monomials that are non-negative on the set")
 
 
 def _is_product(weight: Polynomial, factors: list[Polynomial]) -> bool:
@@ -28,8 +28,11 @@ def _is_product(weight: Polynomial, factors: list[Polynomial]) -> bool:
     return any(rest is not None and _is_product(rest, factors[k:]) for k, rest in quotients)
 
 
-def _is_positive(denominator: Polynomial, may_vanish: bool) -> bool:
-    """Where a denominator vanishes, the claim follows by continuity, but only if no set cuts those points off."""
+def _is_positive(denominator: Polynomial, region: Region) -> bool:
+    """Where a denominator vanishes, the claim follows by continuity, but only on all of space or a whole orthant."""
+    axes = [g for g in region.inequalities if g.is_monomial and g.degree == 1]
+    may_vanish = not region.equations and len(axes) == len(region.inequalities)
     if not denominator or not (may_vanish or denominator.constant_term):
         return False
-    return all(c > 0 and m[::2] == m[1::2] for m, c in denominator.terms.items())
+    signed = {v for g in axes for v in g.variables}
+    return all(c > 0 and all(v in signed or k % 2 == 0 for v, k in powers(m)) for m, c in denominator.terms.items())

@@ -101,6 +101,7 @@ def _numbers(attempt: Attempt, survey: Survey, words: Words, context: Context) -
                 certificate.identities[0].moments = attempt.moments().for_user()
         if words.sign < 0 and certificate.bound is not None:
             certificate.bound = negated(certificate.bound)
+            certificate.cutoff = None if certificate.cutoff is None else negated(certificate.cutoff)
         fields |= {"objective": words.sign * bound + 0.0, "certificate": certificate}
     if survey.points:
         fields |= {words.value_field: words.sign * lowest + 0.0, "best_point": survey.named(survey.points[0].x)}

@@ -93,9 +93,10 @@ def result(status: Status, message: str, attempt: Attempt, context: Context, **f
         context.warn(f"The certificate is too rough for verify, which asks for {numerical.IDENTITY_TOLERANCE:g}.")
     if attempt.accepted and options.exact and not attempt.check.exact:
         context.warn(NOT_EXACT)
-    if attempt.sparsity != "none" and options.sparsity == "auto":
+    is_settled = attempt.accepted and fields.get("tight", attempt.program.objective is None)
+    if attempt.sparsity != "none" and options.sparsity == "auto" and not is_settled:
         context.warn(
-            f"The dense form is large, so {attempt.sparsity} sparsity was used. "
+            f"This answer comes from a form with {attempt.sparsity} sparsity. "
             "That may weaken a bound or miss a certificate."
         )
     fields.setdefault("check", attempt.check)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from solver_core.arrays import Array
 from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import Polynomial
 from solver_core.statement.program import Expression, SosProgram
@@ -21,16 +22,36 @@ class Reduction(ABC):
     @abstractmethod
     def undo(self, proof: Proof) -> Proof: ...
 
+    def lift(self, points: Array) -> Array:
+        """Points, one a column, with any variables that were removed filled in."""
+        return points
+
+    def image_of(self, polynomial: Polynomial) -> Polynomial:
+        """The same function on the set, without the variables that were removed."""
+        return polynomial
+
 
 class Chain:
     """Applies reductions in order, and undoes them in reverse."""
 
-    def __init__(self, program: SosProgram, steps: Iterable[Callable[[SosProgram], Reduction]]) -> None:
-        self.original = self.reduced = program
-        self.reductions: list[Reduction] = []
+    def __init__(self, start: "SosProgram | Chain", steps: Iterable[Callable[[SosProgram], Reduction]]) -> None:
+        """From a program, or from the end of another chain."""
+        self.original: SosProgram = start.original if isinstance(start, Chain) else start
+        self.reduced: SosProgram = start.reduced if isinstance(start, Chain) else start
+        self.reductions: list[Reduction] = list(start.reductions) if isinstance(start, Chain) else []
         for step in steps:
             self.reductions.append(step(self.reduced))
             self.reduced = self.reductions[-1].apply()
+
+    def lift(self, points: Array) -> Array:
+        for reduction in reversed(self.reductions):
+            points = reduction.lift(points)
+        return points
+
+    def image_of(self, polynomial: Polynomial) -> Polynomial:
+        for reduction in self.reductions:
+            polynomial = reduction.image_of(polynomial)
+        return polynomial
 
     def undo(self, proof: Proof) -> Proof:
         for reduction in reversed(self.reductions):

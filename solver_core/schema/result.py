@@ -41,6 +41,7 @@ class Identity(Record):
 class Certificate(Record):
     exact: bool = False
     bound: Number | None = None
+    cutoff: Number | None = Field(None, description="The objective's being no worse than this counts as an inequality")
     values: dict[str, Number] = Field({}, description="The unknowns, at the precision that the identities need")
     empty_set: bool = Field(False, description="The identity writes -1 on the set, so the set has no point")
     level: Number | None = Field(None, description="lyapunov: {V < level} lies in the region")

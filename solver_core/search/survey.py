@@ -11,6 +11,7 @@ from solver_core.kernel.curves import Curve
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.frame import Frame
 from solver_core.polynomial.irrational import rational_near
+from solver_core.search.bounds import derived_box
 from solver_core.search.escape import find_escape
 from solver_core.search.points import LowPoint, Search
 from solver_core.search.ratios import RatioSearch
@@ -26,6 +27,8 @@ NARROWEST_GAP, WIDEST_GAP = 3e-8, 5e-4
 NEARLY_LOWEST = 1e-3
 # Frames are tried in which the polynomial rises by these multiples of its value.
 RISES = (1e2, 1e5)
+# A cutoff lies this far above the lowest value, relative to its size.
+CUTOFF_ROOM = 0.05
 
 
 class Survey:
@@ -64,6 +67,19 @@ class Survey:
         """A curve in the set on which the polynomial falls for ever. It is sought once, from the points known then."""
         with self.timed("recover"):
             return find_escape(self.search, self.points) if self.model.denominator == UNIT else None
+
+    @cached_property
+    def box(self) -> Box:
+        return derived_box(self.model.region)
+
+    def cutoff(self) -> Rational | None:
+        """A short number, far enough above the lowest value to leave the set an interior."""
+        if not self.points or self.points[0].diverged:
+            return None
+        room = CUTOFF_ROOM * (
+            self.search.unit + min(abs(self.lowest), abs(to_float(self.search.constant) - self.lowest))
+        )
+        return rounded(self.lowest + room, room / 10) if room > 1e-12 * abs(self.lowest) else None
 
     def gap(self, bound: Rational) -> float:
         """How far the lowest point is above the bound."""

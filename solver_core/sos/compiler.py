@@ -45,7 +45,7 @@ class Formulation:
 class Compiled:
     """Conic data in `lowered`, or in `obstacle` presolve's reason why no certificate exists."""
 
-    def __init__(self, program: SosProgram, formulation: Formulation, limits: Limits) -> None:
+    def __init__(self, program: SosProgram | Chain, formulation: Formulation, limits: Limits) -> None:
         self.formulation, self.frame = formulation, formulation.frame
         self.chain = Chain(program, formulation.reductions(limits))
         self.program = self.chain.reduced

@@ -1,6 +1,8 @@
 """The dual solution as moments of a measure: where it says the minimisers are, and its values for the user."""
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
+from math import comb
 
 import numpy as np
 import scipy.sparse
@@ -8,13 +10,14 @@ import scipy.sparse.csgraph
 
 from solver_core.arrays import Array
 from solver_core.polynomial import chebyshev
-from solver_core.polynomial.exact import ONE, Polynomial, to_float
+from solver_core.polynomial.exact import ONE, Monomial, Polynomial, to_float
 from solver_core.polynomial.printer import monomial_texts
-from solver_core.polynomial.table import degrees, distinct, monomial_tuples
+from solver_core.polynomial.table import degrees, distinct, monomial_rows, monomial_tuples, stacked
 from solver_core.sos.basis import fingerprints
 from solver_core.sos.compiler import Compiled
 
 MOST_ATOMS, LARGEST_PENCIL = 64, 130
+MOST_RESTORED = 500
 
 
 class Moments:
@@ -52,10 +55,28 @@ class Moments:
             values = self._of_each(self.frame.inside)
         else:
             values = self.values * np.r_[1.0, self.frame.arrays(self.count)[1]][monomials].prod(axis=1)
+        if restored := self._restored(monomials, values):
+            monomials, values = (
+                stacked([monomials, monomial_rows(list(restored))]),
+                np.r_[values, list(restored.values())],
+            )
         order = distinct(monomials)[0]
         return dict(
             zip(monomial_texts(monomials[order], variables), np.nan_to_num(values[order]).tolist(), strict=True)
         )
+
+    def _restored(self, monomials: Array, values: Array) -> dict[Monomial, float]:
+        """The moments that hold an eliminated variable, up to a degree at which they are still few."""
+        chain, used = self.compiled.chain, self.compiled.chain.original.claims[self.claim].variables
+        if not (gone := set(used) - set(self.compiled.program.claims[self.claim].variables)):
+            return {}
+        known = dict(zip(monomial_tuples(monomials), values.tolist(), strict=True))
+        fitting = [
+            k for k in range(1, 2 * chain.original.order + 1) if k == 1 or comb(len(used) + k, k) <= MOST_RESTORED
+        ]
+        wanted = (m for k in fitting for m in combinations_with_replacement(used, k) if not gone.isdisjoint(m))
+        images = {monomial: chain.image_of(Polynomial({monomial: ONE})).terms for monomial in wanted}
+        return {m: sum(to_float(c) * known.get(n, 0.0) for n, c in terms.items()) for m, terms in images.items()}
 
     def spread(self) -> tuple[Array, Array]:
         """Each variable's mean and standard deviation."""
@@ -76,7 +97,14 @@ class Moments:
         centre, scale = self.frame.arrays(self.count)
         points = np.concatenate(starts, axis=1)
         points = points[:, np.sort(np.unique(np.round(points, 3), axis=1, return_index=True)[1])]
-        return centre[:, None] + scale[:, None] * points
+        return self.compiled.chain.lift(centre[:, None] + scale[:, None] * points)
+
+    def looseness(self, variables: list[int]) -> float:
+        """How far these variables' moments up to degree 2 are from those of one point, or of it and its negative."""
+        keys = np.r_[np.uint64(0), fingerprints(np.array(variables, int)[:, None] + 1)]
+        matrix = np.nan_to_num(self.at(keys[:, None] + keys))
+        spectrum = np.linalg.eigvalsh(matrix if matrix[0, 1:].any() else matrix[1:, 1:])
+        return float(spectrum[:-1].sum() / max(spectrum.sum(), np.finfo(float).tiny))
 
     def _correlated_signs(self, mean: Array) -> Array:
         """Signs that agree with the strongest covariances, along a spanning tree. This needs only sparse moments."""

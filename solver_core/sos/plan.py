@@ -3,19 +3,21 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.deadline import checkpoint
 from solver_core.errors import LimitExceeded
+from solver_core.kernel.box import proved_box, reach
 from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
-from solver_core.polynomial.exact import Polynomial
-from solver_core.polynomial.table import Terms, monomial_rows, multiplied, stacked
+from solver_core.polynomial.exact import UNIT, Monomial, Polynomial
+from solver_core.polynomial.table import Terms, degrees, distinct, monomial_rows, multiplied, stacked
 from solver_core.reductions.symmetry import character_of, sign_characters
 from solver_core.sos import basis
 from solver_core.sos.basis import Bases
+from solver_core.sos.quotient import leading_monomial, standard
 from solver_core.sos.sparsity import term_sparse, variable_cliques
 from solver_core.statement.program import Claim
 
@@ -28,6 +30,12 @@ class Sparsity:
 
     kind: Literal["none", "correlative", "term", "term_blocks"] = "none"
     above: int = 0
+    # For `correlative`: the cliques' order, if it is below the claim's. Only these variables then get the claim's
+    # order: the `raised` cliques, and those of terms and constraints of too high a degree.
+    base_order: int | None = None
+    raised: tuple[tuple[int, ...], ...] = ()
+    # Such constraints are left out instead.
+    leaves_out: bool = False
 
 
 @dataclass
@@ -49,6 +57,19 @@ class ClaimPlan:
         return float(BYTES_PER_ENTRY * (entries.sum() + len(self.multipliers)) + BYTES_PER_NONZERO * nonzeros)
 
 
+# Variables that share Gram matrices, and the order of those.
+Group = tuple[list[int], int]
+
+
+class Wanted(NamedTuple):
+    """The monomials up to a degree, without the multiples of some, to go with one weight or equation."""
+
+    weight: int
+    variables: list[int]
+    degree: int
+    leads: list[Monomial]
+
+
 class Planner:
     def __init__(self, claim: Claim, limits: Limits, keep_low_degrees: bool = False) -> None:
         self.claim, self.limits, self.keep_low_degrees = claim, limits, keep_low_degrees
@@ -59,10 +80,9 @@ class Planner:
         if not claim.region:
             self.caps = basis.highest_powers(self.target.monomials, self.count) // 2
 
-    def _count(self, variables: list[int]) -> float:
-        return basis.count_monomials(self.caps[variables].tolist(), self.order) * max(
-            1, len(self.claim.matrix_variables)
-        )
+    def _count(self, variables: list[int], order: int | None = None) -> float:
+        monomials = basis.count_monomials(self.caps[variables].tolist(), self.order if order is None else order)
+        return monomials * max(1, len(self.claim.matrix_variables))
 
     @cached_property
     def dense_size(self) -> float:
@@ -77,10 +97,32 @@ class Planner:
     def clique_size(self) -> float:
         return self._count(max(self.cliques, key=len))
 
+    def largest(self, sparsity: Sparsity) -> float:
+        """The order of the largest Gram matrix, before presolve."""
+        groups = self._groups(sparsity)
+        widest = {order: max((g for g, own in groups if own == order), key=len) for order in {own for _, own in groups}}
+        return max(self._count(group, order) for order, group in widest.items())
+
+    def _groups(self, sparsity: Sparsity) -> list[Group]:
+        kind = sparsity.kind if self.dense_size > sparsity.above else "none"
+        if not (kind == "correlative" or (kind != "none" and self.dense_size > MOST_TERM_SPARSE / 4)):
+            return [(self.claim.variables, self.order)]
+        if (base := sparsity.base_order) is None:
+            return [(clique, self.order) for clique in self.cliques]
+        high = self.target.monomials[degrees(self.target.monomials) > 2 * base]
+        lifted = (
+            [] if sparsity.leaves_out else [g.variables for g in self.claim.region.polynomials if g.degree > 2 * base]
+        )
+        in_terms = variable_cliques((np.unique(high[high > 0]) - 1).tolist(), high, []) if len(high) else []
+        raised: list[set[int]] = []
+        for group in sorted(map(set, [*sparsity.raised, *lifted, *in_terms]), key=len, reverse=True):
+            raised += [] if any(group <= other for other in raised) else [group]
+        low = [(clique, base) for clique in self.cliques if set(clique) not in raised]
+        return [(sorted(group), self.order) for group in raised] + low
+
     def plan(self, sparsity: Sparsity) -> ClaimPlan:
         kind = sparsity.kind if self.dense_size > sparsity.above else "none"
-        by_cliques = kind == "correlative" or (kind != "none" and self.dense_size > MOST_TERM_SPARSE / 4)
-        grams, multipliers = self._candidates(self.cliques if by_cliques else [self.claim.variables])
+        grams, multipliers = self._candidates(self._groups(sparsity), in_quotient=not kind.startswith("term"))
         region = self.claim.region
         support = (
             stacked([self.target.monomials, Terms.of(*region.polynomials).monomials])
@@ -105,24 +147,47 @@ class Planner:
         )
         return LimitExceeded(what, "max_memory_bytes", self.limits.max_memory_bytes, "/problem")
 
-    def _candidates(self, cliques: list[list[int]]) -> tuple[Bases, Bases]:
-        claim, homes = self.claim, _homes(cliques)
+    def _candidates(self, groups: list[Group], in_quotient: bool) -> tuple[Bases, Bases]:
+        """A weight goes to one group that holds its variables, and an equation to every one."""
+        claim, region, homes = self.claim, self.claim.region, Homes(groups)
+        leads = [leading_monomial(h) if in_quotient and not self.keep_low_degrees else None for h in region.equations]
+        # For each group, the leads of the equations so far, and of those that its bases are reduced by.
+        earlier: list[list[Monomial]] = [[] for _ in groups]
+        reducing: list[list[Monomial]] = [[] for _ in groups]
+        wanted: list[Wanted] = []
+        for k, (h, lead) in enumerate(zip(region.equations, leads, strict=True)):
+            for place in homes.of(h)[: None if in_quotient else 1]:
+                variables, order = groups[place]
+                wanted.append(Wanted(k, variables, 2 * order - h.degree, list(earlier[place])))
+                earlier[place] += [lead] if lead else []
+                reducing[place] += [lead] if lead and self._reduces_bases(h) else []
+        multipliers = self._bases(wanted, list(combinations_with_replacement(claim.matrix_variables, 2)), merge=True)
+        wanted = [Wanted(0, *group, reducing[place]) for place, group in enumerate(groups)]
+        first_scalar = len(region.weights) - len(region.scalar_products)
+        for k, weight in enumerate(region.weights):
+            for place in homes.of(weight)[:1] if k and weight != UNIT else ():
+                variables, order = groups[place]
+                degree = (2 * order - weight.degree) // 2
+                wanted.append(Wanted(k, variables, degree if k < first_scalar else min(degree, 0), reducing[place]))
+        return self._bases([] if claim.is_equation else wanted, [(y,) for y in claim.matrix_variables]), multipliers
 
-        def home(polynomial: Polynomial) -> list[int]:
-            choices = homes[min(polynomial.variables)] if polynomial.variables else cliques
-            return next(clique for clique in choices if len(choices) == 1 or polynomial.variables <= set(clique))
+    @cached_property
+    def _is_boxed(self) -> bool:
+        box = proved_box(self.claim.region)
+        return not self.claim.matrix_variables and all(reach(box, v) is not None for v in self.claim.variables)
 
-        wanted = [(0, clique, self.order) for clique in cliques]
-        wanted += [(k, home(g), (2 * self.order - g.degree) // 2) for k, g in enumerate(claim.region.weights) if k]
-        grams = self._bases([] if claim.is_equation else wanted, [(y,) for y in claim.matrix_variables])
-        wanted = [(k, home(h), 2 * self.order - h.degree) for k, h in enumerate(claim.region.equations)]
-        return grams, self._bases(wanted, list(combinations_with_replacement(claim.matrix_variables, 2)))
+    def _reduces_bases(self, equation: Polynomial) -> bool:
+        """A reduced basis absorbs less of a remainder, so a box must pay. A long equation also slows ADMM."""
+        return (
+            equation.degree <= self.order and (len(equation) <= 2 or self.dense_size <= SMALL_BASIS) and self._is_boxed
+        )
 
-    def _bases(self, wanted: list[tuple[int, list[int], int]], factors: list[tuple[int, ...]]) -> Bases:
+    def _bases(self, wanted: list[Wanted], factors: list[tuple[int, ...]], merge: bool = False) -> Bases:
+        """With `merge`, each weight gets one block, without repeats."""
         blocks: list[tuple[int, Array]] = []
         counts: dict[tuple[tuple[int, ...], int], float] = {}
         total = 0.0
-        for weight, variables, degree in wanted:
+        for weight, variables, degree, leads in wanted:
             checkpoint()
             if degree < 0:
                 continue
@@ -133,20 +198,31 @@ class Planner:
             if counts[shape] > MOST_CANDIDATES or total > 20 * MOST_CANDIDATES:
                 raise self._too_large(max(counts[shape], total**0.5))
             rows = np.array([-1, *variables], np.int32)[basis.capped_monomials(*shape)] + 1
+            rows = standard(rows, leads)
             if factors:
                 rows = multiplied(
                     np.tile(rows, (len(factors), 1)), np.repeat(monomial_rows(factors), len(rows), axis=0)
                 )
-            blocks.append((weight, rows))
+            if merge and blocks and blocks[-1][0] == weight:
+                rows = stacked([blocks.pop()[1], rows])
+                rows = rows[distinct(rows)[0]]
+            blocks += [(weight, rows)] if len(rows) else []
         return Bases.of(blocks)
 
 
-def _homes(cliques: list[list[int]]) -> dict[int, list[list[int]]]:
-    homes: dict[int, list[list[int]]] = {}
-    for clique in cliques:
-        for variable in clique:
-            homes.setdefault(variable, []).append(clique)
-    return homes
+class Homes:
+    """Which groups hold all of a polynomial's variables, in the groups' order."""
+
+    def __init__(self, groups: list[Group]) -> None:
+        self.members = [set(variables) for variables, _ in groups]
+        self.holding: dict[int, list[int]] = {}
+        for place, members in enumerate(self.members):
+            for variable in members:
+                self.holding.setdefault(variable, []).append(place)
+
+    def of(self, polynomial: Polynomial) -> list[int]:
+        choices = self.holding.get(min(polynomial.variables), []) if polynomial.variables else [0]
+        return [place for place in choices if polynomial.variables <= self.members[place]]
 
 
 def plan_all(planners: list[Planner], sparsity: Sparsity, limits: Limits) -> list[ClaimPlan]:

@@ -7,7 +7,7 @@ from typing import Any
 from solver_core.errors import InvalidRequest, located
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import UNIT, Polynomial
+from solver_core.polynomial.exact import UNIT, Polynomial, Rational
 from solver_core.polynomial.ratio import Ratio
 from solver_core.schema import request
 from solver_core.statement.echo import ratio_echo, region_echo
@@ -62,13 +62,16 @@ class PolynomialOnSet:
         claim = Claim("polynomial", Expression.of(self.polynomial), self.region, order=order)
         return SosProgram(self.variables, claims=[claim])
 
-    def lower_bound(self, order: int | None = None) -> SosProgram:
-        program = SosProgram(self.variables, maximize=True)
+    def lower_bound(self, order: int | None = None, cutoff: Rational | None = None) -> SosProgram:
+        """A bound that holds up to the cutoff, and is no higher than it, holds beyond it too."""
+        program, region = SosProgram(self.variables, maximize=True, cutoff=cutoff), self.region
         program.objective = bound = program.add_unknown("bound", is_helper=True)
+        if cutoff is not None:
+            region = replace(
+                region, inequalities=[*region.inequalities, self.denominator.scaled(cutoff) - self.polynomial]
+            )
         expression = Expression.of(self.polynomial - bound * self.denominator)
-        program.claims.append(
-            Claim("objective", expression, self.region, order=order, is_bound=self.denominator == UNIT)
-        )
+        program.claims.append(Claim("objective", expression, region, order=order, is_bound=self.denominator == UNIT))
         return program
 
     def emptiness(self, order: int | None = None) -> SosProgram:

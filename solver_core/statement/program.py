@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations_with_replacement
 from math import comb
+from operator import mul
 from typing import Any
 
 from solver_core.polynomial.budget import Budget
@@ -23,6 +24,9 @@ class Region:
     inequalities: list[Polynomial] = field(default_factory=list)
     equations: list[Polynomial] = field(default_factory=list)
     poles: list[Polynomial] = field(default_factory=list)
+    # Further weights, each as the places of its factors among the inequalities. The second kind get only numbers.
+    products: list[tuple[int, ...]] = field(default_factory=list)
+    scalar_products: list[tuple[int, ...]] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return bool(self.inequalities or self.equations)
@@ -32,9 +36,8 @@ class Region:
         return self.inequalities + self.equations
 
     def mapped(self, image: Callable[[Polynomial], Polynomial]) -> "Region":
-        return Region(
-            list(map(image, self.inequalities)), list(map(image, self.equations)), list(map(image, self.poles))
-        )
+        parts = (list(map(image, part)) for part in (self.inequalities, self.equations, self.poles))
+        return Region(*parts, self.products, self.scalar_products)
 
     @cached_property
     def bound_pairs(self) -> list[tuple[int, int]]:
@@ -50,9 +53,15 @@ class Region:
         ]
 
     @cached_property
+    def factors(self) -> list[tuple[int, ...]]:
+        """Of each weight."""
+        singles = [(k,) for k in range(len(self.inequalities))]
+        return [(), *singles, *self.bound_pairs, *self.products, *self.scalar_products]
+
+    @cached_property
     def weights(self) -> list[Polynomial]:
-        """What a sum of squares may be multiplied by: 1, an inequality, or the product of two bounds."""
-        return [UNIT, *self.inequalities, *(self.inequalities[i] * self.inequalities[j] for i, j in self.bound_pairs)]
+        """What a sum of squares may be multiplied by: 1, an inequality, or a product of inequalities."""
+        return [reduce(mul, [self.inequalities[k] for k in places] or [UNIT]) for places in self.factors]
 
 
 @dataclass
@@ -147,6 +156,8 @@ class SosProgram:
     centre: dict[int, Rational] | None = None
     # Sizes of variables that are known from outside the claims.
     scale: dict[int, Rational] = field(default_factory=dict)
+    # For a lower bound: the set was cut down to where the objective is at most this, so no higher bound follows.
+    cutoff: Rational | None = None
     warnings: list[str] = field(default_factory=list)
     # The problem as it was read, for the user.
     statement: dict[str, Any] | None = None

@@ -16,6 +16,7 @@ from solver_core.engines.protocol import Outcome
 from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import ONE, ZERO, Rational, to_float
 from solver_core.polynomial.table import degrees
+from solver_core.reductions.base import Chain
 from solver_core.rounding.bounds import float_below, with_bound
 from solver_core.rounding.candidates import Rounding
 from solver_core.schema.result import Check
@@ -53,6 +54,8 @@ class Attempt:
     objective: Rational = ZERO
     # The evidence holds, and the objective is as good as this formulation allows.
     accepted: bool = False
+    # Its failure says nothing about the claim.
+    is_extra: bool = False
 
     @property
     def problem(self) -> ConicProblem | None:
@@ -97,10 +100,10 @@ def attempt_from(program: SosProgram, proof: Proof, context: Context) -> Attempt
 
 
 def make_attempt(
-    program: SosProgram, formulation: Formulation, survey: Survey | None, context: Context, keep: Keep
+    chain: Chain, formulation: Formulation, survey: Survey | None, context: Context, keep: Keep
 ) -> Attempt:
     with context.timed("presolve"):
-        compiled = Compiled(program, formulation, context.limits)
+        program, compiled = chain.original, Compiled(chain, formulation, context.limits)
     if compiled.obstacle:
         return Attempt(program, compiled, check=Check(passed=True))
     with context.timed("compile"):

@@ -35,6 +35,8 @@ class Context:
     started: float = field(default_factory=time.perf_counter)
     # A limit ended the ladder while it still had rungs to try.
     was_cut_short: bool = False
+    # An order was refused for its size, so no higher one can be advised.
+    is_at_a_limit: bool = False
     warnings: list[str] = field(default_factory=list)
     timing: dict[str, float] = field(default_factory=dict)
     statement: dict[str, Any] | None = None

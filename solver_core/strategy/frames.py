@@ -7,6 +7,7 @@ import numpy as np
 from solver_core.polynomial import chebyshev
 from solver_core.polynomial.exact import ONE, Polynomial, decimal
 from solver_core.polynomial.frame import Frame, can_shift
+from solver_core.search.bounds import derived_box, is_bounded
 from solver_core.search.scales import box_frame, polynomials_of, program_box, program_frame, rounded
 from solver_core.search.survey import Survey
 from solver_core.sos.plan import Sparsity
@@ -21,6 +22,10 @@ CANCELLATION = 1000
 LARGEST_RESCALING = 100.0
 ENLARGEMENTS = (4, 16, 64, 256)
 MOST_ZEROS = 3
+# A scale within this factor of a variable's range is left alone.
+NEAR = 2.0
+# A bound this many times beyond the lowest point was written only to have one.
+LOOSE_BOUND = 100.0
 
 
 def first_frame(program: SosProgram, cone: str, sparsity: Sparsity) -> Frame:
@@ -46,6 +51,8 @@ def frames(
         frame, is_boxed = _spanning(program, natural, used, survey)
         if (is_boxed and program.unknown_count > 1) or any(_cancels(frame.inside(p)) for p in polynomials_of(program)):
             yield frame
+    if survey is not None and program.claims[0].region and (fitted := _fitted(program, natural, survey)):
+        yield fitted
     yield natural
     if is_movable and survey is not None:
         yield from survey.frames()
@@ -60,6 +67,23 @@ def frames(
     if suits_chebyshev:
         yield _spanning(program, natural, used, survey)[0]
     yield Frame(program.centre or {})
+
+
+def _fitted(program: SosProgram, natural: Frame, survey: Survey) -> Frame | None:
+    """Each variable scaled by its derived range, or where that is open or far too wide, by the lowest point."""
+    (claim,), (centre, scale) = program.claims, natural.arrays(len(program.variables))
+    box = survey.box if program.cutoff is None else survey.box | derived_box(claim.region)
+    lowest = survey.points[0].x if survey.points and not survey.points[0].diverged else None
+    reaches = {v: max(abs(end - centre[v]) for end in box[v]) for v in claim.variables if is_bounded(box, v)}
+    if lowest is not None:
+        typical = max(1.0, float(np.median(np.abs(lowest - centre))))
+        for v in claim.variables:
+            size = max(abs(lowest[v] - centre[v]), typical)
+            reaches[v] = (
+                reaches[v] if reaches.get(v, np.inf) < LOOSE_BOUND * size else max(size, min(scale[v], 10 * size))
+            )
+    changes = {v: reach for v, reach in reaches.items() if reach > 0 and not 1 / NEAR <= reach / scale[v] <= NEAR}
+    return Frame(natural.centre, natural.scale | {v: decimal(r, 2) for v, r in changes.items()}) if changes else None
 
 
 def _cancels(polynomial: Polynomial) -> bool:

@@ -8,16 +8,16 @@ from solver_core.deadline import OutOfTime
 from solver_core.engines.choice import estimate_cost
 from solver_core.errors import LimitExceeded
 from solver_core.polynomial.exact import to_float
-from solver_core.reductions.denominator import Denominators
 from solver_core.schema.result import Result
 from solver_core.search.survey import Survey
 from solver_core.sos.compiler import Formulation
-from solver_core.sos.plan import Planner, Sparsity, choose_sparsities, plan_all
+from solver_core.sos.plan import plan_all
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import AFFORDABLE, Attempt, Keep, make_attempt
 from solver_core.strategy.context import Context
 from solver_core.strategy.frames import frames
 from solver_core.strategy.keeping import Keeper
+from solver_core.strategy.relaxations import Relaxation, planners, relaxations
 
 # Estimated seconds for the last solve, up to which one more order is tried unasked.
 SPARE_ORDER_COST = 0.5
@@ -26,6 +26,9 @@ WELL_SCALED = 1e3
 # max_order "auto" starts no order whose estimated memory is above this, which is a Gram matrix of order 500. Without a
 # time limit it also starts none after this many seconds.
 AUTOMATIC_BYTES, AUTOMATIC_SECONDS = 1e8, 30.0
+FRAMES_FOR_AN_EXTRA = 2
+# Bounds within this share of each other are the same.
+SAME_BOUND = 1e-5
 
 Shortcut = Callable[[SosProgram], Attempt | None]
 
@@ -54,7 +57,7 @@ def climb(goal: Goal, context: Context) -> Attempt:
     keep = Keeper(goal.answer, context)
     for attempt in _orders(goal, keep, context):
         best = attempt if best is None else max(best, attempt, key=_merit)
-        if goal.is_reached(best) or best.finding == "unbounded":
+        if goal.is_reached(best) or (best.finding == "unbounded" and not best.is_extra):
             return best
         keep(best)
     assert best is not None
@@ -67,71 +70,67 @@ def climb(goal: Goal, context: Context) -> Attempt:
 
 
 def _orders(goal: Goal, keep: Keep, context: Context) -> Iterator[Attempt]:
-    has_tried = False
+    history: list[Attempt] = []
     for program in goal.programs:
         context.monitor.announce(order=program.order)
-        if not has_tried:
+        if not history:
             yield from filter(None, (shortcut(program) for shortcut in goal.shortcuts))
         try:
-            if has_tried and goal.while_affordable and not _is_affordable(program, context):
-                context.warn(
-                    f"Order {program.order} looked too costly, and was not tried. Name it as max_order to try it."
-                )
-                return
-            for sparsity in _sparsities(program, context):
-                for attempt in _frames(program, sparsity, goal.survey, keep, context):
+            with context.timed("presolve"):
+                rungs = relaxations(program, goal.survey, history, context)
+            is_later_order = bool(history)
+            while relaxation := _next(rungs, context):
+                if is_later_order and goal.while_affordable and not _is_affordable(relaxation, context):
+                    context.warn(f"Order {program.order} looked too costly in full. Name it as max_order to try it.")
+                    return
+                for attempt in _frames(relaxation, goal.survey, keep, context):
+                    history.append(attempt)
                     yield attempt
-                    if not has_tried:
-                        has_tried = True
+                    if len(history) == 1:
                         yield from filter(None, (fallback(program) for fallback in goal.fallbacks))
                     if context.monitor.stop_reason:
                         return
         except OutOfTime:
-            if not has_tried:
+            if not history:
                 raise
             return
         except LimitExceeded as error:
-            if not has_tried:
+            if not history:
                 raise
             context.warn(f"Not all of order {program.order} was tried: {error.mistakes[0].detail}.")
+            context.is_at_a_limit = True
             return
 
 
-def _planners(program: SosProgram, context: Context) -> list[Planner]:
-    return [Planner(claim, context.limits) for claim in Denominators(program, context.limits).apply().claims]
-
-
-def _sparsities(program: SosProgram, context: Context) -> list[Sparsity]:
+def _next(rungs: Iterator[Relaxation], context: Context) -> Relaxation | None:
     with context.timed("presolve"):
-        return choose_sparsities(_planners(program, context), context.options.sparsity, context.limits)
+        return next(rungs, None)
 
 
-def _is_affordable(program: SosProgram, context: Context) -> bool:
+def _is_affordable(relaxation: Relaxation, context: Context) -> bool:
     with context.timed("presolve"):
-        plans = plan_all(_planners(program, context), _sparsities(program, context)[0], context.limits)
+        plans = plan_all(planners(relaxation.chain.reduced, context), relaxation.sparsity, context.limits)
     has_patience = context.options.time_limit is not None or context.monitor.elapsed < AUTOMATIC_SECONDS
     return has_patience and sum(plan.memory for plan in plans) <= AUTOMATIC_BYTES
 
 
-def _frames(
-    program: SosProgram, sparsity: Sparsity, survey: Survey | None, keep: Keep, context: Context
-) -> Iterator[Attempt]:
+def _frames(relaxation: Relaxation, survey: Survey | None, keep: Keep, context: Context) -> Iterator[Attempt]:
     tried: list[Attempt] = []
-    proposals = frames(program, context.options.cone, sparsity, survey, tried)
-    while not tried or _may_do_better(tried):
+    sparsity, cone = relaxation.sparsity, context.options.cone
+    proposals = frames(relaxation.chain.reduced, cone, sparsity, survey, tried)
+    while not tried or (_may_do_better(tried) and (not relaxation.is_extra or len(tried) < FRAMES_FOR_AN_EXTRA)):
         with context.timed("presolve"):
             seen = [attempt.compiled.frame for attempt in tried if attempt.compiled]
             frame = next((frame for frame in proposals if frame not in seen), None)
         if frame is None:
             return
         try:
-            tried.append(
-                make_attempt(program, Formulation(frame, sparsity, context.options.cone), survey, context, keep)
-            )
+            attempt = make_attempt(relaxation.chain, Formulation(frame, sparsity, cone), survey, context, keep)
         except LimitExceeded:
             if not tried:
                 raise
             continue
+        tried.append(replace(attempt, is_extra=relaxation.is_extra))
         yield tried[-1]
 
 
@@ -141,6 +140,8 @@ def _may_do_better(tried: list[Attempt]) -> bool:
     if last.compiled is None or last.outcome is None or last.problem is None:
         return False
     if last.finding in ("infeasible", "unbounded") and not any(attempt.accepted for attempt in tried):
+        return False
+    if last.accepted and len(tried) > 1 and tried[-2].accepted and _agree(last, tried[-2]):
         return False
     if last.accepted and last.outcome.is_interior and last.program.claims[0].is_bound:
         # Then what is left of the gap belongs to the relaxation.
@@ -152,12 +153,18 @@ def _may_do_better(tried: list[Attempt]) -> bool:
     return is_quick and estimate_cost(last.problem).interior_point < AFFORDABLE
 
 
+def _agree(one: Attempt, other: Attempt) -> bool:
+    """Two frames with the same bound show that what is left of the gap belongs to the relaxation."""
+    difference, size = abs(to_float(one.objective - other.objective)), abs(to_float(one.objective))
+    return one.program.seeks_a_bound and bool(one.program.claims[0].region) and difference <= SAME_BOUND * size
+
+
 def _merit(attempt: Attempt) -> tuple:
     """A proof beats all else. Without one, the least restricted attempt says the most."""
     if attempt.accepted:
         return True, attempt.objective if attempt.program.maximize else -attempt.objective
     has_ray = attempt.finding in ("infeasible", "unbounded")
-    return False, attempt.program.order, attempt.sparsity == "none", has_ray, -attempt.error
+    return False, not attempt.is_extra, attempt.program.order, attempt.sparsity == "none", has_ray, -attempt.error
 
 
 def _lacks_only_a_proof(attempt: Attempt) -> bool:
