@@ -5,10 +5,10 @@ from typing import NamedTuple
 from solver_core.schema.result import Result, StopReason
 
 WHY_IT_ENDED: dict[StopReason, str] = {
-    "iteration_limit": "The iteration limit was reached first. Raise max_iterations, or try method interior_point.",
+    "iteration_limit": "The iteration limit was reached first. Raise max_iterations.",
     "time_limit": "The time limit was reached first. Raise time_limit, or loosen the tolerance.",
     "cancelled": "The job was cancelled first.",
-    "stalled": "The engine stopped making progress. Try another method, a looser tolerance, or rescaling the problem.",
+    "stalled": "The engine stopped making progress. Try a looser tolerance, or rescaling the problem.",
     "converged": "The engine converged, but its answer failed the check. Try a tighter tolerance, or rescaling.",
     "presolve": "Presolve could not settle it.",
 }

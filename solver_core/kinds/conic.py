@@ -14,6 +14,7 @@ from solver_core.kinds.wording import ray_strength
 from solver_core.schema import request
 from solver_core.schema.result import Result, Solution
 from solver_core.strategy.context import Context
+from solver_core.strategy.rescaling import solve_with_rescaling
 
 RAY_CHECK_TOLERANCE = 1e-6
 
@@ -26,7 +27,7 @@ def solve_conic(asked: request.Conic, context: Context) -> Result:
         problem.row_by_row = row_by_row(problem)
     if context.options.exact:
         context.warn("`exact` applies to polynomial problems; this solution is numerical.")
-    outcome = context.run(problem)
+    outcome = solve_with_rescaling(problem, context)
     if outcome.finding == "unbounded":
         # A ray shows only that the dual is infeasible. The primal may be infeasible too.
         feasibility = context.run(replace(problem, c=0 * problem.c))

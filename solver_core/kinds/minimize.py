@@ -7,6 +7,7 @@ import numpy as np
 
 from solver_core.certificates.text import certificate_out, negated
 from solver_core.kinds import wording
+from solver_core.kinds.next_step import next_step
 from solver_core.polynomial.exact import to_float
 from solver_core.rounding.bounds import float_below
 from solver_core.schema.result import Check, Result
@@ -60,7 +61,7 @@ def _report(signs: list[Attempt], survey: Survey, words: Words, context: Context
         return wording.undecided(attempt, context, **fields)
     opening = f"No {words.bound} bound has a certificate of order {attempt.program.order}"
     closing = "The objective may still be bounded. " + (
-        wording.unsigned_denominator(model) or f"Try a higher max_order, or add a ball that holds the {words.optimum}."
+        wording.unsigned_denominator(model) or next_step(attempt, survey, context)
     )
     return wording.impossible("no_certificate", opening, closing, attempt, context, **fields)
 
@@ -121,5 +122,5 @@ def _bounded(attempt: Attempt, survey: Survey, words: Words, context: Context, f
         shown = wording.at_most(bound) if words.sign > 0 else wording.at_least(bound)
         message = f"The objective is {words.side} {shown}, by {evidence}."
         message += f" The {words.best} value found is {fields[words.value_field]:.8g}." if survey.points else ""
-        message += " " + context.why_cut_short("A higher max_order may close the gap.")
+        message += " " + context.why_cut_short(next_step(attempt, survey, context))
     return wording.result("solved", message, attempt, context, tight=tight, **fields)

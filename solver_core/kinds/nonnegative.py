@@ -5,6 +5,7 @@ from dataclasses import replace
 from solver_core.arrays import Array
 from solver_core.certificates.text import certificate_out
 from solver_core.kinds import wording
+from solver_core.kinds.next_step import next_step
 from solver_core.polynomial.exact import UNIT, to_float
 from solver_core.schema.result import Result
 from solver_core.search.confirmation import as_printed, check_counterexample
@@ -28,7 +29,7 @@ def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
     # Only the numerator's sign is in question.
     survey = Survey(replace(model, denominator=UNIT), context.options.tolerance, context.timed)
     if attempt := as_constant(survey, context, model.nonnegativity(0)):
-        return _report(attempt, model, signs, context)
+        return _report(attempt, model, signs, survey, context)
     point = _counterexample(survey)
 
     def is_reached(best: Attempt) -> bool:
@@ -40,9 +41,9 @@ def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
     if point is None:
         programs = map(model.nonnegativity, model.orders)
         goal = goal_on_set(survey, programs, is_reached, context)
-        attempt = climb(replace(goal, answer=lambda best: _report(best, model, signs, context)), context)
+        attempt = climb(replace(goal, answer=lambda best: _report(best, model, signs, survey, context)), context)
         if point is None:
-            return _report(attempt, model, signs, context)
+            return _report(attempt, model, signs, survey, context)
     return _refuted(point, unsigned, context)
 
 
@@ -76,11 +77,11 @@ def _refuted(point: Array, model: PolynomialOnSet, context: Context) -> Result:
     return context.result("refuted", message, counterexample=named, check=check)
 
 
-def _report(attempt: Attempt, model: PolynomialOnSet, signs: list[Attempt], context: Context) -> Result:
+def _report(attempt: Attempt, model: PolynomialOnSet, signs: list[Attempt], survey: Survey, context: Context) -> Result:
     order = attempt.program.order
     if attempt.finding == "infeasible":
         closing = "No counterexample was found either, so the claim may still be true. "
-        closing += wording.unsigned_denominator(model) or "Try a higher max_order."
+        closing += wording.unsigned_denominator(model) or next_step(attempt, survey, context)
         return wording.impossible(
             "no_certificate", f"There is no certificate of order {order}", closing, attempt, context
         )

@@ -1,25 +1,49 @@
 """Local minimisation of a polynomial on a set, in floating point."""
 
+from collections.abc import Callable
+
 import numpy as np
+import scipy.linalg
 import scipy.optimize
 import scipy.sparse.linalg
 
 from solver_core.arrays import Array, largest
+from solver_core.search.choices import Choices
 from solver_core.search.evaluator import Evaluator
 
-DENSE_VARIABLES = 100
+DENSE_VARIABLES, DENSE_CONSTRAINTS = 130, 800
+# An equation depends on the others if its gradient, of length 1, is this near to their span.
+DEPENDENT = 1e-9
+# How many changed choices may be tried with a descent each, and how many values when none is needed.
+MOST_DESCENTS, MOST_EVALUATIONS = 24, 3e7
+# A point counts as lower by this much, in an objective of size 1.
+LOWER = 1e-10
 # A descent that gets this far from the unit box has diverged.
 HORIZON = 1e6
 # A point lies in the set if it meets each constraint to this share of its terms' sizes, and Newton's method would move
 # it by less than the second figure. Near a multiple root, such as that of (x - 1)^4, only that shows the distance.
 FEASIBLE, SETTLED = 1e-11, 1e-7
+NEARLY_FEASIBLE = 1e-4
+# Terms that all but vanish at a point are judged as if they had this size.
+SMALLEST_TERMS = 1e-4
+
+
+def _embedding(point: Array, is_free: Array) -> Callable[[Array], Array]:
+    """From values of the free variables to the whole point."""
+
+    def whole(values: Array) -> Array:
+        filled = point.copy()
+        filled[is_free] = values
+        return filled
+
+    return whole
 
 
 class Landscape:
     """The constraints are the inequalities and then the equations, each with coefficients of size about 1."""
 
-    def __init__(self, objective: Evaluator, constraints: Evaluator, inequalities: int) -> None:
-        self.objective, self.constraints = objective, constraints
+    def __init__(self, objective: Evaluator, constraints: Evaluator, inequalities: int, choices: Choices) -> None:
+        self.objective, self.constraints, self.choices = objective, constraints, choices
         self.is_inequality = np.arange(constraints.count) < inequalities
 
     def descend(self, starts: Array) -> Array:
@@ -28,9 +52,49 @@ class Landscape:
             return starts[:, :1]
         if not self.constraints.count and len(starts) <= DENSE_VARIABLES:
             return self._newton(starts)
-        method = self._sqp if len(starts) <= DENSE_VARIABLES and self.constraints.count <= 500 else self._penalty
-        ends = [self.settle(method(start)) for start in starts.T]
-        return np.array([end for end in ends if end is not None]).reshape(-1, len(starts)).T
+        ends = [end for start in starts.T if (end := self._from(start)) is not None]
+        return np.array(ends).reshape(-1, len(starts)).T
+
+    def _from(self, start: Array) -> Array | None:
+        start, is_free = self.choices.nearest(start)
+        if not is_free.any():
+            return self.settle(self._best_neighbours(start))
+        if len(start) > DENSE_VARIABLES or self.constraints.count > DENSE_CONSTRAINTS:
+            return self.settle(self._penalty(start))
+        end = self.settle(self._sqp(start, is_free), is_free=is_free)
+        if end is None and (restored := self._restored(start, is_free)) is not None:
+            end = self.settle(self._sqp(restored, is_free), is_free=is_free)
+            end = self.settle(restored, is_free=is_free) if end is None else end
+        return end
+
+    def improved(self, point: Array) -> Array:
+        """Changes one choice at a time, with a descent after each, for as long as that helps."""
+        if self.choices.nearest(point)[1].sum() == 0:
+            return point
+        untried = list(self.choices.neighbours(point).T)
+        for _ in range(MOST_DESCENTS):
+            if not untried:
+                break
+            end = self._from(untried.pop())
+            if end is not None and self.objective(end)[0] < self.objective(point)[0] - LOWER:
+                point, untried = end, list(self.choices.neighbours(end).T)
+        return point
+
+    def _violations(self, points: Array) -> Array:
+        values = self.constraints(points)
+        return np.where(self.is_inequality, np.minimum(values.T, 0), values.T).T
+
+    def _best_neighbours(self, point: Array) -> Array:
+        """Where every variable is a choice: steepest descent in the violation, and then in the objective."""
+        work = len(point) * (len(self.objective.terms) + len(self.constraints.terms))
+        for _ in range(min(4 * len(point), int(MOST_EVALUATIONS / work))):
+            points = np.column_stack([point, self.choices.neighbours(point)])
+            violations = np.abs(self._violations(points)).sum(axis=0).round(9)
+            values = self.objective(points)[0] + LOWER * (np.arange(points.shape[1]) > 0)
+            if not (best := np.lexsort((values, violations))[0]):
+                break
+            point = points[:, best]
+        return point
 
     def _newton(self, points: Array) -> Array:
         """All starts at once. Curvature counts by its size, so saddles repel."""
@@ -58,28 +122,51 @@ class Landscape:
             active = active[better & ~is_last & (reach < HORIZON)]
         return points
 
-    def _sqp(self, start: Array) -> Array:
+    def _sqp(self, start: Array, is_free: Array) -> Array:
+        """SLSQP needs independent equations, and takes a constraint that it cannot move for an impossible one."""
+        whole = _embedding(start, is_free)
+        nearby = whole(start[is_free] + 0.1 * np.random.default_rng(0).standard_normal(is_free.sum()))
+        slopes = np.nan_to_num(self.constraints.jacobian(nearby)[:, is_free])
+        lengths = np.linalg.norm(slopes, axis=1)
+        inequalities, equations = (
+            np.flatnonzero(kind & (lengths > DEPENDENT)) for kind in (self.is_inequality, ~self.is_inequality)
+        )
+        if len(equations):
+            triangle, order = scipy.linalg.qr((slopes[equations] / lengths[equations, None]).T, mode="r", pivoting=True)
+            equations = equations[order[: (np.abs(triangle.diagonal()) > DEPENDENT).sum()]]
         constraints = [
             {
                 "type": kind,
-                "fun": lambda x, rows=rows: self.constraints(x)[rows],
-                "jac": lambda x, rows=rows: self.constraints.jacobian(x)[rows],
+                "fun": lambda u, rows=rows: self.constraints(whole(u))[rows],
+                "jac": lambda u, rows=rows: self.constraints.jacobian(whole(u))[rows][:, is_free],
             }
-            for kind, rows in (("ineq", self.is_inequality), ("eq", ~self.is_inequality))
-            if rows.any()
+            for kind, rows in (("ineq", inequalities), ("eq", equations))
+            if len(rows)
         ]
-        if (~self.is_inequality).sum() > len(start):
-            return self._penalty(start)
         found = scipy.optimize.minimize(
-            lambda x: self.objective(x)[0],
-            start,
-            jac=lambda x: self.objective.jacobian(x)[0],
+            lambda u: self.objective(whole(u))[0],
+            start[is_free],
+            jac=lambda u: self.objective.jacobian(whole(u))[0][is_free],
             method="SLSQP",
             constraints=constraints,
-            options={"ftol": 1e-15, "maxiter": 80},
+            options={"ftol": 1e-14, "maxiter": 80 + 3 * len(start)},
         )
-        # Status 5 to 7: the equations are dependent.
-        return self._penalty(start) if found.status in (5, 6, 7) else found.x
+        return whole(found.x)
+
+    def _restored(self, start: Array, is_free: Array) -> Array | None:
+        """A point that is nearly in the set, by least squares on the violations. SLSQP gives up too far from one."""
+        whole = _embedding(start, is_free)
+
+        def jacobian(u: Array) -> Array:
+            is_counted = ~self.is_inequality | (self.constraints(whole(u)) < 0)
+            return self.constraints.jacobian(whole(u))[:, is_free] * is_counted[:, None]
+
+        if not np.isfinite(self.constraints(start)).all():
+            return None
+        found = scipy.optimize.least_squares(
+            lambda u: self._violations(whole(u)), start[is_free], jacobian, gtol=1e-15, max_nfev=60
+        )
+        return whole(found.x) if largest(found.fun) < NEARLY_FEASIBLE else None
 
     def _penalty(self, point: Array) -> Array:
         """The augmented Lagrangian method, which needs no dense matrix."""
@@ -103,24 +190,25 @@ class Landscape:
             multipliers, weight = pressure(point), 4 * weight
         return point
 
-    def settle(self, point: Array, margin: float = 0.0) -> Array | None:
+    def settle(self, point: Array, margin: float = 0.0, is_free: Array | None = None) -> Array | None:
         """Move onto the set, and `margin` inside its inequalities, by Gauss-Newton steps."""
         if not largest(point) < np.inf:
             return None
         for steps_left in range(12, -1, -1):
-            scale = np.maximum(self.constraints.magnitudes(point), 1e-6)
+            scale = np.maximum(self.constraints.magnitudes(point), SMALLEST_TERMS)
             values = self.constraints(point) - margin * scale * self.is_inequality
             error = largest(np.where(self.is_inequality, np.minimum(values, 0), values) / scale)
             if not 0 < error < np.inf:
                 return point if error == 0 else None
-            step = self._newton_step(point, values, held=~self.is_inequality | (values < 1e-9 * scale))
+            step = self._newton_step(point, values, ~self.is_inequality | (values < 1e-9 * scale), is_free)
             if error < 1e-15 or not steps_left:
                 break
             point = point - step
         return point if error <= FEASIBLE and largest(step) <= SETTLED * (1 + largest(point)) else None
 
-    def _newton_step(self, point: Array, values: Array, held: Array) -> Array:
+    def _newton_step(self, point: Array, values: Array, held: Array, is_free: Array | None) -> Array:
         if len(point) <= DENSE_VARIABLES:
-            return np.linalg.lstsq(self.constraints.jacobian(point)[held], values[held])[0]
-        jacobian = self.constraints.sparse_jacobian(point)[held]
-        return scipy.sparse.linalg.lsqr(jacobian, values[held], atol=1e-12, btol=1e-12, iter_lim=200)[0]
+            jacobian = self.constraints.jacobian(point)[held] * (True if is_free is None else is_free)
+            return np.linalg.lstsq(jacobian, values[held])[0] * (True if is_free is None else is_free)
+        sparse = self.constraints.sparse_jacobian(point)[held]
+        return scipy.sparse.linalg.lsqr(sparse, values[held], atol=1e-12, btol=1e-12, iter_lim=200)[0]

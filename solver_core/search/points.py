@@ -11,6 +11,7 @@ from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, dec
 from solver_core.polynomial.frame import Frame, can_shift
 from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.table import Terms
+from solver_core.search.choices import Choices
 from solver_core.search.descent import HORIZON, Landscape
 from solver_core.search.evaluator import Evaluator
 from solver_core.search.scales import natural_frame
@@ -70,7 +71,8 @@ class Search:
         objective = Evaluator.of(Terms.of(varying).scaled(1 / self.size), [len(varying)], count)
         limits = [self.frame.inside(g).normalised() for g in region.polynomials]
         constraints = Evaluator.of(Terms.of(*limits), [len(g) for g in limits], count)
-        self.landscape = Landscape(objective, constraints, len(region.inequalities))
+        choices = Choices(region.equations, limits[len(region.inequalities) :], -self.centre / self.scale)
+        self.landscape = Landscape(objective, constraints, len(region.inequalities), choices)
         # What "1" means in "1 + |value|", for a polynomial whose coefficients are all tiny.
         self.unit = min(1.0, self.size)
 
@@ -141,6 +143,9 @@ class Search:
         found = self._distinct(self._descend(starts[:, :2] if exact else starts))
         if effort > 1 and found and 1 < len(self.used) <= 12:
             found = self._distinct(found + self._descend(self._along_axes(found[0][0].x)))
+        if effort > 1 and found and self.landscape.choices:
+            better = self.landscape.improved(self.inside(found[0][0].x[:, None])[:, 0])
+            found = self._distinct(found + self._descend(self.outside(better[:, None])))
         noisy = [(k, noise) for k, (_, noise) in enumerate(found) if noise > NOISE * self.unit]
         points = [point for point, _ in found]
         for rank, (k, noise) in enumerate(noisy):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 import scipy.sparse
@@ -21,6 +22,8 @@ from solver_core.statement.program import Region, SosProgram
 
 # A variable is rescaled or centred only if leaving it would spread the coefficients by more than this.
 TOLERABLE_SPREAD = 300.0
+# A term this small beside the others of its degree says nothing about the scale.
+NEGLIGIBLE = 1e-3
 Box = dict[int, tuple[float, float]]
 
 
@@ -104,7 +107,7 @@ def balancing_scales(
     variable k: it is divided by that variable's scale, and all tables share one factor, the unit of time.
     """
     tables = [table[np.isfinite(table.coefficients) & (table.coefficients != 0)] for table in tables]
-    tables = tables if as_flow else [table for table in tables if len(table) > 1]
+    tables = tables if as_flow else [_that_matter(table, count) for table in tables if len(table) > 1]
     degree = max((table.monomials.shape[1] for table in tables), default=0)
     logarithms = [np.log(np.abs(table.coefficients)) for table in tables]
     groups = [np.concatenate(logarithms)] if as_flow else logarithms
@@ -127,6 +130,27 @@ def balancing_scales(
     factors = np.exp(np.clip(solution[:count], -600 / degree, 600 / degree))
     short = (lambda f: decimal(f, 2)) if degree > 8 else (lambda f: binary(power_of_two(f)))
     return {v: short(factor) for v, factor in enumerate(factors.tolist()) if _matters(factor, degree)}
+
+
+def _that_matter(table: Terms, count: int) -> Terms:
+    """Without the mixed terms that the pure powers outweigh, however the variables are scaled together."""
+    monomials, sizes, degree = table.monomials, np.log(np.abs(table.coefficients)), degrees(table.monomials)
+    if (table.unknowns != KNOWN).any() or not monomials.shape[1] or np.ptp(sizes) < -math.log(NEGLIGIBLE):
+        return table
+    is_pure = ((monomials == monomials[:, -1:]) | (monomials == 0)).all(axis=1)
+    tops = np.flatnonzero(is_pure & (degree == monomials.shape[1]))
+    if len(tops) < len(np.unique(monomials[monomials > 0])):
+        return table
+    # In the units that give the highest pure powers equal coefficients.
+    units = np.zeros(count + 1)
+    units[monomials[tops, -1]] = sizes[tops] / monomials.shape[1]
+    sizes = sizes - units[monomials].sum(axis=1)
+    highest = np.full(monomials.shape[1] + 1, -np.inf)
+    np.maximum.at(highest, degree, sizes)
+    # Between two degrees, AM-GM bounds a term by the line between their heights.
+    for low, k, high in combinations(range(1, len(highest)), 3) if len(highest) < 30 else ():
+        highest[k] = max(highest[k], (highest[low] * (high - k) + highest[high] * (k - low)) / (high - low))
+    return table[is_pure | (sizes > highest[degree] + math.log(NEGLIGIBLE))]
 
 
 def natural_frame(

@@ -29,6 +29,8 @@ NEARLY_LOWEST = 1e-3
 RISES = (1e2, 1e5)
 # A cutoff lies this far above the lowest value, relative to its size.
 CUTOFF_ROOM = 0.05
+# A bound this many times beyond a variable's size was written only to have one.
+LOOSE_BOUND = 100.0
 
 
 class Survey:
@@ -41,10 +43,19 @@ class Survey:
         self.effort = 0.0
         with timed("recover"):
             self.search = (
-                Search(model.polynomial, model.region, len(model.variables))
+                Search(model.polynomial, model.region, len(model.variables), self._frame())
                 if model.denominator == UNIT
                 else RatioSearch(model.polynomial, model.denominator, model.region, len(model.variables))
             )
+
+    def _frame(self) -> Frame:
+        """Descent under constraints needs each variable near its range. One far beyond its scale is a formality."""
+        model = self.model
+        natural = natural_frame(model.polynomial, model.region, len(model.variables))
+        centre, scale = natural.arrays(len(model.variables))
+        reaches = {v: max(abs(end - centre[v]) for end in ends) for v, ends in self.box.items()}
+        wider = {v: decimal(reach, 2) for v, reach in reaches.items() if 2 < reach / scale[v] < LOOSE_BOUND}
+        return Frame(natural.centre, natural.scale | wider)
 
     def look(self, starts: Array | None = None, effort: float = 1.0) -> None:
         """Random starts are the same each time, so they are repeated only at a higher effort."""

@@ -18,6 +18,7 @@ from solver_core.sos.compiler import Compiled
 
 MOST_ATOMS, LARGEST_PENCIL = 64, 130
 MOST_RESTORED = 500
+SAMPLES, MOST_SAMPLED = 8, 1000
 
 
 class Moments:
@@ -93,11 +94,25 @@ class Moments:
         if deviation.max(initial=0) > 1e-2:
             signs = self._correlated_signs(mean)
             starts += [(mean + sign * signs * deviation)[:, None] for sign in (1, -1)]
+            starts += [self._samples(mean)] if self._has_choices and self.count <= MOST_SAMPLED else []
             starts += self._atoms() if self.count <= LARGEST_PENCIL else []
         centre, scale = self.frame.arrays(self.count)
         points = np.concatenate(starts, axis=1)
         points = points[:, np.sort(np.unique(np.round(points, 3), axis=1, return_index=True)[1])]
         return self.compiled.chain.lift(centre[:, None] + scale[:, None] * points)
+
+    @property
+    def _has_choices(self) -> bool:
+        equations = self.compiled.program.claims[self.claim].region.equations
+        return any(len(h.variables) == 1 < h.degree or len(h) == 1 for h in equations)
+
+    def _samples(self, mean: Array) -> Array:
+        """From the normal distribution with these moments, to be rounded (Goemans and Williamson)."""
+        singles = fingerprints(np.arange(1, self.count + 1)[:, None])
+        second = np.nan_to_num(self.at(singles[:, None] + singles) / (self.at(np.zeros(1, np.uint64))[0] or 1.0))
+        values, axes = np.linalg.eigh(np.where(second != 0, second - np.nan_to_num(np.outer(mean, mean)), 0))
+        noise = np.random.default_rng(0).standard_normal((self.count, SAMPLES))
+        return mean[:, None] + (axes * np.sqrt(np.maximum(values, 0))) @ noise
 
     def looseness(self, variables: list[int]) -> float:
         """How far these variables' moments up to degree 2 are from those of one point, or of it and its negative."""

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Array
+from solver_core.arrays import Array, group_by
 from solver_core.deadline import checkpoint
 from solver_core.errors import LimitExceeded
 from solver_core.kernel.box import proved_box, reach
@@ -31,7 +31,7 @@ class Sparsity:
     kind: Literal["none", "correlative", "term", "term_blocks"] = "none"
     above: int = 0
     # For `correlative`: the cliques' order, if it is below the claim's. Only these variables then get the claim's
-    # order: the `raised` cliques, and those of terms and constraints of too high a degree.
+    # order: the `raised` cliques, and those of constraints of too high a degree.
     base_order: int | None = None
     raised: tuple[tuple[int, ...], ...] = ()
     # Such constraints are left out instead.
@@ -101,7 +101,25 @@ class Planner:
         """The order of the largest Gram matrix, before presolve."""
         groups = self._groups(sparsity)
         widest = {order: max((g for g, own in groups if own == order), key=len) for order in {own for _, own in groups}}
-        return max(self._count(group, order) for order, group in widest.items())
+        counts = [self._count(group, order) for order, group in widest.items()]
+        return max(counts + [len(rows) for rows in self._for_high_terms(sparsity)])
+
+    def _for_high_terms(self, sparsity: Sparsity) -> list[Array]:
+        """Bases for the claim's own terms above the base order: 1, and the monomials whose squares are among them.
+
+        For a sum of squared quadratics, this does what an epigraph variable for each would.
+        """
+        if sparsity.base_order is None:
+            return []
+        high = self.target.monomials[degrees(self.target.monomials) > 2 * sparsity.base_order]
+        high = high[:, high.shape[1] % 2 :][high[:, : high.shape[1] % 2].sum(axis=1) == 0]
+        roots = high[(high[:, ::2] == high[:, 1::2]).all(axis=1), ::2]
+        if not len(roots):
+            return []
+        cliques = variable_cliques((np.unique(high[high > 0]) - 1).tolist(), high, [])
+        within = (roots[np.isin(roots, [0, *(v + 1 for v in clique)]).all(axis=1)] for clique in cliques)
+        low = (monomial_rows([(), *zip(clique)]) for clique in cliques)
+        return [stacked([first, rows]) for first, rows in zip(low, within, strict=True) if len(rows)]
 
     def _groups(self, sparsity: Sparsity) -> list[Group]:
         kind = sparsity.kind if self.dense_size > sparsity.above else "none"
@@ -109,13 +127,11 @@ class Planner:
             return [(self.claim.variables, self.order)]
         if (base := sparsity.base_order) is None:
             return [(clique, self.order) for clique in self.cliques]
-        high = self.target.monomials[degrees(self.target.monomials) > 2 * base]
         lifted = (
             [] if sparsity.leaves_out else [g.variables for g in self.claim.region.polynomials if g.degree > 2 * base]
         )
-        in_terms = variable_cliques((np.unique(high[high > 0]) - 1).tolist(), high, []) if len(high) else []
         raised: list[set[int]] = []
-        for group in sorted(map(set, [*sparsity.raised, *lifted, *in_terms]), key=len, reverse=True):
+        for group in sorted(map(set, [*sparsity.raised, *lifted]), key=len, reverse=True):
             raised += [] if any(group <= other for other in raised) else [group]
         low = [(clique, base) for clique in self.cliques if set(clique) not in raised]
         return [(sorted(group), self.order) for group in raised] + low
@@ -123,6 +139,9 @@ class Planner:
     def plan(self, sparsity: Sparsity) -> ClaimPlan:
         kind = sparsity.kind if self.dense_size > sparsity.above else "none"
         grams, multipliers = self._candidates(self._groups(sparsity), in_quotient=not kind.startswith("term"))
+        if extra := self._for_high_terms(sparsity):
+            blocks = [(int(grams.weight[k[0]]), grams.monomials[k]) for k in group_by(grams.block)]
+            grams = Bases.of(blocks + [(0, rows) for rows in extra])
         region = self.claim.region
         support = (
             stacked([self.target.monomials, Terms.of(*region.polynomials).monomials])

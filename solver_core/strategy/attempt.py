@@ -39,6 +39,7 @@ TIGHTENINGS = {"interior_point": (1e-3,), "admm": (1 / 30, 1 / 900), "row_sparse
 ROUNDING_TOLERANCE, ROUNDING_ACCURACY = 1e-11, 2e-8
 # A float bound and its printed decimal may differ by this share of the polynomial's coefficients.
 BOUND_RESOLUTION = 1e-9
+MOST_STARTS = 6
 
 
 @dataclass(frozen=True)
@@ -242,6 +243,9 @@ class Prover:
         if self.survey is not None and self.program.seeks_a_bound and not self.context.monitor.cancelled:
             with self.context.timed("recover"):
                 starts = attempt.moments().likely_minimisers()
+            if self.survey.points and self.survey.model.region and not self.survey.is_tight(attempt.objective):
+                # The atoms of a relaxation that is not tight are no minimisers, and a descent from each is costly.
+                starts = starts[:, :MOST_STARTS]
             self.survey.look(starts, effort=1 if len(self.survey.model.polynomial) < 300 else 0)
             if not self.survey.is_tight(attempt.objective):
                 self.survey.look(effort=3)

@@ -37,6 +37,8 @@ class Context:
     was_cut_short: bool = False
     # An order was refused for its size, so no higher one can be advised.
     is_at_a_limit: bool = False
+    # An order was not tried in full, because nobody had asked for it by name.
+    is_too_costly: bool = False
     warnings: list[str] = field(default_factory=list)
     timing: dict[str, float] = field(default_factory=dict)
     statement: dict[str, Any] | None = None
@@ -44,6 +46,7 @@ class Context:
     interim: Callable[[], Result] | None = None
     # Results are made for `interim` only if somebody is there to take them.
     is_watched: bool = False
+    _interior_point_bytes: float = 0.0
     _is_interim: bool = False
     _nested: float = 0.0
 
@@ -101,16 +104,26 @@ class Context:
         if self.warm_start is not None and not self.warm_started and problem.fits(self.warm_start):
             settings["start"], self.warm_started = self.warm_start, True
         with self.timed("solve"):
-            return choice.run(
-                problem, method or options.method, Settings(**settings), self.monitor, self.limits.max_memory_bytes
-            )
+            memory = self.limits.max_memory_bytes
+            outcome = choice.run(problem, method or options.method, Settings(**settings), self.monitor, memory)
+        if outcome.stop_reason in ("stalled", "iteration_limit"):
+            self._interior_point_bytes = choice.estimate_cost(problem).interior_point_bytes
+        return outcome
+
+    def _why(self, reason: StopReason) -> str:
+        """Another engine is advised only if it has not run, and would fit."""
+        untried = "admm" if self.monitor.methods[-1:] == ["interior_point"] else "interior_point"
+        has_room = untried == "admm" or self._interior_point_bytes <= self.limits.max_memory_bytes
+        may_help = reason == "stalled" or (reason == "iteration_limit" and untried == "interior_point")
+        is_untried = may_help and has_room and untried not in self.monitor.methods
+        return WHY_IT_ENDED[reason] + (f" Or try method {untried}." if is_untried else "")
 
     def why_cut_short(self, otherwise: str) -> str:
         """A sentence on the limit that ended the ladder, if one did."""
         if self._is_interim:
             return ""
         reason = self.monitor.stop_reason
-        return WHY_IT_ENDED[reason] if self.was_cut_short and reason else otherwise
+        return self._why(reason) if self.was_cut_short and reason else otherwise
 
     def result(
         self,
@@ -128,7 +141,7 @@ class Context:
         if status == "undecided" or self.was_cut_short:
             stop_reason = self.monitor.stop_reason or stop_reason
         if status == "undecided" and not self._is_interim:
-            message = f"{message} {advice if advice and not self.monitor.stop_reason else WHY_IT_ENDED[stop_reason]}"
+            message = f"{message} {advice if advice and not self.monitor.stop_reason else self._why(stop_reason)}"
         if self.warm_start is not None and not self.warm_started and self.options.warm_start:
             self.warn("The warm start was not used: that job's conic data has another shape.")
         methods = self.monitor.methods

@@ -9,7 +9,7 @@ from solver_core.polynomial.exact import ONE, Polynomial, decimal
 from solver_core.polynomial.frame import Frame, can_shift
 from solver_core.search.bounds import derived_box, is_bounded
 from solver_core.search.scales import box_frame, polynomials_of, program_box, program_frame, rounded
-from solver_core.search.survey import Survey
+from solver_core.search.survey import LOOSE_BOUND, Survey
 from solver_core.sos.plan import Sparsity
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import Attempt
@@ -24,8 +24,6 @@ ENLARGEMENTS = (4, 16, 64, 256)
 MOST_ZEROS = 3
 # A scale within this factor of a variable's range is left alone.
 NEAR = 2.0
-# A bound this many times beyond the lowest point was written only to have one.
-LOOSE_BOUND = 100.0
 
 
 def first_frame(program: SosProgram, cone: str, sparsity: Sparsity) -> Frame:

@@ -29,6 +29,8 @@ AUTOMATIC_BYTES, AUTOMATIC_SECONDS = 1e8, 30.0
 FRAMES_FOR_AN_EXTRA = 2
 # Bounds within this share of each other are the same.
 SAME_BOUND = 1e-5
+# A gap this many times what counts as closed is not owed to the frame, while the order is low.
+WIDE_GAP, LOW_ORDER = 10, 3
 
 Shortcut = Callable[[SosProgram], Attempt | None]
 
@@ -82,6 +84,7 @@ def _orders(goal: Goal, keep: Keep, context: Context) -> Iterator[Attempt]:
             while relaxation := _next(rungs, context):
                 if is_later_order and goal.while_affordable and not _is_affordable(relaxation, context):
                     context.warn(f"Order {program.order} looked too costly in full. Name it as max_order to try it.")
+                    context.is_too_costly = True
                     return
                 for attempt in _frames(relaxation, goal.survey, keep, context):
                     history.append(attempt)
@@ -118,7 +121,9 @@ def _frames(relaxation: Relaxation, survey: Survey | None, keep: Keep, context: 
     tried: list[Attempt] = []
     sparsity, cone = relaxation.sparsity, context.options.cone
     proposals = frames(relaxation.chain.reduced, cone, sparsity, survey, tried)
-    while not tried or (_may_do_better(tried) and (not relaxation.is_extra or len(tried) < FRAMES_FOR_AN_EXTRA)):
+    while not tried or (
+        _may_do_better(tried, survey) and (not relaxation.is_extra or len(tried) < FRAMES_FOR_AN_EXTRA)
+    ):
         with context.timed("presolve"):
             seen = [attempt.compiled.frame for attempt in tried if attempt.compiled]
             frame = next((frame for frame in proposals if frame not in seen), None)
@@ -134,12 +139,14 @@ def _frames(relaxation: Relaxation, survey: Survey | None, keep: Keep, context: 
         yield tried[-1]
 
 
-def _may_do_better(tried: list[Attempt]) -> bool:
+def _may_do_better(tried: list[Attempt], survey: Survey | None) -> bool:
     """Whether another frame is worth a try after these."""
     last = tried[-1]
     if last.compiled is None or last.outcome is None or last.problem is None:
         return False
     if last.finding in ("infeasible", "unbounded") and not any(attempt.accepted for attempt in tried):
+        return False
+    if last.accepted and survey is not None and _is_plainly_loose(last, survey):
         return False
     if last.accepted and len(tried) > 1 and tried[-2].accepted and _agree(last, tried[-2]):
         return False
@@ -151,6 +158,13 @@ def _may_do_better(tried: list[Attempt]) -> bool:
     # A first-order engine that ran out of patience would do so again.
     is_quick = last.outcome.method == "interior_point" or last.finding == "optimal"
     return is_quick and estimate_cost(last.problem).interior_point < AFFORDABLE
+
+
+def _is_plainly_loose(attempt: Attempt, survey: Survey) -> bool:
+    """On a set, the first frame fits the variables' ranges, so a wide gap after convergence is the relaxation's."""
+    has_converged = attempt.finding == "optimal" and attempt.program.seeks_a_bound and bool(survey.points)
+    is_wide = survey.gap(attempt.objective) > WIDE_GAP * survey.slack(attempt.objective)
+    return has_converged and bool(survey.model.region) and is_wide and attempt.program.order <= LOW_ORDER
 
 
 def _agree(one: Attempt, other: Attempt) -> bool:

@@ -82,18 +82,16 @@ class OnOneSet:
             candidates.append(replace(lower, raised=raised))
         if full.kind == "none" and SAVING * planner.clique_size <= planner.dense_size:
             candidates.append(Sparsity("correlative"))
-        candidates = [
-            sparsity for sparsity in candidates if SAVING * planner.largest(sparsity) <= planner.largest(full)
-        ]
+        candidates = [sparsity for sparsity in candidates if SAVING * planner.largest(sparsity) <= planner.dense_size]
         sizes = [self._size(self.plain, sparsity) for sparsity in candidates]
+        most = self._size(self.plain, full) / SAVING if candidates else 0
         for k, sparsity in enumerate(candidates):
-            if sizes[k] < min(sizes[k + 1 :], default=float("inf")):
+            if sizes[k] < min([most, *sizes[k + 1 :]]):
                 yield Relaxation(self._with_products(self.program, sparsity), sparsity, is_extra=True)
 
     def _in_full(self, sparsity: Sparsity) -> Iterator[Relaxation]:
         """The cutoff loses nothing, and is used where the set alone does not hold the variables in."""
-        is_open = not all(is_bounded(self.survey.box, v) for v in self.program.claims[0].variables)
-        if self.history and is_open and sparsity.kind == "none" and (program := self._with_cutoff()):
+        if self.history and self._is_open and sparsity.kind == "none" and (program := self._with_cutoff()):
             yield Relaxation(self._with_products(program, sparsity), sparsity, is_extra=True)
             if self.history[-1].accepted:
                 return
@@ -111,14 +109,20 @@ class OnOneSet:
         if not claim.region.inequalities or sparsity.kind.startswith("term"):
             return
         program = (sparsity.kind == "none" and self._with_cutoff()) or self.program
-        steps: list[list[Callable[[SosProgram], Reduction]]] = [[]] if self.order > 1 or program.cutoff else []
+        steps: list[list[Callable[[SosProgram], Reduction]]] = (
+            [[]] if self.order > 1 or (program.cutoff is not None and self._is_open) else []
+        )
         if not self.program.unknown_count and (denominator := orthant_denominator(claim)):
             steps.append([partial(OrthantDenominator, denominator=denominator)])
         for first in steps:
             chain = self._with_products(program, sparsity, first, with_squares=True)
-            is_new = first or chain.reduced.claims[0].region.products or program.cutoff
+            is_new = first or chain.reduced.claims[0].region.products or program.cutoff is not None
             if is_new and self._size(chain, sparsity) <= AFFORDABLE_PRODUCTS:
                 yield Relaxation(chain, sparsity, is_extra=True)
+
+    @property
+    def _is_open(self) -> bool:
+        return not all(is_bounded(self.survey.box, v) for v in self.program.claims[0].variables)
 
     def _substitution(self) -> Substitution | None:
         """All linear equations, unless that fills the cliques in. Those in two variables never do."""

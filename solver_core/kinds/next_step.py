@@ -1,0 +1,34 @@
+"""What to try when a bound is loose or a certificate is missing. A step that is known not to help is never named."""
+
+from solver_core.search.bounds import is_bounded
+from solver_core.search.survey import Survey
+from solver_core.strategy.attempt import Attempt
+from solver_core.strategy.context import Context
+
+MOST_NAMED = 4
+
+
+def next_step(attempt: Attempt, survey: Survey, context: Context) -> str:
+    model, options = survey.model, context.options
+    if options.cone != "sos":
+        return "The cone sos is stronger."
+    if options.sparsity in ("correlative", "term") and attempt.sparsity != "none":
+        return "Sparsity auto or none may be stronger."
+    if attempt.accepted and not survey.points:
+        return "No point of the set was found, so the bound may be the optimum already."
+    used = attempt.program.claims[0].variables
+    if not model.region and model.ratio is None and (model.polynomial.degree <= 2 or len(used) <= 1):
+        return "No higher order can do better for such a polynomial; a tighter tolerance may."
+    unbounded = [model.variables[v] for v in used if not is_bounded(survey.box, v)]
+    names = ", ".join(name[:40] for name in unbounded[:MOST_NAMED]) + (" and more" if unbounded[MOST_NAMED:] else "")
+    if context.is_at_a_limit:
+        bounds = f"Bounds on {names}" if unbounded else "Tighter bounds on the variables"
+        return f"A higher order is past a limit. {bounds} may help, or solving the set in parts."
+    higher = f"Try max_order {max(model.orders[0], context.monitor.stage.order or 0) + 1}"
+    if context.is_too_costly:
+        higher = f"Try max_order {context.monitor.stage.order}, which may take long"
+    return (
+        f"{higher}, or bounds on {names}."
+        if unbounded and (model.region or attempt.program.objective)
+        else f"{higher}."
+    )
