@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import load, sdplib, size, soak, tables, uploads
+from benchmarks import load, real, sdplib, size, soak, tables, uploads
 
 PARTS = ("tables", "size", "warm", "service", "uploads", "soak")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -13,10 +13,12 @@ parser.add_argument("--jobs", type=int, default=10_000, help="in the soak")
 parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks.png"))
 parser.add_argument("--quartic", type=int, help="solve the dense quartic in this many variables")
 parser.add_argument("--sdplib", type=Path, help="time interior_point beside `csdp` on this folder's .dat-s files")
+parser.add_argument("--real", type=Path, help="solve this folder's JSON and .nl files as they are written")
+parser.add_argument("--seconds", type=float, default=30, help="the time limit for each of those")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part: {', '.join(unknown)}")
-parts = arguments.parts or (() if arguments.quartic or arguments.sdplib else PARTS)
+parts = arguments.parts or (() if arguments.quartic or arguments.sdplib or arguments.real else PARTS)
 
 if "tables" in parts:
     tables.main(arguments.seed, arguments.plot)
@@ -32,5 +34,7 @@ if "soak" in parts and not soak.main(arguments.jobs, arguments.seed):
     raise SystemExit("the soak was not clean")
 if arguments.quartic:
     size.measure([("quartic", arguments.quartic)], arguments.seed)
+if arguments.real:
+    real.main(arguments.real, arguments.seconds)
 if arguments.sdplib:
     sdplib.main(arguments.sdplib)

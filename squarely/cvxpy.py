@@ -33,6 +33,8 @@ INACCURATE = 1e-4
 _NOT_OPTIONS = ("use_quad_obj",)
 # A bound this large means no bound, as it does to most solvers.
 INFINITE = 1e20
+# Data of this size is worth a second job in other units, if the first one stalls.
+LARGE = 1e3
 
 
 class Answer(NamedTuple):
@@ -109,6 +111,8 @@ class Squarely(ConicSolver):
             try:
                 job = self._submit(problem | {"b": -cost}, options, last)
                 result = self.client.finish(job)
+                if result.status == "undecided" and result.stop_reason in ("stalled", "converged"):
+                    result = self._in_other_units(problem | {"b": -cost}, options) or result
             except SquarelyError as error:
                 raise SolverError(f"Squarely: {error}") from error
             cache[self.name()] = job.id if result.status == "solved" else None
@@ -117,6 +121,22 @@ class Squarely(ConicSolver):
             return result
 
         return Answer(*self._verdict(solve, cost), is_kept)
+
+    def _in_other_units(self, problem: dict[str, Any], options: Any) -> Result | None:
+        """With large data the multipliers are so large that floats cannot hold their sums to the tolerance."""
+        rows = 1 / np.maximum(abs(problem["A"]).max(axis=1).toarray().ravel(), 1)
+        weight = 1 / max(np.abs(problem["c"]).max(), 1)
+        if min(weight, rows.min()) > 1 / LARGE:
+            return None
+        scaled = {"A": scipy.sparse.diags_array(rows) @ problem["A"], "b": weight * rows * problem["b"]}
+        result = self.client.finish(self.client.submit(problem | scaled, **options))
+        # The gap is relative only for an objective that is still above 1.
+        if result.status != "solved" or result.solution is None or abs(result.objective or 0) < 1:
+            return None
+        result.solution.x = (np.array(result.solution.x) / weight).tolist()
+        result.solution.y = (np.array(result.solution.y) * rows).tolist()
+        result.objective = (result.objective or 0) / weight
+        return result
 
     def _submit(self, problem: dict[str, Any], options: Any, last: str | None) -> Job:
         """The job to start from may have expired, or belong to another service."""

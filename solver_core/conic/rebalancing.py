@@ -1,7 +1,7 @@
 """Maps each cone onto itself so that an approximate solution lies well inside it.
 
 A solution such as (t + 1, t - 1, w) with t near 1e12 hugs its cone's edge, and no scaling of rows or of whole cones
-can help that.
+can help that. A Lorentz boost does: it stretches the sum of two entries, and shrinks their difference.
 """
 
 from dataclasses import replace
@@ -9,70 +9,93 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from solver_core.arrays import Array, sparse_from_parts
+from solver_core.arrays import Array, Sparse, sparse_from_parts
 from solver_core.conic.cones.psd import packing
 from solver_core.conic.problem import ConicProblem, Point
-from solver_core.conic.recasting import Recasting
 
 # One step stretches by at most the first factor, and is not worth taking below the second.
-LARGEST_STRETCH, SMALLEST_STRETCH = 1e7, 8.0
-
-Part = tuple[Array, Array, Array]
+LARGEST_STRETCH, SMALLEST_STRETCH = 1e7, 4.0
 
 
 def _ratio(above: Array, below: Array) -> Array:
     return np.clip(np.nan_to_num(above / below, nan=1.0), LARGEST_STRETCH**-2, LARGEST_STRETCH**2)
 
 
-def _boost(places: Array, x: Array, z: Array) -> tuple[Part, Part, float]:
-    """A Lorentz boost along the axis on which x leans most, its inverse, and its stretch."""
-    axis = 1 + int(np.abs(x[1:] / (x[0] or 1) - z[1:] / (z[0] or 1)).argmax())
-    sign = np.sign(x[axis] / (x[0] or 1) - z[axis] / (z[0] or 1)) or 1.0
+def _boost(x: Array, z: Array) -> tuple[int, float]:
+    """The axis on which a second-order cone's point leans most, and how far its sum with the first entry stretches."""
+    tilts = x[1:] / (x[0] or 1) - z[1:] / (z[0] or 1)
+    axis = 1 + int(np.abs(tilts).argmax())
+    side = np.sign(tilts[axis - 1]) or 1.0
 
     def leaning(v: Array, side: float) -> Array:
         along = v[0] + side * v[axis]
         return _ratio(along**2, max(along * (v[0] - side * v[axis]), np.square(np.delete(v, [0, axis])).sum()))
 
     # A ray has only one side.
-    stretch = float((leaning(x, sign) * leaning(z, -sign)) ** (0.25 if x.any() and z.any() else 0.5))
-    cosh, sinh = (stretch + 1 / stretch) / 2, sign * (stretch - 1 / stretch) / 2
-    diagonal = np.where(np.isin(np.arange(len(x)), [0, axis]), cosh, 1.0)
-    rows, columns = np.r_[places, places[[0, axis]]], np.r_[places, places[[axis, 0]]]
-    return (rows, columns, np.r_[diagonal, sinh, sinh]), (rows, columns, np.r_[diagonal, -sinh, -sinh]), stretch
+    return axis, float((leaning(x, side) * leaning(z, -side)) ** (side * (0.25 if x.any() and z.any() else 0.5)))
 
 
-def _congruence(places: Array, order: int, x: Array, z: Array) -> tuple[Part, Part, float]:
-    """X becomes D X D, with the D that gives X and Z like diagonals."""
+def _congruence(order: int, x: Array, z: Array) -> Array:
+    """The factors of D X D, with the D that gives X and Z like diagonals."""
     table = packing(order)
     on_diagonal = table.rows == table.cols
     scales = _ratio(np.abs(x[on_diagonal]), np.abs(z[on_diagonal])) ** (0.25 if x.any() and z.any() else 0)
-    factors = scales[table.rows] * scales[table.cols] / np.median(scales) ** 2
-    return (places, places, factors), (places, places, 1 / factors), float(scales.max() / scales.min())
+    return scales[table.rows] * scales[table.cols] / np.median(scales) ** 2
 
 
-class Rebalanced(Recasting):
-    """x = T x', with T symmetric."""
+def _butterflies(pairs: Array, count: int) -> Sparse:
+    """Turns each pair of entries into their sum and their difference. Twice that doubles them."""
+    first, second = pairs.T
+    others = np.setdiff1d(np.arange(count), pairs)
+    parts = [(others, others, 1.0), (first, first, 1.0), (first, second, 1.0), (second, first, 1.0)]
+    return sparse_from_parts([*parts, (second, second, -1.0)], (count, count))
+
+
+class Rebalanced:
+    """x = B S B x', for butterflies B and a diagonal S. They are applied one by one, so that sums cancel exactly."""
 
     def __init__(self, original: ConicProblem, point: Point) -> None:
-        cones, count = original.cones, len(original.c)
-        start = cones.free + cones.nonnegative
-        plain = (np.arange(start), np.arange(start), np.ones(start))
-        maps = [(plain, plain, 1.0)]
+        cones, (rows, columns) = original.cones, original.a.shape
+        start, stretches, pairs = cones.free + cones.nonnegative, np.ones(columns), []
         for size in cones.second_order:
-            places, start = np.arange(start, start + size), start + size
-            same = (places, places, np.ones(size))
-            maps.append(_boost(places, point.x[places], point.z[places]) if size > 1 else (same, same, 1.0))
+            if size > 1:
+                axis, stretch = _boost(point.x[start : start + size], point.z[start : start + size])
+                pairs.append((start, start + axis))
+                stretches[[start, start + axis]] = stretch, 1 / stretch
+            start += size
         for order in cones.psd:
-            size = order * (order + 1) // 2
-            places, start = np.arange(start, start + size), start + size
-            maps.append(_congruence(places, order, point.x[places], point.z[places]))
-        self.to_x, self.to_z = (sparse_from_parts([parts[k] for parts in maps], (count, count)) for k in (0, 1))
-        self.is_worthwhile = any(not 1 / SMALLEST_STRETCH < stretch < SMALLEST_STRETCH for _, _, stretch in maps)
-        a = scipy.sparse.csr_array(original.a @ self.to_x)
-        self.problem = replace(original, a=a, c=self.to_x @ original.c, lift=None, row_by_row=None)
+            block = slice(start, start := start + order * (order + 1) // 2)
+            stretches[block] = _congruence(order, point.x[block], point.z[block])
+        self.is_worthwhile = bool(np.abs(np.log(stretches)).max(initial=0) > np.log(SMALLEST_STRETCH))
+        places = np.array(pairs, np.intp).reshape(-1, 2)
+        self.to_x, self.to_z = (self._factors(places, diagonal) for diagonal in (stretches, 1 / stretches))
+        # Rows that only define the two entries get the inverse boost, or they would become nearly equal.
+        by_column, row_stretches = original.a.tocsc(), np.ones(rows)
+        places = places[(np.diff(by_column.indptr)[places] == 1).all(axis=1)]
+        own_rows, entries = (array[by_column.indptr[places]] for array in (by_column.indices, by_column.data))
+        is_alone = (np.bincount(own_rows.ravel(), minlength=rows)[own_rows] == 1).all(axis=1)
+        row_stretches[own_rows[is_alone]] = 1 / stretches[places[is_alone]]
+        units = np.ones(rows)
+        units[own_rows[is_alone]] = 1 / entries[is_alone]
+        self.on_rows = [scipy.sparse.diags_array(units), *self._factors(own_rows[is_alone], row_stretches)]
+        a = self.on_rows[0] @ original.a
+        for left, right in zip(self.on_rows[1:], self.to_x, strict=True):
+            a = scipy.sparse.csr_array(left @ a @ right)
+        b, c = _applied(self.on_rows, original.b), _applied(self.to_x, original.c)
+        self.problem = replace(original, a=a, b=b, c=c, lift=None, row_by_row=None)
 
-    def forward(self, point: Point) -> Point:
-        return Point(self.to_z @ point.x, point.y, self.to_x @ point.z)
+    @staticmethod
+    def _factors(pairs: Array, diagonal: Array) -> list[Sparse]:
+        butterflies, halved = _butterflies(pairs, len(diagonal)), diagonal.copy()
+        halved[pairs] /= 2
+        return [butterflies, scipy.sparse.diags_array(halved), butterflies]
 
-    def back(self, point: Point, is_ray: bool = False) -> Point:
-        return Point(self.to_x @ point.x, point.y, self.to_z @ point.z)
+    def back(self, point: Point) -> Point:
+        y = _applied(self.on_rows[::-1], point.y)
+        return Point(_applied(self.to_x, point.x), y, _applied(self.to_z, point.z))
+
+
+def _applied(factors: list[Sparse], operand: Array) -> Array:
+    for factor in factors:
+        operand = factor @ operand
+    return operand

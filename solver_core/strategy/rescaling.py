@@ -11,6 +11,7 @@ from solver_core.conic.rebalancing import Rebalanced
 from solver_core.conic.scaling import row_maxima
 from solver_core.engines.choice import estimate_cost
 from solver_core.engines.protocol import Outcome, ray_outcome
+from solver_core.rounding.exact_system import projected
 from solver_core.strategy.attempt import AFFORDABLE
 from solver_core.strategy.context import Context
 
@@ -55,6 +56,9 @@ def _rests_on_faint_entries(problem: ConicProblem, outcome: Outcome) -> bool:
 
 def _as_given(outcome: Outcome, steps: list[Rebalanced], problem: ConicProblem, tolerance: float) -> Outcome:
     point, unknown = outcome.point, Outcome("unknown", "stalled", problem.origin(), method=outcome.method)
+    if outcome.error <= tolerance:
+        # The stretch would magnify what is left of the primal residual.
+        point = replace(point, x=projected(steps[0].problem, point.x))
     for step in steps:
         point = step.back(point)
     if outcome.finding in ("infeasible", "unbounded"):

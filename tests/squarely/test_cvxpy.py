@@ -100,3 +100,17 @@ def test_warm_start(client):
     assert is_warm(warm_start=True) and not is_warm(warm_start=False)
     next(client.jobs()).delete()
     assert not is_warm(warm_start=True)
+
+
+@pytest.mark.parametrize(
+    ("shape", "matrix_size", "data_size"), [((30, 5), 1e6, 1e6), ((200, 20), 1, 1e6), ((60, 9), 1e3, 1e5)]
+)
+def test_least_squares_on_large_data(client, shape, matrix_size, data_size):
+    chance = np.random.default_rng(0)
+    a, b = matrix_size * chance.standard_normal(shape), data_size * chance.standard_normal(shape[0])
+    expected, (residual,) = np.linalg.lstsq(a, b)[:2]
+    x = cp.Variable(shape[1])
+    for objective, value in ((cp.sum_squares(a @ x - b), residual), (cp.norm(a @ x - b), residual**0.5)):
+        problem = cp.Problem(cp.Minimize(objective))
+        assert problem.solve(solver=Squarely(client)) == pytest.approx(value, rel=1e-6) and problem.status == "optimal"
+        assert x.value == pytest.approx(expected, abs=1e-2 * np.abs(expected).max())
