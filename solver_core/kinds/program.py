@@ -28,7 +28,7 @@ def _report(attempt: Attempt, ray: Attempt, context: Context) -> Result:
     program = attempt.program
     if attempt.finding == "infeasible":
         opening = "The program has no solution with certificates of these orders"
-        closing = "Higher orders or degrees may succeed." if program.variables else ""
+        closing = "Higher orders or degrees may succeed." if any(claim.variables for claim in program.claims) else ""
         return wording.impossible("infeasible", opening, closing, attempt, context)
     fields = _numbers(attempt, context)
     if not attempt.accepted:

@@ -104,11 +104,12 @@ class LinearElimination(Reduction):
         left_side = self.claim.expression.with_unknowns(proof.values) * reduced.denominator
         # What the substitution had hidden of each product in the identity.
         hidden: dict[int, list[Polynomial]] = {v: [q] for v, q in self.substitution.quotients(left_side).items()}
-        for factor, other in [*((square.weight, square) for square in squares), *multiples]:
+        products: list[tuple[Polynomial, Square | Polynomial]] = [(square.weight, square) for square in squares]
+        for factor, other in [*products, *multiples]:
             if quotients := self.substitution.quotients(factor):
-                other = -(_expanded(other) if isinstance(other, Square) else other)
+                negative = -(_expanded(other) if isinstance(other, Square) else other)
                 for v, quotient in quotients.items():
-                    hidden.setdefault(v, []).append(quotient * other)
+                    hidden.setdefault(v, []).append(quotient * negative)
         multiples += self._multiples({v: Polynomial.sum(parts) for v, parts in hidden.items()}, proof.is_exact)
         return replace(proof, decompositions=[Decomposition(squares, multiples, reduced.denominator)])
 

@@ -36,8 +36,10 @@ class Region:
         return self.inequalities + self.equations
 
     def mapped(self, image: Callable[[Polynomial], Polynomial]) -> "Region":
-        parts = (list(map(image, part)) for part in (self.inequalities, self.equations, self.poles))
-        return Region(*parts, self.products, self.scalar_products)
+        inequalities, equations, poles = (
+            [*map(image, part)] for part in (self.inequalities, self.equations, self.poles)
+        )
+        return Region(inequalities, equations, poles, self.products, self.scalar_products)
 
     @cached_property
     def bound_pairs(self) -> list[tuple[int, int]]:

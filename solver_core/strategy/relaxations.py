@@ -159,8 +159,8 @@ class OnOneSet:
         products = products_within(claim.region, cliques, 2 * self.order if with_squares else 2)
         if not products:
             return chain
-        lists = {"products": products if with_squares else [], "scalar_products": [] if with_squares else products}
-        return self._chain(program, *first or [], partial(Products, **lists))
+        squared, scalar = (products, []) if with_squares else ([], products)
+        return self._chain(program, *first or [], partial(Products, products=squared, scalar_products=scalar))
 
     def _with_cutoff(self) -> SosProgram | None:
         model, cutoff = self.survey.model, self.survey.cutoff()

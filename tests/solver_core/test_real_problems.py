@@ -35,7 +35,7 @@ def claim(polynomial, *relations, **fields):
 @pytest.mark.parametrize("exact", [False, True])
 def test_linear_equations_are_substituted_and_restored(exact):
     equations = ["x + y + z = 3", "2*x + 2*y + 2*z = 6", "w = 1/3", "u - x = w"]
-    result = tight(minimize("x^2 + 2*y^2 + 3*z^2 + u*w", *equations), 5.5505051, exact=exact)
+    result = tight(minimize("x^2 + 2*y^2 + 3*z^2 + u*w", *equations), 361 / 66 + 1 / 12, exact=exact)
     (identity,) = result.certificate.identities
     assert max(result.solver.blocks) == 3 and identity.multiples and result.check.exact >= exact
     assert result.minimizers[0]["w"] == about(1 / 3) == identity.moments["w"]
@@ -57,8 +57,8 @@ def test_no_bound_is_above_a_point_of_a_polytope(seed):
 
 def test_equations_that_fix_everything_or_contradict():
     tight(minimize("x*y", "x + y = 3", "x - y = 1"), 2)
-    assert solve(minimize("x*y", "x + y = 3", "x + y = 4")).status == "infeasible"
-    assert solve(minimize("x*y", "x + y = 3", "x - y = 1", "x <= 0")).status == "infeasible"
+    for relations in (["x + y = 4"], ["x - y = 1", "x <= 0"]):
+        assert solve(minimize("x*y", "x + y = 3", *relations), "infeasible").certificate.empty_set
 
 
 def test_a_remainder_is_not_hidden_by_the_substitution():
@@ -155,7 +155,7 @@ def test_a_matrix_inequality_is_solved_on_its_smaller_side():
     assert solve(problem).objective == about(2 * np.cos(np.pi / (size + 1)))
     rows[14][15] = rows[15][14] = "0"
     assert solve(problem).solver.blocks == [15, 15]
-    assert solve(problem | {"constraints": [{"psd": rows}, "t <= 1"]}).status == "infeasible"
+    assert "orders or" not in solve(problem | {"constraints": [{"psd": rows}, "t <= 1"]}, "infeasible").message
 
 
 def test_dualising_keeps_an_optimal_point_optimal():
@@ -182,11 +182,9 @@ def test_a_large_solution_in_a_second_order_cone(size):
 
 def test_tiny_terms_do_not_set_the_scale():
     plain = families.quartic(6)
-    terms, pairs = plain["objective"], list(itertools.combinations(np.eye(6, dtype=int) * 2, 2))
-    exponents = terms["exponents"] + [(one + other).tolist() for one, other in pairs]
-    coupled = plain | {
-        "objective": {"exponents": exponents, "coefficients": terms["coefficients"] + [1e-7] * len(pairs)}
-    }
+    names = solve(plain).statement["variables"]
+    tiny = " + ".join(f"1e-7*{a}^2*{b}^2" for a, b in itertools.combinations(names, 2))
+    coupled = plain | {"objective": f"{plain['objective']} + {tiny}"}
     sizes = [np.abs(Inspection({"problem": problem}).conic().b).max() for problem in (plain, coupled)]
     assert sizes[0] == sizes[1] and len(solve(coupled).solver.methods) == 1
 
@@ -196,5 +194,5 @@ def test_advice_names_only_what_can_help():
     assert "max_order 2" in solve(triangle).message
     weak = solve(triangle, cone="dsos").message
     assert "cone sos" in weak and "max_order" not in weak
-    stopped = solve(families.quartic(4), method="interior_point", max_iterations=2).message
+    stopped = solve(families.quartic(4), "undecided", method="interior_point", max_iterations=2).message
     assert "max_iterations" in stopped and "interior_point" not in stopped
