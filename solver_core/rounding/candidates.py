@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -14,6 +15,7 @@ from solver_core.kernel.box import Box, proved_box
 from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import Rational, decimal, to_float
 from solver_core.polynomial.table import monomial_tuples
+from solver_core.rounding.algebraic_zeros import without_algebraic_zeros
 from solver_core.rounding.bounds import debt, made_definite, with_bound
 from solver_core.rounding.exact_system import ExactSystem, Row, projected
 from solver_core.rounding.faces import guess_faces, without_forced_zeros, without_zeros
@@ -32,6 +34,13 @@ CENTRE_CONCESSION = 1e-2
 # Without an interior an engine overshoots the optimum. A face whose optimum is further off than this was misjudged.
 OVERSHOOT = 1e-3
 MOST_FACE_SOLVES, NEARLY_CONVERGED = 10, 1e-5
+
+
+class Zeros(NamedTuple):
+    """Of a program's one claim, in the frame's variables. The approximate ones include the rational ones."""
+
+    rational: list[list[Rational]]
+    approximate: list[list[Rational]]
 
 
 class Rounding:
@@ -55,12 +64,13 @@ class Rounding:
     def without_solving(self) -> Iterator[Proof]:
         yield from self._near(self.x, self.concessions[1])
 
-    def by_solving(self, solve: Solver, zeros: Callable[[], list[list[Rational]]]) -> Iterator[Proof]:
+    def by_solving(self, solve: Solver, zeros: Callable[[], Zeros | None]) -> Iterator[Proof]:
         """Move towards a solution deep inside the cone. If it is singular too, go on to the face that holds it."""
         is_small = len(self.x) <= MOST_EXACT
-        face = without_zeros(self.system, zeros()) if is_small else None
-        if face is not None:
-            yield from self._on_face(without_forced_zeros(face) or face, solve)
+        if is_small and (known := zeros()) is not None:
+            algebraic = without_algebraic_zeros(self.system, known.approximate, len(known.rational))
+            for face in filter(None, [algebraic, without_zeros(self.system, known.rational)]):
+                yield from self._on_face(without_forced_zeros(face) or face, solve)
         if is_small and (face := without_forced_zeros(self.system)) is not None:
             yield from self._on_face(face, solve)
         else:

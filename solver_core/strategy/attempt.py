@@ -17,9 +17,11 @@ from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import ONE, ZERO, Rational, to_float
 from solver_core.polynomial.table import degrees
 from solver_core.reductions.base import Chain
+from solver_core.rounding.algebraic_zeros import NEAR_ZERO
 from solver_core.rounding.bounds import float_below, with_bound
-from solver_core.rounding.candidates import Rounding
+from solver_core.rounding.candidates import Rounding, Zeros
 from solver_core.schema.result import Check
+from solver_core.search.points import rational_point
 from solver_core.search.survey import Survey
 from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.moments import Moments
@@ -231,13 +233,17 @@ class Prover:
             self.ray = outcome
         return outcome.point.x if outcome.error < ROUNDING_ACCURACY or outcome.finding == "optimal" else None
 
-    def _zeros(self) -> list[list[Rational]]:
-        """In the frame's variables."""
+    def _zeros(self) -> Zeros | None:
         if self.survey is None or self.program.seeks_a_bound:
-            return []
-        centre, scale = self.compiled.frame.centre, self.compiled.frame.scale
-        zeros = self.survey.search.rational_zeros()
-        return [[(c - centre.get(v, ZERO)) / scale.get(v, ONE) for v, c in enumerate(x)] for x in zeros]
+            return None
+        centre, scale, search = self.compiled.frame.centre, self.compiled.frame.scale, self.survey.search
+
+        def inside(points: list[list[Rational]]) -> list[list[Rational]]:
+            return [[(c - centre.get(v, ZERO)) / scale.get(v, ONE) for v, c in enumerate(x)] for x in points]
+
+        self.survey.look(self._numbers().tight_spots().likely_minimisers(), effort=4)
+        near = [p.x for p in self.survey.points if not p.diverged and abs(p.value) < NEAR_ZERO * search.size]
+        return Zeros(inside(search.rational_zeros()), inside(list(map(rational_point, near))))
 
     def _look_around(self, attempt: Attempt) -> None:
         if self.survey is not None and self.program.seeks_a_bound and not self.context.monitor.cancelled:

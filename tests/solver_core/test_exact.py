@@ -88,3 +88,18 @@ def test_the_exact_psd_test_sees_a_tiny_shift(size, rank, shift, seed):
     factor = np.random.default_rng(seed).integers(-9, 10, (size, rank))
     matrix = (factor @ factor.T).astype(object) + np.eye(size, dtype=int).astype(object) * fmpq(shift, 10**40)
     assert is_psd(matrix) == (shift >= 0 or sympy.Matrix(factor).to_DM().rank() == size)
+
+
+@pytest.mark.parametrize(
+    "squares",
+    [
+        ["x^2 + 0.3*y - 2", "y^2 - 0.7*x*y + x - 3.1"],
+        ["x^2 + y*z - 2", "y^2 - 0.7*x*z + x - 3.1", "z^2 + x*y - 0.4*z - 1.3"],
+        ["x^2 + y^2 + 0.3*z^2 - 2.2", "x*y - 0.7*z + 0.1*y^2"],
+        ["x^2 - 2*y^2 + 0.3*x*z + 1.1*y", "z^2 + x*z - 0.7*y*z + x", "0.4*x*z + 1.3*y + 2", "0.3"],
+    ],
+    ids=["points in the plane", "points in space", "a curve", "at infinity"],
+)
+def test_zeros_with_irrational_coordinates(squares):
+    expanded = sympy.expand(sum(sympy.sympify(text, rational=True) ** 2 for text in squares))
+    assert solve({"kind": "nonnegative", "polynomial": str(expanded)}).check.exact

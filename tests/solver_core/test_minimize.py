@@ -148,10 +148,13 @@ def test_sparse_certificates_have_the_usual_form(sparsity, largest):
     assert (result.solver.sparsity, result.warnings) == (sparsity, [])
 
 
-def test_auto_warns_when_it_reduces():
+def test_auto_warns_when_sparsity_may_have_cost_something():
     assert solve(families.chain(6)).warnings == []
     result = solve(families.chain(300))
-    assert result.tight and "correlative" in result.warnings[0]
+    assert result.tight and result.solver.sparsity == "correlative" and not result.warnings
+    ring = " + ".join(f"s{k}*s{(k + 1) % 41}" for k in range(41))
+    loose = solve(minimize(ring, *(f"s{k}^2 = 1" for k in range(41))), max_iterations=14)
+    assert not loose.tight and "correlative" in loose.warnings[0]
 
 
 def test_minimisers_of_a_sparse_constrained_problem():
