@@ -66,7 +66,7 @@ def run(service, tmp_path):
 
 
 def test_every_block_is_of_a_kind_that_is_tested():
-    assert {language for _, language, _ in BLOCKS} <= {"json", "python", "bash", "sh"}
+    assert {language for _, language, _ in BLOCKS} <= {"json", "python", "bash", "sh", "nginx", "text"}
 
 
 @pytest.mark.parametrize(

@@ -69,8 +69,8 @@ class Rounding:
         is_small = len(self.x) <= MOST_EXACT
         if is_small and (known := zeros()) is not None:
             algebraic = without_algebraic_zeros(self.system, known.approximate, len(known.rational))
-            for face in filter(None, [algebraic, without_zeros(self.system, known.rational)]):
-                yield from self._on_face(without_forced_zeros(face) or face, solve)
+            for reduced in filter(None, [algebraic, without_zeros(self.system, known.rational)]):
+                yield from self._on_face(without_forced_zeros(reduced) or reduced, solve)
         if is_small and (face := without_forced_zeros(self.system)) is not None:
             yield from self._on_face(face, solve)
         else:
