@@ -66,6 +66,7 @@ def run(service, tmp_path):
 
 
 def test_every_block_is_of_a_kind_that_is_tested():
+    """The snippet for nginx and the rights in the store are tried with the deployment."""
     assert {language for _, language, _ in BLOCKS} <= {"json", "python", "bash", "sh", "nginx", "text"}
 
 

@@ -52,7 +52,7 @@ class MergedRows(Recasting):
             return None
         ends = np.sort([columns.indices[first], columns.indices[first + 1]], axis=0)
         distinct = np.unique(ends, axis=1, return_index=True)[1]
-        graph = scipy.sparse.csr_array((pairs[distinct] + 1.0, tuple(ends[:, distinct])), (rows, rows))
+        graph = scipy.sparse.csr_matrix((pairs[distinct] + 1.0, tuple(ends[:, distinct])), (rows, rows))
         forest = scipy.sparse.csgraph.minimum_spanning_tree(graph)
         return cls(
             original, forest.data.astype(np.intp) - 1, scipy.sparse.csgraph.connected_components(forest, False)[1]

@@ -135,7 +135,7 @@ class Moments:
         # One more vertex, weakly tied to all, joins the components.
         root, everyone = self.count, np.arange(self.count)
         lengths = np.r_[1 / (1e-9 + np.abs(np.nan_to_num(covariance))), np.full(root, 1e10)]
-        graph = scipy.sparse.csr_array(
+        graph = scipy.sparse.csr_matrix(
             (lengths, (np.r_[i, everyone], np.r_[j, np.full(root, root)])), (root + 1, root + 1)
         )
         tree = scipy.sparse.csgraph.minimum_spanning_tree(graph)

@@ -75,9 +75,10 @@ def test_a_rational_bound_just_below_the_minimum(problem):
 def test_where_no_rational_certificate_exists_it_says_so():
     """Scheiderer's quartic is a sum of squares over the reals, but not over the rationals."""
     text = "x^4 + x*y^3 + y^4 - 3*x^2*y*z - 4*x*y^2*z + 2*x^2*z^2 + x*z^3 + y*z^3 + z^4"
-    unproved = solve(nonnegative(text), "undecided")
+    assert solve(nonnegative(text)).order == 3
+    unproved = solve(nonnegative(text, order=2), "undecided")
     assert "not proved" in unproved.message and unproved.certificate.identities[0].squares
-    result = solve(nonnegative(text), exact=True, evidence="numerical")
+    result = solve(nonnegative(text, order=2), exact=True, evidence="numerical")
     assert not (result.certificate.exact or result.check.strict)
     assert "not proved" in result.warnings[0] and "No exact certificate" in result.warnings[1]
     assert not verify({"problem": nonnegative(text), "certificate": result.certificate}).passed
