@@ -221,7 +221,7 @@ class Polynomial:
 
     def shifted(self, centre: Mapping[int, Rational]) -> "Polynomial":
         """p(x + centre)"""
-        moved = self.variables.intersection(centre) if centre else ()
+        moved = [v for v in self.variables if v in centre] if centre else ()
         return self.substituted({v: Polynomial({(v,): ONE, (): centre[v]}) for v in moved}) if moved else self
 
     def quotient(self, divisor: "Polynomial") -> "Polynomial | None":

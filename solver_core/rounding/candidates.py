@@ -27,6 +27,8 @@ Solver = Callable[[ConicProblem], Array | None]
 CHEAPLY_EXACT, MOST_EXACT = 20_000, 400_000
 # What the objective may give up to make room for a proof, in tolerances, in turn.
 CONCESSIONS = (0.1, 3, 20)
+# Where a large constant sets the last far above the one before, steps are put in between.
+WIDEST_STEP, MOST_CONCESSIONS = 100, 6
 # Whatever the tolerance, the concessions are no less than for the first of these, and no more than for the second.
 TOLERANCE_RANGE = (1e-11, 1e-5)
 # The solution that shows the interior, or the face, is this far from optimal, relative to the objective's size.
@@ -58,6 +60,10 @@ class Rounding:
         sizes = [unit * self.problem.objective_size(cost)] * (len(CONCESSIONS) - 1) + [self.size]
         tolerance = float(np.clip(tolerance, *TOLERANCE_RANGE))
         self.concessions = [share * tolerance * size for share, size in zip(CONCESSIONS, sizes, strict=True)]
+        while self.concessions[-1] > WIDEST_STEP * self.concessions[-2]:
+            self.concessions.insert(-1, WIDEST_STEP**0.5 * self.concessions[-2])
+            if len(self.concessions) > MOST_CONCESSIONS:
+                break
         # An engine that did not converge was probably badly scaled, and its small eigenvalues mean nothing.
         self.solves_left = MOST_FACE_SOLVES if outcome.finding == "optimal" or outcome.error < NEARLY_CONVERGED else 0
 

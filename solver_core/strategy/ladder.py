@@ -27,6 +27,8 @@ WELL_SCALED = 1e3
 # time limit it also starts none after this many seconds.
 AUTOMATIC_BYTES, AUTOMATIC_SECONDS = 1e8, 30.0
 FRAMES_FOR_AN_EXTRA = 2
+# Estimated seconds up to which a bound that is tight already is solved again for more digits.
+WORTH_MORE_DIGITS = 0.5
 # Bounds within this share of each other are the same.
 SAME_BOUND = 1e-5
 # A gap this many times what counts as closed is not owed to the frame, while the order is low.
@@ -122,7 +124,8 @@ def _frames(relaxation: Relaxation, survey: Survey | None, keep: Keep, context: 
     sparsity, cone = relaxation.sparsity, context.options.cone
     proposals = frames(relaxation.chain.reduced, cone, sparsity, survey, tried)
     while not tried or (
-        _may_do_better(tried, survey) and (not relaxation.is_extra or len(tried) < FRAMES_FOR_AN_EXTRA)
+        _may_do_better(tried, survey, context.options.exact)
+        and (not relaxation.is_extra or len(tried) < FRAMES_FOR_AN_EXTRA)
     ):
         with context.timed("presolve"):
             seen = [attempt.compiled.frame for attempt in tried if attempt.compiled]
@@ -139,7 +142,7 @@ def _frames(relaxation: Relaxation, survey: Survey | None, keep: Keep, context: 
         yield tried[-1]
 
 
-def _may_do_better(tried: list[Attempt], survey: Survey | None) -> bool:
+def _may_do_better(tried: list[Attempt], survey: Survey | None, exact: bool) -> bool:
     """Whether another frame is worth a try after these."""
     last = tried[-1]
     if last.compiled is None or last.outcome is None or last.problem is None:
@@ -147,6 +150,9 @@ def _may_do_better(tried: list[Attempt], survey: Survey | None) -> bool:
     if last.finding in ("infeasible", "unbounded") and not any(attempt.accepted for attempt in tried):
         return False
     if last.accepted and survey is not None and _is_plainly_loose(last, survey):
+        return False
+    is_tight = last.accepted and survey is not None and last.program.seeks_a_bound and survey.is_tight(last.objective)
+    if is_tight and not exact and estimate_cost(last.problem).interior_point > WORTH_MORE_DIGITS:
         return False
     if last.accepted and len(tried) > 1 and tried[-2].accepted and _agree(last, tried[-2]):
         return False
