@@ -158,3 +158,11 @@ def test_a_url_that_cannot_work_is_refused_at_once(url):
     command = [*SQUARELY, "worker", "--redis-url", url]
     ended = subprocess.run(command, capture_output=True, text=True, env=clean_environment(), timeout=60)
     assert ended.returncode == 2 and "Redis URL" in ended.stderr and "secret" not in ended.stderr
+
+
+def test_a_worker_that_cannot_go_on_exits_with_a_failure(stack, tmp_path):
+    port, _ = start_redis(stack, tmp_path)
+    script = "import worker.broker, squarely.cli; worker.broker.Consumer.start = lambda _: 1 / 0; squarely.cli.main()"
+    command = [SQUARELY[0], "-c", script, "worker", "--workers", "1", "--redis-url", f"redis://127.0.0.1:{port}"]
+    ended = subprocess.run(command, capture_output=True, text=True, env=clean_environment(), timeout=60)
+    assert ended.returncode == 1 and "ZeroDivisionError" in ended.stderr
