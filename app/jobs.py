@@ -83,7 +83,8 @@ class Jobs:
                 await self.scripts("ready", silence=WORKER_SILENCE)
 
     async def get(self, owner: str, job_id: str) -> Record:
-        record = decoded(await self.client.hgetall(job_key(_checked(job_id))))
+        fields = await self.scripts("record", id=_checked(job_id))
+        record = decoded(dict(zip(fields[::2], fields[1::2], strict=True)))
         if record.get("owner") != owner:
             raise _missing()
         return record
