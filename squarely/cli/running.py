@@ -1,6 +1,7 @@
 """Runs a request in this process or on a service. The first Ctrl-C cancels it and keeps the best iterate."""
 
 import contextlib
+import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -62,6 +63,8 @@ def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
 
     with Client(flags.url, api_key=flags.api_key) as client:
         job = client.submit(request)
+        # A shell starts its background commands with SIGINT ignored.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         print(f"job {job.id}", file=sys.stderr)
         try:
             return follow(job)
