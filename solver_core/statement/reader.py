@@ -72,10 +72,10 @@ class Reader:
         spellings: dict[tuple[str | int, ...], str] = {}
         seen: set[str] = set()
         for pointer, text in texts.items():
-            tokens = self._tokens[text]
+            tokens, is_typeset = self._tokens[text], "\\" in text or "^{" in text
             for name in sorted(tokens.names() - _RESERVED - seen):
                 seen.add(name)
-                detail = objection(name, names, bounded, is_typeset="\\" in text or "^{" in text)
+                detail = objection(name, names, bounded, is_typeset)
                 if name in names and (other := spellings.setdefault(spelling_key(name), name)) != name:
                     detail = f"{name} and {other} look like one name; use one spelling, or list both in `variables`"
                 if detail:
