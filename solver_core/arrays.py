@@ -32,6 +32,11 @@ def group_by(labels: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
 
 
+def summed_by(labels: Array, rows: Array, count: int) -> Array:
+    """For each label below the count, the sum of the matrix's rows that have it."""
+    return np.column_stack([np.bincount(labels, column, count) for column in rows.T])
+
+
 def sparse_from_parts(parts: list[tuple[Array, Array, float]], shape: tuple[int, int]) -> Sparse:
     """A matrix from (rows, columns, value) for each value. Repeats add up."""
     values = np.concatenate([np.full(len(rows), value) for rows, _, value in parts])

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.user_data import cones_of, read_conic, shape_of, standard_cones, standard_form
-from solver_core.engines.choice import estimate_cost
+from solver_core.engines.cost import estimate_cost
 from solver_core.formats.sdpa import write_sdpa
 from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
 from solver_core.polynomial.exact import Polynomial, decimal, to_float

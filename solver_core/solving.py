@@ -1,7 +1,9 @@
 """A request in, a result out."""
 
+import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -34,6 +36,7 @@ _KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {
     "lyapunov": (read_system, solve_lyapunov),
     "program": (read_program, solve_program),
 }
+COLLECTION_THRESHOLD = 100_000
 
 
 def solve(
@@ -60,7 +63,7 @@ def solve(
         context.warn("The warm start was not used: no iterate of that job is at hand.")
     _keep_large_blocks_on_the_heap()
     # Overflow is an expected event in a search or a diverging run, and ends as a failed check.
-    with np.errstate(all="ignore"), one_thread_pool():
+    with np.errstate(all="ignore"), one_thread_pool(), _fewer_collections():
         try:
             with enforced(monitor.is_overdue):
                 return context.completed(_answer(problem, context))
@@ -81,6 +84,18 @@ def _answer(problem: PolynomialProblem | Conic, context: Context) -> Result:
     context.warn(*model.warnings)
     context.statement = model.statement
     return answer(model, context)
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """Polynomials are many small tuples with no cycles, which the collector would search again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], COLLECTION_THRESHOLD))
+    try:
+        yield
+    finally:
+        if usual[0] != COLLECTION_THRESHOLD:
+            gc.set_threshold(*usual)
 
 
 @cache

@@ -68,7 +68,7 @@ class Reporter(Watcher):
         self.latest: Progress | None = None
         self.problem: dict[str, Any] = {}
         self.stage, self.unsaved = Stage(), list[Result]()
-        self._kept = (0, -math.inf)
+        self._kept, self._checkpoint_spacing = (0, -math.inf), 0.0
         self._has_ended, self._woken, self._waiting = False, threading.Event(), list[threading.Event]()
         self._thread = threading.Thread(target=self._flush_until_ended, daemon=True)
         self._thread.start()
@@ -149,13 +149,13 @@ class Reporter(Watcher):
         return {"rows": self.rows[:], "elapsed": self.elapsed, **stage, **self.attempt}
 
     def _checkpoint_if_due(self) -> bytes:
-        if self.latest is None:
+        waited = time.monotonic() - self.last_checkpoint
+        # Reading the point may be what makes it, so that comes last.
+        if self.latest is None or waited < max(self.settings.checkpoint_seconds, self._checkpoint_spacing):
             return b""
         point = self.latest.point
-        spacing = max(
-            self.settings.checkpoint_seconds, (2 * point.x.nbytes + point.y.nbytes) / CHECKPOINT_BYTES_PER_SECOND
-        )
-        if time.monotonic() < self.last_checkpoint + spacing:
+        self._checkpoint_spacing = (2 * point.x.nbytes + point.y.nbytes) / CHECKPOINT_BYTES_PER_SECOND
+        if waited < self._checkpoint_spacing:
             return b""
         self.last_checkpoint = time.monotonic()
         return iterate.encode(point)

@@ -1,11 +1,10 @@
 """Checks a conic solution or ray: on the user's own data, and again row by row. These checks are numerical."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy.linalg
 
 from solver_core.arrays import Array, largest
+from solver_core.conic.compact import block_spans
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.scaling import equilibrate, row_by_row
 from solver_core.conic.sharp_rays import ray_report, sharp_dual_ray, sharp_primal_ray
@@ -13,18 +12,9 @@ from solver_core.conic.user_data import UserData
 from solver_core.schema.result import Check
 
 
-def _block_spans(data: UserData) -> Iterator[tuple[slice, int]]:
-    cones = data.cones
-    start = cones.f + cones.l + sum(cones.q) + sum(cones.r)
-    for order in cones.s:
-        length = order * (order + 1) // 2 if data.packed else order**2
-        yield slice(start, start + length), order
-        start += length
-
-
 def _symmetrised(data: UserData, vector: Array) -> Array:
     vector = vector.copy()
-    for span, order in [] if data.packed else _block_spans(data):
+    for span, order in [] if data.packed else block_spans(data):
         matrix = vector[span].reshape(order, order)
         vector[span] = ((matrix + matrix.T) / 2).ravel()
     return vector
@@ -55,7 +45,7 @@ def cone_violation(data: UserData, vector: Array, dual: bool) -> float:
         u, v, rest = vector[start], vector[start + 1], np.linalg.norm(vector[start + 2 : start + size])
         worst = max(worst, np.hypot((u - v) / np.sqrt(2), rest) - (u + v) / np.sqrt(2))
         start += size
-    return float(max([0.0, worst, *(_block_violation(vector[span], n, data.packed) for span, n in _block_spans(data))]))
+    return float(max([0.0, worst, *(_block_violation(vector[span], n, data.packed) for span, n in block_spans(data))]))
 
 
 def _verdict(errors: dict[str, float], tolerance: float) -> Check:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -55,11 +55,17 @@ def _verify_conic(problem: request.Conic, asked: Verification, limits: Limits) -
     if asked.solution is None:
         raise InvalidRequest("the evidence for a conic problem is its 'solution'", "/solution")
 
-    def vector(name: str) -> np.ndarray:
-        values, length = getattr(asked.solution, name), len(data.b if name == "y" else data.c)
+    solution = asked.solution
+
+    def vector(name: Literal["x", "y", "z"]) -> np.ndarray:
+        length, compact = len(data.b if name == "y" else data.c), solution.compact or {}
+        try:
+            values = None if any(part.length != len(data.c) for part in compact.values()) else solution.vector(name)
+        except ValueError as error:
+            raise Rejected(f"solution.compact.{name} cannot be expanded: {error}") from None
         if values is None or len(values) != length:
             raise Rejected(f"solution.{name} must have {length} entries")
-        return np.array(values, float)
+        return values
 
     standard = standard_form(data)
     if asked.status == "infeasible":

@@ -48,7 +48,13 @@ def with_unit_rows(problem: ConicProblem, columns: Array) -> DataScaling:
 
 
 def equilibrate(problem: ConicProblem, sweeps: int = 8) -> DataScaling:
-    """Ruiz's method, with one factor for each cone."""
+    """Ruiz's method, with one factor for each cone. The result is shared, and must not be changed."""
+    if sweeps not in problem.equilibrations:
+        problem.equilibrations[sweeps] = _ruiz(problem, sweeps)
+    return problem.equilibrations[sweeps]
+
+
+def _ruiz(problem: ConicProblem, sweeps: int) -> DataScaling:
     a, cones = problem.a, problem.cones
     scaling = DataScaling(np.ones(a.shape[0]), np.ones(a.shape[1]))
     magnitudes, counts = np.abs(a.data), np.diff(a.indptr)

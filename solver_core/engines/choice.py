@@ -1,90 +1,124 @@
-"""Runs the engine that was asked for, or the one that `auto` expects to be cheapest."""
+"""Runs the engine that was asked for, or those that `auto` expects to be cheapest, each until it falls behind."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from solver_core.conic.cones.psd import Semidefinite
 from solver_core.conic.problem import ConicProblem
-from solver_core.engines import admm, interior_point, row_sparse
-from solver_core.engines.interior_point.schur import is_sparse, rows_per_cone
-from solver_core.engines.protocol import Engine, Monitor, Outcome, Settings
-from solver_core.engines.recast import recasting_for, run_recast
+from solver_core.conic.recasting.base import Recasting
+from solver_core.conic.recasting.chordal import Chordal
+from solver_core.conic.recasting.dualised import Dualised
+from solver_core.conic.recasting.face import Face
+from solver_core.conic.recasting.hidden_blocks import HiddenBlocks
+from solver_core.conic.recasting.merged_rows import MergedRows
+from solver_core.engines import admm, interior_point, low_rank, row_sparse
+from solver_core.engines.cost import LOW_RANK_ITERATIONS, estimate_cost, sparse_primal_iteration
+from solver_core.engines.protocol import Engine, Handover, Monitor, Outcome, Settings
+from solver_core.engines.recast import run_recast
 
 ENGINES: dict[str, Engine] = {
     "admm": admm.solve,
     "row_sparse": row_sparse.solve,
     "interior_point": interior_point.solve,
+    "low_rank": low_rank.solve,
 }
-# Costs are seconds on one core of a current processor. Only their ratios matter, apart from this threshold.
+# Estimated seconds below which the interior-point method goes first, for its accuracy.
 INSTANT = 0.15
-INTERIOR_POINT_ITERATIONS = 15
-# ADMM goes first if it gets at least this many iterations for a third of the other engine's cost.
-WORTHWHILE_ITERATIONS = 200
-
-
-@dataclass
-class Cost:
-    admm_iteration: float
-    interior_point: float
-    interior_point_bytes: float
-
-
-def estimate_cost(problem: ConicProblem) -> Cost:
-    (rows, columns), cones = problem.a.shape, problem.cones
-    orders = np.array(cones.psd, float)
-    cubes, squares = float((orders**3).sum()), float((orders**2).sum())
-    admm_iteration = (
-        1e-4 + 2e-8 * columns + 3e-9 * problem.a.nnz + 1.5e-10 * cubes + 1e-7 * min(squares, 1600 * len(orders))
-    )
-    pattern = float(rows) ** 2
-    if rows > 500 and (len(orders) > 8 or not cones.psd):
-        pattern = sum(float((rows_per_cone(b, problem.a[:, b.columns]) ** 2.0).sum()) for b in cones.batches)
-    if is_sparse(rows, pattern):
-        widest = max((b.order for b in cones.batches if isinstance(b, Semidefinite)), default=1)
-        system, memory = 5e-8 * pattern * (1 + (widest / 15) ** 2), 150 * pattern
-    else:
-        size = float(rows + cones.free)
-        system, memory = 8e-12 * size**3 + 2e-8 * size**2 + 1e-10 * rows * squares, 32 * size**2
-    iteration = 6e-4 + system + 1.5e-9 * cubes + 5e-7 * squares
-    return Cost(admm_iteration, INTERIOR_POINT_ITERATIONS * iteration, memory + 400 * columns)
+# ADMM goes first only if the interior-point method costs at least this many of its iterations.
+WORTHWHILE_ITERATIONS = 250
+# A feasibility problem with an interior takes ADMM only a few iterations.
+QUICK_TRY = 20
+# The low-rank engine takes over a tail of this many of ADMM's iterations, and is given this many of its own.
+LOW_RANK_TAIL, LOW_RANK_PATIENCE = 900, 2500
+# As the last resort ADMM gets this many iterations, if it looks like finishing within the estimated seconds.
+LAST_RESORT, LAST_RESORT_SECONDS = 2000, 2.0
+# With fewer rows than this, a solve is instant with them or without them.
+LEAST_ROWS = 150
 
 
 def run(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor, memory: float) -> Outcome:
-    recasting = None if method == "row_sparse" else recasting_for(problem)
+    recasting = None if method == "row_sparse" else recasting_for(problem, method, settings.tolerance)
     if recasting is None:
-        return _run_as_it_is(method, memory, problem, settings, monitor)
-    return run_recast(partial(_run_as_it_is, method, memory), problem, recasting, settings, monitor)
+        return _run_as_it_is(problem, method, settings, monitor, memory)
+    if recasting.name not in monitor.recastings:
+        monitor.recastings.append(recasting.name)
+    outcome = run_recast(partial(run, method=method, memory=memory), problem, recasting, settings, monitor)
+    if outcome.finding != "unknown" or monitor.stop_reason or not (problem.is_raw and recasting.may_lose_answers):
+        return outcome
+    # An answer that did not survive the way back, such as a ray on a face, may still be found directly.
+    return _better(outcome, _run_as_it_is(problem, method, settings, monitor, memory))
 
 
-def _run_as_it_is(method: str, memory: float, problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
-    def attempt(name: str, settings: Settings) -> Outcome:
+def recasting_for(problem: ConicProblem, method: str, tolerance: float) -> Recasting | None:
+    """The next step towards cheaper data. Compiled programs have had their own structure used already."""
+    if problem.is_raw:
+        if found := Face.of(problem, tolerance) or HiddenBlocks.of(problem):
+            return found
+        chordal = None if method == "low_rank" else Chordal.of(problem)
+        if chordal and _cost_by(method, chordal.problem) < _cost_by(method, problem):
+            return chordal
+    return (Dualised.of(problem) or MergedRows.of(problem)) if problem.a.shape[0] >= LEAST_ROWS else None
+
+
+def _cost_by(method: str, problem: ConicProblem) -> float:
+    cost = estimate_cost(problem)
+    if method == "admm":
+        return cost.admm_iteration
+    if method == "auto" and low_rank.has_sparse_primal(problem):
+        return min(cost.interior_point, LOW_RANK_ITERATIONS * sparse_primal_iteration(problem))
+    return cost.interior_point
+
+
+def _run_as_it_is(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor, memory: float) -> Outcome:
+    outcomes: list[Outcome] = []
+    for name, own in [(method, settings)] if method != "auto" else _plan(problem, settings, memory, outcomes):
         monitor.methods.append(name)
         with np.errstate(all="ignore"):
             try:
-                outcome = ENGINES[name](problem, settings, monitor)
+                outcome = ENGINES[name](problem, own, monitor)
             except np.linalg.LinAlgError:
                 outcome = Outcome("unknown", "stalled", problem.origin())
-        return replace(outcome, method=name)
+        outcome = replace(outcome, method=name)
+        outcomes.append(_better(outcomes[-1], outcome) if outcomes else outcome)
+        if outcome.stop_reason != "stalled" or monitor.stop_reason:
+            break
+    return outcomes[-1]
 
-    if method != "auto":
-        return attempt(method, settings)
-    cost = estimate_cost(problem)
-    if cost.interior_point_bytes > memory:
-        return attempt("admm", settings)
-    patience = int(cost.interior_point / 3 / cost.admm_iteration)
-    # A feasibility problem with an interior takes ADMM only a few iterations.
-    quick_try = 0 if np.any(problem.c) else 20
-    if cost.interior_point < INSTANT or (patience < WORTHWHILE_ITERATIONS and not quick_try):
-        plan = [("interior_point", settings), ("admm", replace(settings, patience=max(2000, patience)))]
-    else:
-        patience = patience if patience >= WORTHWHILE_ITERATIONS else quick_try
-        plan = [("admm", replace(settings, patience=patience)), ("interior_point", replace(settings, start=None))]
-    first = attempt(*plan[0])
-    if first.stop_reason != "stalled" or monitor.stop_reason or (settings.no_second_opinion and plan[1][0] == "admm"):
-        return first
-    second = attempt(*plan[1])
+
+def _better(first: Outcome, second: Outcome) -> Outcome:
     if second.finding == "unknown" and first.error < second.error:
-        return replace(first, stop_reason=second.stop_reason)
+        return replace(first, stop_reason=second.stop_reason, is_handed_over=second.is_handed_over)
     return second
+
+
+def _plan(
+    problem: ConicProblem, settings: Settings, memory: float, outcomes: list[Outcome]
+) -> Iterator[tuple[str, Settings]]:
+    """Each next engine is chosen once the one before has stalled. `outcomes` then ends with the best so far."""
+    cost, has_objective = estimate_cost(problem), bool(np.any(problem.c))
+    has_room = cost.interior_point_bytes <= memory
+    rival = cost.interior_point / cost.admm_iteration if has_room else None
+    is_instant = has_room and cost.interior_point < INSTANT
+    if not is_instant and low_rank.has_sparse_primal(problem):
+        yield "low_rank", replace(settings, rival=cost.interior_point / sparse_primal_iteration(problem))
+    if rival is not None and (is_instant or rival < WORTHWHILE_ITERATIONS):
+        if not is_instant and not has_objective:
+            yield "admm", replace(settings, patience=QUICK_TRY)
+        yield "interior_point", replace(settings, start=None) if outcomes else settings
+        if not settings.no_second_opinion:
+            yield (
+                "admm",
+                replace(settings, patience=LAST_RESORT, rival=max(rival, LAST_RESORT_SECONDS / cost.admm_iteration)),
+            )
+        return
+    may_factor = has_objective and (rival is None or rival > LOW_RANK_TAIL) and low_rank.has_large_blocks(problem)
+    handover = Handover(LOW_RANK_TAIL, partial(low_rank.has_thin_dual, problem)) if may_factor else None
+    yield "admm", replace(settings, rival=rival, handover=handover)
+    if outcomes[-1].is_handed_over:
+        patience = int(min(LOW_RANK_PATIENCE, rival or np.inf))
+        yield "low_rank", replace(settings, start=outcomes[-1].point, patience=patience)
+        yield "admm", replace(settings, start=outcomes[-1].point, rival=rival)
+    if has_room:
+        yield "interior_point", replace(settings, start=None)

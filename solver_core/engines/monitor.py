@@ -51,6 +51,7 @@ class Monitor:
         # The phases that have begun and not ended, outermost first.
         self.phases: list[str] = []
         self.methods: list[str] = []
+        self.recastings: list[str] = []
         # -1 where the engines work on the negative of the user's objective.
         self.sign = 1
         self._cancelled_at: float | None = None

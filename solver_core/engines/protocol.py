@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from solver_core.arrays import Array
 from solver_core.conic.problem import ConicProblem, Measures, Point
@@ -16,6 +16,13 @@ from solver_core.schema.result import StopReason
 Finding = Literal["optimal", "infeasible", "unbounded", "unknown"]
 
 
+class Handover(NamedTuple):
+    """Another engine can go on from an iterate that it `accepts`, at the `cost` of this many iterations."""
+
+    cost: float
+    accepts: Callable[[Point], bool]
+
+
 @dataclass
 class Settings:
     tolerance: float = 1e-6
@@ -24,10 +31,15 @@ class Settings:
     start: Point | None = None
     # Iterations after which a first-order engine gives up as stalled.
     patience: int | None = None
+    # What another engine would cost, in this one's iterations. It gives up when it expects to need more.
+    rival: float | None = None
+    handover: Handover | None = None
     # Do not follow a stalled interior-point run with ADMM: the caller has better remedies.
     no_second_opinion: bool = False
     # Finish on Ax = b and inside K where possible, so that the point proves its own objective.
     strictly_feasible: bool = False
+    # The same for the dual: finish on A'y + z = c, with z inside its cone.
+    strictly_dual_feasible: bool = False
     # Given the dual iterate, may propose a better one from knowledge that the conic data has lost.
     advisor: Callable[[Array], Array | None] | None = None
 
@@ -45,6 +57,8 @@ class Outcome:
     is_interior: bool = False
     # With no objective y is 0, but the engine's own dual iterate still shows where the constraints are tightest.
     pressure: Array | None = None
+    # The engine stalled in favour of its settings' `handover`.
+    is_handed_over: bool = False
 
     @property
     def error(self) -> float:

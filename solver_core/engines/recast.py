@@ -2,26 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 from solver_core.arrays import Array
-from solver_core.conic.problem import ConicProblem, Measures, Point
+from solver_core.conic.problem import ConicProblem, LazyPoint, Measures, Point
 from solver_core.conic.rays import RayJudge
-from solver_core.conic.recasting import Dualised, MergedRows, Recasting
+from solver_core.conic.recasting.base import Recasting
+from solver_core.conic.scaling import row_by_row
 from solver_core.engines.protocol import Monitor, Outcome, Settings, ray_outcome
 
-# With fewer rows than this, a solve is instant either way.
-LEAST_ROWS = 150
-# The measures of the two sides differ, so the recast data is solved this much further.
-MARGIN = 0.2
-
-Run = Callable[[ConicProblem, Settings, Monitor], Outcome]
-
-
-def recasting_for(problem: ConicProblem) -> Recasting | None:
-    if problem.a.shape[0] < LEAST_ROWS or problem.lift is not None or problem.row_by_row is not None:
-        return None
-    return Dualised.of(problem) or MergedRows.of(problem)
+Run = Callable[..., Outcome]
 
 
 class _Translating:
@@ -34,8 +25,7 @@ class _Translating:
         return getattr(self.monitor, name)
 
     def report(self, measures: Measures, point: Point, rho: float | None = None) -> None:
-        if self.monitor.callback:
-            self.monitor.report(measures, self.recasting.back(point), rho)
+        self.monitor.report(measures, LazyPoint(partial(self.recasting.back, point)), rho)
 
 
 def run_recast(run: Run, problem: ConicProblem, recasting: Recasting, settings: Settings, monitor: Monitor) -> Outcome:
@@ -45,14 +35,17 @@ def run_recast(run: Run, problem: ConicProblem, recasting: Recasting, settings: 
         advice = settings.advisor(point.y)
         return None if advice is None else recasting.forward(replace(point, y=advice)).y
 
+    if problem.row_by_row is not None:
+        recasting.problem.row_by_row = row_by_row(recasting.problem)
     inner = replace(
         settings,
-        tolerance=MARGIN * settings.tolerance,
+        tolerance=recasting.margin * settings.tolerance,
         start=settings.start and recasting.forward(settings.start),
         advisor=advise if settings.advisor and not recasting.swaps_sides else None,
         strictly_feasible=settings.strictly_feasible and not recasting.swaps_sides,
+        strictly_dual_feasible=settings.strictly_feasible and recasting.swaps_sides,
     )
-    outcome = run(recasting.problem, inner, cast(Monitor, _Translating(monitor, recasting)))
+    outcome = run(recasting.problem, settings=inner, monitor=cast(Monitor, _Translating(monitor, recasting)))
     if outcome.finding in ("infeasible", "unbounded"):
         ray = recasting.back(outcome.point, is_ray=True)
         verdict = ray_outcome(RayJudge(problem), ray.x, ray.y) or Outcome("unknown", "stalled", problem.origin())

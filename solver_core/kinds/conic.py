@@ -1,22 +1,33 @@
 """The kind `conic`."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.certificates import conic as checks
+from solver_core.conic.compact import compacted
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.scaling import row_by_row
 from solver_core.conic.user_data import UserData, read_conic, standard_form
 from solver_core.engines.protocol import Outcome
 from solver_core.kinds.wording import ray_strength
 from solver_core.schema import request
-from solver_core.schema.result import Result, Solution
+from solver_core.schema.expansion import expanded
+from solver_core.schema.result import Check, Result, Solution
 from solver_core.strategy.context import Context
 from solver_core.strategy.rescaling import solve_with_rescaling
 
 RAY_CHECK_TOLERANCE = 1e-6
+# The check's slack on the tolerance, which covers a different order of summation.
+SUMMATION = 1.01
+# Up to this many entries, x and z together stay under about half a gigabyte of JSON.
+LONGEST_IN_FULL = 13_000_000
+# What a factor may leave out, in tolerances, in turn. If the check fails with both, nothing is factored.
+NEGLIGIBLE = (1e-2, 1e-6)
 
 
 def solve_conic(asked: request.Conic, context: Context) -> Result:
@@ -24,7 +35,7 @@ def solve_conic(asked: request.Conic, context: Context) -> Result:
         data = read_conic(asked, context.limits)
     with context.timed("compile"):
         problem = standard_form(data)
-        problem.row_by_row = row_by_row(problem)
+        problem.row_by_row, problem.is_raw = row_by_row(problem), True
     if context.options.exact:
         context.warn("`exact` applies to polynomial problems; this solution is numerical.")
     outcome = solve_with_rescaling(problem, context)
@@ -40,36 +51,46 @@ def solve_conic(asked: request.Conic, context: Context) -> Result:
         return _report(data, problem, outcome, context)
 
 
-def _solution(**vectors: Array) -> Solution:
-    return Solution.model_construct(**{name: vector.tolist() for name, vector in vectors.items()})
-
-
 def _report(data: UserData, problem: ConicProblem, outcome: Outcome, context: Context) -> Result:
     x, y, z = problem.lifted(outcome.point.x), outcome.point.y, problem.lifted(outcome.point.z)
     if outcome.finding == "infeasible":
-        check, solution = checks.check_infeasibility(data, problem, y, RAY_CHECK_TOLERANCE), _solution(y=y, z=z)
+        check = checks.check_infeasibility(data, problem, y, RAY_CHECK_TOLERANCE)
+        solution = _written(data, {"z": z}, y, lambda **_: check, context)[0]
         message = "The problem is infeasible: solution.y has b'y = 1, with -A'y in the dual cone."
     elif outcome.finding == "unbounded":
-        check, solution = checks.check_unboundedness(data, problem, x, RAY_CHECK_TOLERANCE), _solution(x=x)
+        judge = partial(checks.check_unboundedness, data, problem, tolerance=RAY_CHECK_TOLERANCE)
+        solution, check = _written(data, {"x": x}, None, judge, context)
         message = "The objective is unbounded: it improves for ever along solution.x, which is in K and has Ax = 0."
     else:
-        # The slack covers a different order of summation.
-        check, solution = (
-            checks.check_optimum(data, problem, x, y, z, 1.01 * context.options.tolerance),
-            _solution(x=x, y=y, z=z),
-        )
+        judge = partial(checks.check_optimum, data, problem, y=y, tolerance=SUMMATION * context.options.tolerance)
+        solution, check = _written(data, {"x": x, "z": z}, y, judge, context)
         objective = problem.objective_scale * float(np.dot(data.c, x)) + 0.0
+        fields: dict[str, Any] = {"objective": objective, "solution": solution, "check": check}
         if check.passed:
             message = f"Solved: the objective is {objective:.8g}, and x, y and z passed the check on the data as given."
-            return context.result(
-                "solved", message, outcome, problem, objective=objective, solution=solution, check=check
-            )
+            return context.result("solved", message, outcome, problem, **fields)
         message = f"Undecided: the best iterate is in `solution`, but {check.reason}."
-        return context.result(
-            "undecided", message, outcome, problem, objective=objective, solution=solution, check=check
-        )
+        return context.result("undecided", message, outcome, problem, **fields)
     if check.passed:
         message += f" {ray_strength(check, 'solution' if outcome.finding == 'infeasible' else 'dual solution')}."
         return context.result(outcome.finding, message, outcome, problem, solution=solution, check=check)
     message = f"Undecided: the problem looks {outcome.finding}, but for the ray {check.reason}."
     return context.result("undecided", message, outcome, problem, check=check)
+
+
+def _written(
+    data: UserData, vectors: dict[str, Array], y: Array | None, judge: Callable[..., Check], context: Context
+) -> tuple[Solution, Check]:
+    """The solution in the form that was asked for, and the check of just those numbers."""
+    form, fields = context.options.solution, dict[str, Any](y=None if y is None else y.tolist())
+    check = judge(**vectors)
+    if form == "full" or (form == "auto" and len(data.c) <= LONGEST_IN_FULL):
+        return Solution.model_construct(**fields, **{name: v.tolist() for name, v in vectors.items()}), check
+    if form == "auto":
+        context.warn("x and z are very long, so they are in solution.compact. The option `solution` chooses the form.")
+    for negligible in (*(share * context.options.tolerance for share in NEGLIGIBLE), 0.0):
+        compact = {name: compacted(vector, data, negligible) for name, vector in vectors.items()}
+        own = judge(**{name: expanded(part) for name, part in compact.items()})
+        if own.passed or not check.passed:
+            break
+    return Solution.model_construct(**fields, compact=compact), own

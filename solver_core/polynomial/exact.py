@@ -105,7 +105,8 @@ class Polynomial:
         return isinstance(other, Polynomial) and self.terms == other.terms
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.terms))
+        # Hashing coefficients is slow, but a certificate can hold thousands of constants.
+        return hash(self.terms[()]) if len(self.terms) == 1 and () in self.terms else hash(frozenset(self.terms))
 
     def __repr__(self) -> str:
         return f"Polynomial({self.terms})"

@@ -111,7 +111,17 @@ _TAKE_BRACKETS = FUNCTION_WORDS | set(_CALLED.values()) | {"subs", "integrate", 
 _VECTORS = "xyzuvwqXYZ"
 _EXPONENT_LETTER = re.compile(r"([dDf])([0-9]*)")
 _GROUPED_DIGITS = re.compile(r"(?:_[0-9]{3})+")
-_PLAIN_EXCEPTIONS = re.compile(r"[0-9.][dDf_][-+]?[0-9]|[\\&|$`√∛~]|//|\*\^|\[\[|\w\s*\(|[=<>≤≥]\s*0\s+\w|[=<>≤≥].*\n")
+# Each pattern with the characters of which it needs one, since looking for those is far quicker.
+_PLAIN_EXCEPTIONS = [
+    (needed, re.compile(pattern))
+    for needed, pattern in (
+        ("dDf_", r"[0-9.][dDf_][-+]?[0-9]"),
+        ("\\&|$`√∛~", r"[\\&|$`√∛~]"),
+        ("/^[", r"//|\*\^|\[\["),
+        ("(", r"\w\s*\("),
+        ("=<>≤≥", r"[=<>≤≥]\s*0\s+\w|[=<>≤≥].*\n"),
+    )
+]
 
 
 def is_name(token: str) -> bool:
@@ -124,7 +134,7 @@ def is_number(token: str) -> bool:
 
 def needs_respelling(text: str, distinct_tokens: Collection[str]) -> bool:
     """Most text does not, and is spared the slow pass."""
-    words = (token.partition("[")[0] for token in distinct_tokens)
+    words = (token.partition("[")[0] for token in distinct_tokens if not token[0].isdigit())
     is_foreign = any(
         w in _SIGNS
         or w in _CALLED
@@ -134,7 +144,7 @@ def needs_respelling(text: str, distinct_tokens: Collection[str]) -> bool:
         or w.endswith("_")
         for w in words
     )
-    return is_foreign or _PLAIN_EXCEPTIONS.search(text) is not None
+    return is_foreign or any(any(c in text for c in needed) and p.search(text) for needed, p in _PLAIN_EXCEPTIONS)
 
 
 class Respelling:

@@ -69,6 +69,8 @@ class Tokens:
 
     def uncalled_names(self) -> set[str]:
         """The names that appear somewhere with no bracket after them."""
+        if set(self.items).isdisjoint(OPENING):
+            return self.names()
         return set(filter(is_name, {a for a, b in pairwise(self.items) if b not in OPENING}))
 
     def position(self, index: int) -> int:

@@ -18,9 +18,13 @@ from solver_core.statement.reader import Reader
 Squares = list[tuple[Rational, Polynomial]]
 MOST_SQUARES = 100_000
 
+LONG_TEXT = 5000
+
 
 def written_squares(text: str, variables: list[str], limits: Limits) -> tuple[Rational, list[Square]] | None:
     """The constant and the squares. This reading is a guess, which the kernel compares with the parser's."""
+    if _is_expanded(text):
+        return None
     reader = Reader(limits)
     reader.declare(variables)
     constant, squares = ZERO, []
@@ -36,6 +40,11 @@ def written_squares(text: str, variables: list[str], limits: Limits) -> tuple[Ra
         return None
     constant += sum((c * root.constant_term**2 for c, root in squares if root.is_constant), ZERO)
     return constant, [Square(UNIT, [root], np.array([[c]], object)) for c, root in squares if not root.is_constant]
+
+
+def _is_expanded(text: str) -> bool:
+    """Whether a long text has no bracket and a negative term, which spares reading it a second time."""
+    return len(text) > LONG_TEXT and not any(bracket in text for bracket in OPENING) and text.count(" - ") > 10
 
 
 def _read(tokens: list[str], reader: Reader) -> Polynomial:

@@ -1,5 +1,6 @@
 """What other languages' JSON writers make of whole numbers and of short lists."""
 
+import contextlib
 from typing import Any
 
 from pydantic import BeforeValidator
@@ -17,7 +18,13 @@ def as_list(value: Any) -> Any:
 
 def _whole_list(value: Any) -> Any:
     items = as_list(value)
-    return list(map(_whole, items)) if isinstance(items, list) and float in set(map(type, items)) else items
+    if not isinstance(items, list):
+        return items
+    # A sum is the quickest way to see that a long list holds only integers.
+    with contextlib.suppress(TypeError, OverflowError):
+        if type(sum(items)) is int:
+            return items
+    return list(map(_whole, items))
 
 
 def _sizes(value: Any) -> Any:

@@ -204,7 +204,7 @@ class Conic(Closed):
 PolynomialProblem = Nonnegative | Minimize | Maximize | Lyapunov | Program
 Problem = Annotated[PolynomialProblem | Conic, Field(discriminator="kind")]
 Evidence = Literal["proof", "numerical"]
-Method = Literal["auto", "admm", "row_sparse", "interior_point"]
+Method = Literal["auto", "admm", "row_sparse", "interior_point", "low_rank"]
 
 
 class Options(Closed):
@@ -218,6 +218,7 @@ class Options(Closed):
     evidence: Evidence = Field("proof", description="numerical also accepts a certificate that is not a proof")
     sparsity: Literal["auto", "none", "correlative", "term"] = "auto"
     cone: Literal["sos", "sdsos", "dsos"] = "sos"
+    solution: Literal["auto", "full", "compact"] = Field("auto", description="conic: how x and z are written")
     warm_start: str | None = Field(None, max_length=200, description="The id of a finished job of the same shape")
 
 

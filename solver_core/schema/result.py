@@ -48,10 +48,38 @@ class Certificate(Record):
     identities: list[Identity]
 
 
+class FactoredBlock(Record):
+    """The PSD block factor × factor', whose entries begin at `start`."""
+
+    start: int = Field(ge=0)
+    factor: list[list[float]] = Field(description="One row for each index of the block")
+
+
+class CompactVector(Record):
+    """The sum of sparse entries and factored blocks."""
+
+    length: int = Field(ge=0)
+    packing: Literal["full", "svec"]
+    indices: list[int] | None = Field(description="Where the values go. If null, they are the whole vector")
+    values: list[float]
+    blocks: list[FactoredBlock] = []
+
+
 class Solution(Record):
     x: list[float] | None = None
     y: list[float] | None = None
     z: list[float] | None = None
+    compact: dict[str, CompactVector] | None = Field(None, description="x and z, in place of the lists")
+
+    def vector(self, name: Literal["x", "y", "z"]) -> Any:
+        """As a NumPy array, from either form. None if the solution has no such vector."""
+        import numpy as np
+
+        from solver_core.schema.expansion import expanded
+
+        if (values := getattr(self, name)) is not None:
+            return np.array(values, float)
+        return expanded(self.compact[name]) if self.compact and name in self.compact else None
 
 
 class Check(Record):
@@ -78,6 +106,7 @@ class Sizes(Record):
 class SolverReport(Sizes):
     method: str = Field("presolve", description="The engine that gave the answer")
     methods: list[str] = Field([], description="Every engine run, in order")
+    recastings: list[str] = Field([], description="The kinds of structure that were found in the conic data, and used")
     iterations: int = 0
     warm_started: bool = False
     sparsity: str | None = None

@@ -37,6 +37,11 @@ class Choices:
             point[v], is_free[v] = self.origin[v], False
         return point, is_free
 
+    def alternatives(self, count: int) -> Array:
+        """A row of values for each variable, filled up with repeats. Every variable must be a choice of values."""
+        width = max(map(len, self.values.values()))
+        return np.array([np.resize(self.values[v], width) for v in range(count)])
+
     def neighbours(self, point: Array) -> Array:
         """The points that differ in one choice, one a column."""
         changes = [{v: other} for v, values in self.values.items() for other in values if abs(other - point[v]) > REAL]

@@ -1,5 +1,6 @@
 """Local minimisation of a polynomial on a set, in floating point."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,7 @@ import scipy.linalg
 import scipy.optimize
 import scipy.sparse.linalg
 
-from solver_core.arrays import Array, largest
+from solver_core.arrays import Array, largest, summed_by
 from solver_core.search.choices import Choices
 from solver_core.search.evaluator import Evaluator
 
@@ -16,6 +17,8 @@ DENSE_VARIABLES, DENSE_CONSTRAINTS = 130, 800
 DEPENDENT = 1e-9
 # How many changed choices may be tried with a descent each, and how many values when none is needed.
 MOST_DESCENTS, MOST_EVALUATIONS = 24, 3e7
+# A walk among choices makes at most this many changes for each variable.
+MOST_CHANGES = 4
 # A point counts as lower by this much, in an objective of size 1.
 LOWER = 1e-10
 # A descent that gets this far from the unit box has diverged.
@@ -26,6 +29,12 @@ FEASIBLE, SETTLED = 1e-11, 1e-7
 NEARLY_FEASIBLE = 1e-4
 # Terms that all but vanish at a point are judged as if they had this size.
 SMALLEST_TERMS = 1e-4
+# SLSQP goes on trying long after rounding has stopped it. Two steps this short end it.
+STILL = 1e-10
+
+
+class _Arrived(Exception):
+    pass
 
 
 def _embedding(point: Array, is_free: Array) -> Callable[[Array], Array]:
@@ -86,14 +95,32 @@ class Landscape:
 
     def _best_neighbours(self, point: Array) -> Array:
         """Where every variable is a choice: steepest descent in the violation, and then in the objective."""
+        if not self.choices.products:
+            return self._best_values(point.copy())
         work = len(point) * (len(self.objective.terms) + len(self.constraints.terms))
-        for _ in range(min(4 * len(point), int(MOST_EVALUATIONS / work))):
+        for _ in range(min(MOST_CHANGES * len(point), int(MOST_EVALUATIONS / work))):
             points = np.column_stack([point, self.choices.neighbours(point)])
             violations = np.abs(self._violations(points)).sum(axis=0).round(9)
             values = self.objective(points)[0] + LOWER * (np.arange(points.shape[1]) > 0)
             if not (best := np.lexsort((values, violations))[0]):
                 break
             point = points[:, best]
+        return point
+
+    def _best_values(self, point: Array) -> Array:
+        """The same where each change is of one variable, and so touches only that variable's terms."""
+        alternatives = self.choices.alternatives(len(point))
+        for _ in range(MOST_CHANGES * len(point)):
+            gains, _, variables = self.objective.changes(point, alternatives)
+            gains = summed_by(variables, gains, len(point))
+            changes, owners, variables = self.constraints.changes(point, alternatives)
+            now, is_inequality = self.constraints(point)[owners, None], self.is_inequality[owners, None]
+            after, before = (np.where(is_inequality, np.maximum(-v, 0), np.abs(v)) for v in (now + changes, now))
+            harms = summed_by(variables, after - before, len(point)).round(9)
+            best = np.unravel_index(np.where(harms == harms.min(), gains, np.inf).argmin(), gains.shape)
+            if not (harms[best] < 0 or (harms[best] == 0 and gains[best] < -LOWER)):
+                break
+            point[best[0]] = alternatives[best]
         return point
 
     def _newton(self, points: Array) -> Array:
@@ -143,15 +170,25 @@ class Landscape:
             for kind, rows in (("ineq", inequalities), ("eq", equations))
             if len(rows)
         ]
-        found = scipy.optimize.minimize(
-            lambda u: self.objective(whole(u))[0],
-            start[is_free],
-            jac=lambda u: self.objective.jacobian(whole(u))[0][is_free],
-            method="SLSQP",
-            constraints=constraints,
-            options={"ftol": 1e-14, "maxiter": 80 + 3 * len(start)},
-        )
-        return whole(found.x)
+        path = [start[is_free]]
+
+        def stop_if_still(u: Array) -> None:
+            path.append(u.copy())
+            if len(path) > 2 and max(largest(u - before) for before in path[-3:-1]) < STILL * (1 + largest(u)):
+                raise _Arrived
+
+        with contextlib.suppress(_Arrived):
+            found = scipy.optimize.minimize(
+                lambda u: self.objective(whole(u))[0],
+                path[0],
+                jac=lambda u: self.objective.jacobian(whole(u))[0][is_free],
+                method="SLSQP",
+                constraints=constraints,
+                callback=stop_if_still,
+                options={"ftol": 1e-14, "maxiter": 80 + 3 * len(start)},
+            )
+            path.append(found.x)
+        return whole(path[-1])
 
     def _restored(self, start: Array, is_free: Array) -> Array | None:
         """A point that is nearly in the set, by least squares on the violations. SLSQP gives up too far from one."""

@@ -87,7 +87,7 @@ class Moments:
         mean = self.at(singles) / mass
         return mean, np.sqrt(np.maximum(self.at(2 * singles) / mass - mean**2, 0))
 
-    def likely_minimisers(self) -> Array:
+    def likely_minimisers(self, is_quick: bool = False) -> Array:
         """Starts for local descent, in the user's coordinates, one a column."""
         mean, deviation = self.spread()
         starts = [mean[:, None]]
@@ -95,7 +95,7 @@ class Moments:
             signs = self._correlated_signs(mean)
             starts += [(mean + sign * signs * deviation)[:, None] for sign in (1, -1)]
             starts += [self._samples(mean)] if self._has_choices and self.count <= MOST_SAMPLED else []
-            starts += self._atoms() if self.count <= LARGEST_PENCIL else []
+            starts += self._atoms(is_quick) if self.count <= LARGEST_PENCIL else []
         centre, scale = self.frame.arrays(self.count)
         points = np.concatenate(starts, axis=1)
         points = points[:, np.sort(np.unique(np.round(points, 3), axis=1, return_index=True)[1])]
@@ -145,16 +145,17 @@ class Moments:
             signs[v] = signs[parent] * agreement.get((min(v, parent), max(v, parent)), 1.0)
         return signs[:-1]
 
-    def _atoms(self) -> list[Array]:
+    def _atoms(self, is_quick: bool) -> list[Array]:
         """If a truncated moment matrix is flat, its multiplication operators commute and have the atoms as eigenvalues.
 
-        Every truncation is tried, since points from one that is not flat fail the descent that follows.
+        Every truncation is tried, since points from one that is not flat fail the descent that follows. The
+        heaviest atoms come first.
         """
         matching = self.compiled.matching
         elements = matching.grams.monomials[(matching.gram_claim == self.claim) & self.compiled.presolved.elements]
         singles, found = fingerprints(np.arange(1, self.count + 1)[:, None]), list[Array]()
         mixing = np.random.default_rng(0).standard_normal(self.count)
-        for degree in range(1, elements.shape[1] + 1):
+        for degree in range(1, 1 + (1 if is_quick else elements.shape[1])):
             keys = np.unique(fingerprints(elements[degrees(elements) <= degree]))
             if len(keys) > LARGEST_PENCIL or sum(atoms.shape[1] for atoms in found) > MOST_ATOMS:
                 break
@@ -165,5 +166,6 @@ class Moments:
                 whitening = vectors[:, kept] / np.sqrt(values[kept])
                 operators = whitening.T @ np.nan_to_num(self.at(products + singles[:, None, None])) @ whitening
                 axes = np.linalg.eigh(np.tensordot(mixing, operators, 1))[1]
-                found.append(np.einsum("ak,vab,bk->vk", axes, operators, axes))
+                masses = (np.nan_to_num(self.at(keys)) @ whitening @ axes) ** 2
+                found.append(((operators @ axes) * axes).sum(axis=1)[:, np.argsort(-masses)])
         return found

@@ -177,7 +177,8 @@ class Planner:
         for k, (h, lead) in enumerate(zip(region.equations, leads, strict=True)):
             for place in homes.of(h)[: None if in_quotient else 1]:
                 variables, order = groups[place]
-                wanted.append(Wanted(k, variables, 2 * order - h.degree, list(earlier[place])))
+                degree = 2 * order - h.degree
+                wanted.append(Wanted(k, variables, degree, list(earlier[place])) if degree else Wanted(k, [], 0, []))
                 earlier[place] += [lead] if lead else []
                 reducing[place] += [lead] if lead and self._reduces_bases(h) else []
         multipliers = self._bases(wanted, list(combinations_with_replacement(claim.matrix_variables, 2)), merge=True)

@@ -11,6 +11,8 @@ from solver_core.sos.moments import Moments
 
 # Advice is given on problems with at least this many rows, and this many times.
 LEAST_ROWS, MOST_CALLS = 2000, 6
+# A descent costs several iterations, so advice begins with only the likeliest starts.
+FIRST_STARTS = 3
 # A point is worth advising if its value is within this share of the iterate's.
 PLAUSIBLE = 0.5
 # A point counts as new if it is lower by this share.
@@ -35,7 +37,9 @@ def advisor_for(compiled: Compiled, survey: Survey | None) -> Callable[[Array], 
         calls += 1
         if calls > MOST_CALLS:
             return None
-        survey.look(Moments(compiled, y).likely_minimisers(), effort=0)
+        survey.look(
+            Moments(compiled, y).likely_minimisers(is_quick=True)[:, : FIRST_STARTS + 2 * (calls - 1)], effort=0
+        )
         lowest, estimate = survey.lowest - problem.objective_offset, problem.objective_scale * float(problem.b @ y)
         # The last call may repeat a point, since the iterate is by then a better start for it.
         is_news = lowest < advised - IMPROVEMENT * abs(lowest) or calls == MOST_CALLS

@@ -11,7 +11,7 @@ from solver_core.certificates.numerical import check_numerically
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.sharp_rays import ray_report
 from solver_core.deadline import OutOfTime, checkpoint
-from solver_core.engines.choice import estimate_cost
+from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Outcome
 from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import ONE, ZERO, Rational, to_float

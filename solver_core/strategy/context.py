@@ -11,6 +11,7 @@ import numpy as np
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.deadline import checkpoint
 from solver_core.engines import choice
+from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Monitor, Outcome, Settings
 from solver_core.limits import Limits
 from solver_core.schema.request import Options
@@ -107,7 +108,7 @@ class Context:
             memory = self.limits.max_memory_bytes
             outcome = choice.run(problem, method or options.method, Settings(**settings), self.monitor, memory)
         if outcome.stop_reason in ("stalled", "iteration_limit"):
-            self._interior_point_bytes = choice.estimate_cost(problem).interior_point_bytes
+            self._interior_point_bytes = estimate_cost(problem).interior_point_bytes
         return outcome
 
     def _why(self, reason: StopReason) -> str:
@@ -149,6 +150,7 @@ class Context:
             **(dict(sizes_of(problem)) if problem else {}),
             method=outcome.method if outcome else methods[-1] if methods else "presolve",
             methods=methods,
+            recastings=self.monitor.recastings,
             iterations=self.monitor.iteration,
             warm_started=self.warm_started,
         )

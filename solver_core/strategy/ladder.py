@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from solver_core.deadline import OutOfTime
-from solver_core.engines.choice import estimate_cost
+from solver_core.engines.cost import estimate_cost
 from solver_core.errors import LimitExceeded
 from solver_core.polynomial.exact import to_float
 from solver_core.schema.result import Result

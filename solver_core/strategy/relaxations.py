@@ -76,9 +76,10 @@ class OnOneSet:
         if planner.dense_size <= INSTANT_BASIS:
             return
         lower = Sparsity("correlative", base_order=self.order - 1)
-        if self.order > 1 and planner.claim.region and not self.history:
+        may_lower = self.order > 1 and planner.claim.region and not self._needs_its_order
+        if may_lower and not self.history:
             candidates += [replace(lower, leaves_out=True), lower]
-        elif self.order > 1 and planner.claim.region and (raised := self._loosest_cliques()):
+        elif may_lower and (raised := self._loosest_cliques()):
             candidates.append(replace(lower, raised=raised))
         if full.kind == "none" and SAVING * planner.clique_size <= planner.dense_size:
             candidates.append(Sparsity("correlative"))
@@ -119,6 +120,13 @@ class OnOneSet:
             is_new = first or chain.reduced.claims[0].region.products or program.cutoff is not None
             if is_new and self._size(chain, sparsity) <= AFFORDABLE_PRODUCTS:
                 yield Relaxation(chain, sparsity, is_extra=True)
+
+    @property
+    def _needs_its_order(self) -> bool:
+        """An odd top degree cannot come from the few squares that a lower order adds for high terms."""
+        claim, degree = self.planner.claim, self.planner.claim.expression.degree
+        highest = max((g.degree for g in claim.region.polynomials), default=0)
+        return degree == 2 * self.order - 1 and highest < degree
 
     @property
     def _is_open(self) -> bool:

@@ -9,7 +9,7 @@ from solver_core.conic.problem import ConicProblem
 from solver_core.conic.rays import RayJudge
 from solver_core.conic.rebalancing import Rebalanced
 from solver_core.conic.scaling import row_maxima
-from solver_core.engines.choice import estimate_cost
+from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Outcome, ray_outcome
 from solver_core.rounding.exact_system import projected
 from solver_core.strategy.attempt import AFFORDABLE

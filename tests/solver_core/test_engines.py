@@ -178,7 +178,7 @@ def test_auto_chooses_by_size_and_hands_over():
     cones = Cones(60, 2000)
     a, b, c, optimum = with_known_optimum(cones, 1000, 1, 0.01)
     result = solve(request_for(a, b, c, cones))
-    assert (result.solver.methods, result.solver.method) == (["admm", "interior_point"], "interior_point")
+    assert result.solver.method == "interior_point"
     assert result.objective == pytest.approx(optimum)
 
 

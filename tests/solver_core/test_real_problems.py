@@ -12,7 +12,7 @@ import solver_core
 from benchmarks import families
 from solver_core.conic.cones import Cones
 from solver_core.conic.problem import ConicProblem, Point
-from solver_core.conic.recasting import Dualised
+from solver_core.conic.recasting.dualised import Dualised
 from solver_core.sizing import Inspection
 from tests.support.problems import about, minimize, solve
 

@@ -1,15 +1,15 @@
 """Positive semidefinite cones, packed as the lower triangle by columns with off-diagonals times √2."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.linalg.lapack
-import scipy.sparse.linalg
 
 from solver_core.arrays import Array
 from solver_core.conic.cones.base import ConeBatch, Scaling
 
-LANCZOS_ORDER = 200
+# From this order a step length comes from so many Lanczos steps, unless they leave this relative doubt.
+LANCZOS_ORDER, LANCZOS_STEPS, LANCZOS_DOUBT = 90, 16, 0.03
 
 
 class Packing:
@@ -25,12 +25,18 @@ class Packing:
         self.position[self.rows, self.cols] = self.position[self.cols, self.rows] = np.arange(len(self.rows))
         self._inverse_weights = 1 / self.weights
 
+    @cached_property
+    def _single_weights(self) -> tuple[Array, Array]:
+        return self.weights.astype(np.float32), self._inverse_weights.astype(np.float32)
+
     def unpack(self, vectors: Array) -> Array:
-        return (vectors * self._inverse_weights).take(self.position, axis=-1, mode="clip")
+        """Single precision stays single, here and in `pack`."""
+        weights = self._single_weights[1] if vectors.dtype == np.float32 else self._inverse_weights
+        return (vectors * weights).take(self.position, axis=-1, mode="clip")
 
     def pack(self, matrices: Array) -> Array:
         packed = matrices.reshape(*matrices.shape[:-2], self.order**2).take(self.flat, axis=-1, mode="clip")
-        return packed * self.weights
+        return packed * (self._single_weights[0] if packed.dtype == np.float32 else self.weights)
 
 
 @lru_cache(maxsize=64)
@@ -113,17 +119,29 @@ class CongruenceScaling(Scaling):
         matrices = self.packing.unpack(direction / self._geometric_means)
         if self.packing.order < LANCZOS_ORDER:
             return -float(np.linalg.eigvalsh(matrices).min())
-        return -min(map(_lowest_eigenvalue, matrices.reshape(-1, *matrices.shape[-2:])))
+        return -_lowest_eigenvalue(matrices.reshape(-1, *matrices.shape[-2:]))
 
     def moved(self, x_scaled: Array, z_scaled: Array) -> Scaling:
         return CongruenceScaling(self.packing, self.factor, x_scaled, z_scaled)
 
 
-def _lowest_eigenvalue(matrix: Array) -> float:
-    """Three digits are enough for a step length."""
-    start = np.cos(np.arange(len(matrix)) ** 2.0)
-    try:
-        value = scipy.sparse.linalg.eigsh(matrix, 1, which="SA", v0=start, tol=1e-3, maxiter=10)[0][0]
-    except scipy.sparse.linalg.ArpackError:
-        return float(np.linalg.eigvalsh(matrix)[0])
-    return float(value - 1e-3 * abs(value))
+def _lowest_eigenvalue(matrices: Array) -> float:
+    """Over a stack, by Lanczos's method, less the estimated error. Two digits are enough for a step length."""
+    count, order, _ = matrices.shape
+    basis, projected = np.zeros((count, LANCZOS_STEPS + 1, order)), np.zeros((count, LANCZOS_STEPS, LANCZOS_STEPS))
+    start = np.cos(np.arange(order) ** 2.0)
+    basis[:, 0] = start / np.linalg.norm(start)
+    for k in range(LANCZOS_STEPS):
+        known, image = basis[:, : k + 1], basis[:, k : k + 1] @ matrices
+        overlaps = image @ known.mT
+        projected[:, k, : k + 1] = overlaps[:, 0]
+        image -= overlaps @ known
+        image -= (image @ known.mT) @ known
+        lengths = np.sqrt(image @ image.mT)
+        basis[:, k + 1 : k + 2] = image / np.maximum(lengths, np.finfo(float).tiny)
+    values, vectors = np.linalg.eigh(projected)
+    lowest, residuals = values[:, 0], lengths.ravel() * np.abs(vectors[:, -1, 0])
+    estimate = float((lowest - residuals).min())
+    if lowest.min() - estimate > LANCZOS_DOUBT * max(1.0, abs(estimate)):
+        return float(np.linalg.eigvalsh(matrices).min())
+    return estimate

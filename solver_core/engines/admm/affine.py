@@ -12,11 +12,20 @@ import scipy.linalg
 import scipy.sparse
 
 from solver_core.arrays import Array, Sparse
+from solver_core.engines.supernodal import SupernodalFactor, tree_if_it_fills
 
 Solver = Callable[[Array], Array]
-DENSE_ORDER = 3000
+SMALL_ORDER, DENSE_ORDER, DENSE_COST = 300, 3000, 100
+# AA' is formed only if it takes at most this many products for each entry of A.
+MOST_PRODUCTS = 30
 # Keeps dependent rows from breaking a factor; refinement removes its effect.
 REGULARISATION = 1e-10
+
+
+def has_own_columns(a: Sparse) -> bool:
+    """Whether every row has a column that no other row uses."""
+    own_so_far = np.r_[0, np.cumsum((np.bincount(a.indices) == 1)[a.indices] & (a.data != 0))]
+    return bool(np.diff(own_so_far[a.indptr]).all())
 
 
 def normal_solver(a: Sparse) -> Solver:
@@ -34,15 +43,18 @@ def normal_solver(a: Sparse) -> Solver:
     )
     width, transposed = narrow.shape[1], narrow.T
     weak = diagonal < 1e-7
-    if width < rows and width + weak.sum() <= DENSE_ORDER and not weak.any():
+    dense_order = min(rows, width + int(weak.sum()))
+    # A dense solve costs its order squared, which is too much beside a narrow part with few entries.
+    is_dense = dense_order <= DENSE_ORDER and dense_order**2 <= max(SMALL_ORDER**2, DENSE_COST * narrow.nnz)
+    if width < rows and width <= DENSE_ORDER and not weak.any():
         return _woodbury(diagonal, narrow)
     padded = diagonal + REGULARISATION * weak
-    if width < rows and width + weak.sum() <= DENSE_ORDER:
+    if is_dense and dense_order < rows:
         solve = _bordered_woodbury(padded, narrow, weak)
-    elif rows <= DENSE_ORDER and (rows <= 300 or narrow.nnz > 10 * rows):
+    elif is_dense:
         solve = _cholesky((narrow @ transposed).toarray() + np.diag(padded))
     else:
-        solve = _quasi_definite(padded, narrow)
+        solve = _sparse(padded, narrow)
 
     def refined(right: Array) -> Array:
         y = solve(right)
@@ -53,7 +65,9 @@ def normal_solver(a: Sparse) -> Solver:
 
 def _cholesky(matrix: Array) -> Solver:
     matrix[np.diag_indices_from(matrix)] *= 1 + 1e-13
-    factor = scipy.linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    factor, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    if failed:
+        raise np.linalg.LinAlgError("AA' is not positive definite")
     triangular = scipy.linalg.blas.dtrsv
     return lambda right: triangular(factor, triangular(factor, right, lower=1), lower=1, trans=1)
 
@@ -62,10 +76,12 @@ def _capacitance(diagonal: Array, narrow: Sparse) -> tuple[Sparse, Solver]:
     """D^-1 B, and a solver for I + B'D^-1 B."""
     weighted = narrow.copy()
     weighted.data /= np.repeat(diagonal, np.diff(narrow.indptr))
-    matrix = narrow.T.tocsr() @ weighted + scipy.sparse.eye_array(narrow.shape[1], format="csr")
-    if narrow.shape[1] > 200 and matrix.nnz < 8 * narrow.shape[1]:
-        return weighted, qdldl.Solver(scipy.sparse.csc_matrix(matrix)).solve
-    return weighted, _cholesky(matrix.toarray())
+    matrix, width = narrow.T.tocsr() @ weighted, narrow.shape[1]
+    if width > 200 and matrix.nnz < 8 * width:
+        return weighted, qdldl.Solver(scipy.sparse.csc_matrix(matrix + scipy.sparse.eye_array(width))).solve
+    dense = matrix.toarray()
+    dense.flat[:: width + 1] += 1
+    return weighted, _cholesky(dense)
 
 
 def _woodbury(diagonal: Array, narrow: Sparse) -> Solver:
@@ -91,6 +107,18 @@ def _bordered_woodbury(diagonal: Array, narrow: Sparse, weak: Array) -> Solver:
         return y
 
     return solve
+
+
+def _sparse(diagonal: Array, narrow: Sparse) -> Solver:
+    heights = np.bincount(narrow.indices).astype(float)
+    if heights @ heights <= MOST_PRODUCTS * narrow.nnz:
+        normal = scipy.sparse.csr_array(narrow @ narrow.T + scipy.sparse.diags_array(diagonal))
+        if tree := tree_if_it_fills(normal, factorisations=1):
+            normal.setdiag(normal.diagonal() * (1 + 1e-13))
+            factor = SupernodalFactor(normal, tree)
+            factor.update(normal.data)
+            return factor.solve
+    return _quasi_definite(diagonal, narrow)
 
 
 def _quasi_definite(diagonal: Array, narrow: Sparse) -> Solver:

@@ -68,14 +68,16 @@ def finish_on_face(splitting: Splitting, x: Array, y: Array, settings: Settings,
     problem, columns, tolerance = splitting.problem, splitting.scaling.columns, settings.tolerance
     z = problem.c - problem.a_transposed @ y
     z[: problem.cones.free] = 0
-    face, projector, search = Face(problem.cones, z * columns), Projector(problem.cones), QuasiNewton()
-    padding = padding_for(splitting, x, Point(x, y, z), tolerance) if settings.strictly_feasible else 0 * x
+    face, projector, search = Face(problem.cones, z * columns), Projector(problem.cones), QuasiNewton(len(x))
+    padding = padding_for(problem, columns, x, Point(x, y, z), tolerance) if settings.strictly_feasible else 0 * x
     affine, on_boundary = splitting.onto_affine(x), None
     least = record = np.inf
+    projector.follow(norm(affine), norm(affine))
     for count in itertools.count(1):
         flat = face.flatten(affine - padding)
         x = projector(flat, exact=False) + padding
         distance = norm(affine - x)
+        projector.follow(distance, norm(affine))
         least = min(least, distance)
         if monitor.advance() or count % MEASURE_EVERY == 0:
             measures = problem.measure(point := Point(x * columns, y, z))
@@ -92,6 +94,7 @@ def finish_on_face(splitting: Splitting, x: Array, y: Array, settings: Settings,
         affine = search.next_point(affine, affine - splitting.onto_affine(x), distance**2)
     if on_boundary is None:
         return None
+    projector.is_rough = False
     measures = problem.measure(point := Point((projector(on_boundary, exact=True) + padding) * columns, y, z))
     is_met = max(measures.primal, measures.dual, measures.gap / WIDEST_GAP) <= tolerance
     return Outcome("optimal", "converged", point, measures) if is_met else None

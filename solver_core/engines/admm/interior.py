@@ -7,6 +7,7 @@ import numpy as np
 
 from solver_core.conic.problem import Point
 from solver_core.engines.admm.splitting import Splitting
+from solver_core.engines.admm.tuning import norm
 from solver_core.engines.protocol import Monitor, Outcome, Settings
 
 # Margins, relative to a typical diagonal entry, with the iterations that each gets. The first suits problems that
@@ -29,6 +30,7 @@ def aim_at_interior(splitting: Splitting, settings: Settings, monitor: Monitor) 
         for _ in range(iterations):
             inside = cones.contains(affine)
             if not inside:
+                splitting.projector.follow(norm(affine - x) or norm(v), norm(v))
                 x = splitting.projector(v - shift, exact=True) + shift
                 affine = splitting.onto_affine(2 * x - v)
                 v = v + RELAXATION * (affine - x)
@@ -36,7 +38,7 @@ def aim_at_interior(splitting: Splitting, settings: Settings, monitor: Monitor) 
             measures = problem.measure(point)
             monitor.advance()
             monitor.report(measures, point)
-            if measures.worst <= settings.tolerance:
+            if measures.worst <= settings.tolerance and (inside or not splitting.projector.is_approximate):
                 return Outcome("optimal", "converged", point, measures)
             if monitor.stop_reason or monitor.iteration >= last:
                 return Outcome("unknown", monitor.stop_reason or "stalled", point, measures)

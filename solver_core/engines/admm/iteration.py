@@ -1,5 +1,7 @@
 """The ADMM loop: accelerate, measure, look for rays, retune."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver_core.arrays import Array
@@ -13,14 +15,15 @@ from solver_core.engines.admm.interior import aim_at_interior
 from solver_core.engines.admm.padding import interior_outcome, padding_for
 from solver_core.engines.admm.ray_search import dual_ray_problem, primal_ray_problem
 from solver_core.engines.admm.splitting import Evaluation, Splitting
+from solver_core.engines.forecast import Forecast
 from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Progress, Settings, ray_outcome
 
 DEFAULT_PATIENCE = 100_000
 RELAXATION, MEMORY = 1.7, 20
-MEASURE_EVERY, TUNE_EVERY, RAYS_EVERY, EXACT_EVERY = 5, 10, 20, 50
+MEASURE_EVERY, TUNE_EVERY, RAYS_EVERY, EXACT_EVERY = 5, 10, 20, 100
 # Until this iteration the penalty follows the sizes of x and z, and afterwards their moves.
 SETTLED = 40
-BALANCINGS, FIRST_ADVICE = 3, 20
+FIRST_ADVICE = 20
 # A step this close to being a ray is worth a search for an exact one.
 ROUGH_RAY = 1e-2
 # The padded cone gets as many iterations as convergence took, and at least this many.
@@ -36,7 +39,7 @@ class Iteration:
         self.best, self.judge = BestPoint(self.problem), RayJudge(self.problem)
         self.anderson = Anderson(len(self.problem.c), MEMORY if len(self.problem.c) < 1e6 else MEMORY // 2)
         self.size_at_last_look = np.inf
-        self.balancings_left, self.next_tuning = BALANCINGS, float(TUNE_EVERY)
+        self.balancings_left, self.next_tuning = tuning.BALANCINGS, float(TUNE_EVERY)
         self.next_ray_search: float = 2 * RAYS_EVERY
         self.next_advice = FIRST_ADVICE
         self.last_tuned = settings.start or self.problem.origin()
@@ -45,6 +48,8 @@ class Iteration:
     def run(self) -> Outcome:
         settings, monitor = self.settings, self.monitor
         state, first = self._start(), monitor.iteration
+        forecast, handover = Forecast(settings.tolerance, settings.rival), settings.handover
+        for_handover = Forecast(settings.tolerance, handover and handover.cost)
         for count in range(1, (settings.patience or monitor.max_iterations or DEFAULT_PATIENCE) + 1):
             if monitor.stop_reason:
                 break
@@ -59,6 +64,10 @@ class Iteration:
                 state = self._retune(state, count)
                 if outcome := self._take_advice(state, count):
                     return outcome
+                if handover and for_handover.should_yield(count, self.best.error) and handover.accepts(self.best.point):
+                    return replace(self.best.outcome("stalled", settings.tolerance), is_handed_over=True)
+                if forecast.should_yield(count, self.best.error):
+                    break
         outcome = self.best.outcome(monitor.stop_reason or "stalled", settings.tolerance)
         if outcome.finding == "optimal" and settings.strictly_feasible:
             return self._move_inside(state, max(LEAST_PADDED, monitor.iteration - first)) or outcome
@@ -67,7 +76,9 @@ class Iteration:
     def _move_inside(self, state: Evaluation, patience: int) -> Outcome | None:
         """Go on in the padded cone. None if there seems to be no interior."""
         splitting, monitor, tolerance = self.splitting, self.monitor, self.settings.tolerance
-        splitting.padding = padding = padding_for(splitting, state.x, self.best.point, tolerance)
+        splitting.padding = padding = padding_for(
+            self.problem, splitting.scaling.columns, state.x, self.best.point, tolerance
+        )
         self.anderson.reset()
         state = splitting.evaluate(state.v + padding, exact=False)
         for count in range(1, patience + 1):
@@ -85,22 +96,26 @@ class Iteration:
     def _start(self) -> Evaluation:
         splitting, start = self.splitting, self.settings.start
         v = splitting.onto_affine(np.zeros(len(self.problem.c)))
-        self.first_rho = (tuning.norm(splitting.data.c) or 1.0) / (tuning.norm(v) or 1.0)
+        self.first_rho = self._first_penalty(v)
         splitting.rho = self.settings.rho or self.first_rho
+        splitting.projector.follow(tuning.norm(v), tuning.norm(v))
         if start is None:
             return splitting.evaluate(v, exact=True)
-        for _ in range(BALANCINGS):
-            scaled = splitting.scaling.forward(start)
-            splitting.rescale(
-                splitting.scaling.columns * tuning.balancing_factors(scaled.x, scaled.z, self.problem.cones)
-            )
+        splitting.rescale(tuning.balanced_columns(splitting.scaling.columns, start, self.problem.cones))
         self.balancings_left = 0
         if self.settings.rho is None:
             self._set_penalty(tuning.penalty_from_sizes(splitting.scaling.forward(start), self.problem.cones))
         return self._restart(start, exact=True)
 
+    def _first_penalty(self, least_x: Array) -> float:
+        """From the sizes of the least x and the least z that meet their equations."""
+        splitting, data = self.splitting, self.splitting.data
+        least_z = data.c - splitting.a_transposed @ splitting.solve_normal(data.a @ data.c)
+        return tuning.FIRST_PENALTY_RATIO * (tuning.norm(least_z) or 1.0) / (tuning.norm(least_x) or 1.0)
+
     def _advance(self, state: Evaluation, exact: bool) -> Evaluation:
-        image = state.v + RELAXATION * state.step
+        image = RELAXATION * state.step
+        image += state.v
         # A plain step never grows, and an accelerated one is held to the same.
         candidate = self.anderson.extrapolate(image, state.step)
         if candidate is not None:
@@ -112,11 +127,12 @@ class Iteration:
 
     def _measure(self, state: Evaluation) -> Evaluation:
         point = self.splitting.point(state)
-        measures = self.problem.measure(point)
+        measures = self.problem.measure(point, nearly_met=self.settings.tolerance)
         if measures.worst <= self.settings.tolerance and self.splitting.projector.is_approximate:
+            self.splitting.projector.is_rough = False
             state = self.splitting.evaluate(state.v, exact=True)
             point = self.splitting.point(state)
-            measures = self.problem.measure(point)
+            measures = self.problem.measure(point, nearly_met=self.settings.tolerance)
         self.best.offer(point, measures)
         self.monitor.report(measures, point, self.splitting.rho)
         return state

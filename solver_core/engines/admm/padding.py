@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.conic.problem import Point
+from solver_core.conic.problem import ConicProblem, Point
 from solver_core.engines.admm.splitting import Splitting
 from solver_core.engines.protocol import Outcome
 
@@ -20,13 +20,12 @@ MOST_PADDING = 10.0
 ROOM = 0.1
 
 
-def padding_for(splitting: Splitting, x: Array, point: Point, tolerance: float) -> Array:
-    """ε times the cone's identity, in the splitting's coordinates like x. The objective worsens by ε tr z."""
-    problem = splitting.problem
+def padding_for(problem: ConicProblem, columns: Array, x: Array, point: Point, tolerance: float) -> Array:
+    """ε times the cone's identity, scaled by `columns` like x. The objective worsens by ε tr z."""
     identity = problem.cones.identity()
     typical = float(identity @ x) / max(1.0, identity.sum())
     allowance = OBJECTIVE_COST * tolerance * problem.objective_size(float(problem.b @ point.y))
-    pressure = float(identity @ (point.z * splitting.scaling.columns))
+    pressure = float(identity @ (point.z * columns))
     return identity * min(MOST_PADDING * tolerance * typical, allowance / pressure if pressure > 0 else np.inf)
 
 

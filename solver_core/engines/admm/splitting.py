@@ -12,6 +12,7 @@ from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.scaling import with_unit_rows
 from solver_core.engines.admm.affine import normal_solver
 from solver_core.engines.admm.projection import Projector
+from solver_core.engines.admm.tuning import norm
 
 
 @dataclass
@@ -37,6 +38,8 @@ class Splitting:
         self.data = self.scaling.apply(self.problem)
         self.solve_normal = normal_solver(self.data.a)
         self.a_transposed = self.data.a.T.tocsr()
+        # By columns, most of which have one entry, the product has no branches to mispredict.
+        self.a = self.a_transposed.T
         costly = np.flatnonzero(self.data.c)
         self.costly = costly if 8 * len(costly) < len(columns) else slice(None)
 
@@ -50,11 +53,13 @@ class Splitting:
         data, slack = self.data, x - v
         reflected = x + slack
         reflected[self.costly] -= data.c[self.costly] / self.rho
-        multiplier = self.solve_normal(data.b - data.a @ reflected)
+        multiplier = self.solve_normal(data.b - self.a @ reflected)
         step = self.a_transposed @ multiplier
         step += reflected
         step -= x
-        return Evaluation(v, x, slack, multiplier, step, float(np.sqrt(step @ step)))
+        size = norm(step)
+        self.projector.follow(size, norm(v))
+        return Evaluation(v, x, slack, multiplier, step, size)
 
     def point(self, state: Evaluation) -> Point:
         return self.scaling.back(Point(state.x, self.rho * state.multiplier, self.rho * state.slack))

@@ -6,9 +6,13 @@ from solver_core.arrays import Array
 from solver_core.conic.cones import Cones
 from solver_core.conic.problem import Point
 
-PENALTY_RATIO = 12.0
+# The penalty beside |z| / |x|: for the least pair that meets the equations, and for the iterates.
+FIRST_PENALTY_RATIO, PENALTY_RATIO = 3.0, 12.0
 # Keeps axes on which x or z has died out from dictating the scaling.
 FLOOR = 1e-2
+BALANCINGS = 3
+# z must be 0 on the free columns. Unweighted, one such equation counts for nothing beside a block's thousands.
+FREE_WEIGHT = 10.0
 
 
 def norm(vector: Array) -> float:
@@ -41,6 +45,12 @@ def balancing_factors(x: Array, z: Array, cones: Cones) -> Array:
         for batch, logarithm in zip(cones.batches, logarithms, strict=True):
             batch.put(factors, batch.stretch(np.clip(np.exp((logarithm - middle) / 4), 0.1, 10)))
     return factors
+
+
+def balanced_columns(columns: Array, point: Point, cones: Cones) -> Array:
+    for _ in range(BALANCINGS):
+        columns = columns * balancing_factors(point.x / columns, point.z * columns, cones)
+    return columns
 
 
 def _mean(arrays: list[Array]) -> float:

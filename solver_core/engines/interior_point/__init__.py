@@ -1,5 +1,6 @@
 """A primal-dual interior-point method, for the small and ill-conditioned problems on which ADMM stalls."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -20,8 +21,13 @@ STALL = 8
 EXTRA_ACCURACY = 1e-2
 # A ray this good ends a run. A rougher one may only mean that the solution is huge, and has to wait for a stall.
 SURE_RAY, MOST_SHARPENINGS = 1e-14, 2
-# Operations in a QR factorisation below which it is used from the start, and up to which it can be a fallback.
-QR_IS_CHEAP, QR_IS_POSSIBLE = 3e6, 1e10
+# A Newton system is no longer solved if this share of its residual is left, or the step is this short.
+LOST_ACCURACY, SHORT_STEP = 1e-2, 1e-3
+# Operations in a QR factorisation below which it is used from the start.
+QR_IS_CHEAP = 3e6
+# As a fallback it gets this many operations in all, some two seconds' worth, or this many times those of the steps so
+# far. It is not begun for fewer than the last number of steps.
+QR_ALLOWANCE, QR_SHARE, QR_LEAST_STEPS = 2e10, 3.0, 4
 
 
 def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
@@ -54,7 +60,8 @@ class PathFollowing:
         state, best, tolerance = self.state, self.best, self.settings.tolerance
         record, least_doubt, idle, sharpenings = np.inf, np.inf, 0, 0
         ray: Point | None = None
-        for _ in range(MAX_ITERATIONS):
+        last = MAX_ITERATIONS
+        for count in itertools.count(1):
             length, point, measures = self._take(state.step)
             # The gap can be small through cancellation, while x'z shows how far the objective may still move.
             doubt = max(measures.worst, 0.1 * self.problem.complementarity(point))
@@ -62,7 +69,7 @@ class PathFollowing:
                 best.point, best.measures, least_doubt = point, measures, doubt
             elif best.error > tolerance:
                 best.offer(point, measures)
-            if least_doubt <= EXTRA_ACCURACY * tolerance or self.monitor.stop_reason:
+            if least_doubt <= EXTRA_ACCURACY * tolerance or self.monitor.stop_reason or count >= last:
                 break
             if state.kappa > state.tau and looks_like_a_ray(self.judge, point.x, point.y):
                 ray = point
@@ -75,9 +82,10 @@ class PathFollowing:
             if self._has_lost_accuracy(length):
                 if best.error <= tolerance:
                     break
-                if self.qr_cost < QR_IS_POSSIBLE:
-                    self.system = OrthogonalSystem(state.a, state.free)
+                if (steps := self._affordable_qr_steps(count)) >= QR_LEAST_STEPS:
+                    self.system, last = OrthogonalSystem(state.a, state.free), min(last, count + steps)
                     continue
+                last = min(last, count + STALL)
             merit = min(doubt, state.tau / state.kappa)
             record, idle = (merit, 0) if merit < 0.8 * record else (record, idle + 1)
             patience = 2 if best.error <= tolerance else STALL if state.mu < 1e-14 and not ray else 4 * STALL
@@ -93,8 +101,12 @@ class PathFollowing:
         interior = self._strictly_feasible() if self.settings.strictly_feasible else None
         return interior or best.outcome("converged", tolerance)
 
+    def _affordable_qr_steps(self, steps_so_far: int) -> int:
+        usual = len(self.problem.b) ** 3 / 3 + 40 * sum(float(order) ** 3 for order in self.problem.cones.psd)
+        return int(max(QR_ALLOWANCE, QR_SHARE * steps_so_far * usual) / self.qr_cost)
+
     def _has_lost_accuracy(self, length: float) -> bool:
-        return isinstance(self.system, SchurSystem) and (self.system.error > 0.1 or length < 1e-3)
+        return isinstance(self.system, SchurSystem) and (self.system.error > LOST_ACCURACY or length < SHORT_STEP)
 
     def _take(self, step: Callable[[NewtonSystem], float]) -> tuple[float, Point, Measures]:
         try:

@@ -71,11 +71,12 @@ class Embedding:
         system.factor(self.scaling)
 
         # The response to τ is written relative to the present (y, z), which avoids cancellation near the end.
-        x1, u1, y1 = system.solve(self.b, -(point + scaled_dual) / tau, dual_free / tau)
+        image = system.image(-(point + scaled_dual))
+        x1, u1, y1 = system.solve(self.b, -(point + scaled_dual) / tau, dual_free / tau, image / tau)
         curvature = float(x1 @ x1) + kappa / tau
 
-        def direction(share: float, target: Array, target_kappa: float) -> Direction:
-            dx, du, dy = system.solve(share * primal, target - share * scaled_dual, share * dual_free)
+        def direction(share: float, target: Array, target_kappa: float, image: Array | None = None) -> Direction:
+            dx, du, dy = system.solve(share * primal, target - share * scaled_dual, share * dual_free, image)
             # The last equation, with c and b eliminated through the others.
             cost = (float((point + scaled_dual) @ dx) + float(dual_free @ du) + share * float(self.y @ primal)) / tau
             gap = kappa + (float(point @ point) + dual @ self.x + dual_free @ self.u - self.y @ primal) / tau
@@ -84,7 +85,7 @@ class Embedding:
             d_kappa = (target_kappa - kappa * d_tau) / tau
             return Direction(dx, du + d_tau * u1, dy + d_tau * (y1 + self.y / tau), target - dx, d_tau, d_kappa)
 
-        predictor = direction(1.0, -point, -tau * kappa)
+        predictor = direction(1.0, -point, -tau * kappa, image)
         reach = min(1.0, self._longest_step(predictor))
         centring = (1 - reach) ** 3
         target = self.scaling.corrector(centring * self.mu, predictor.x, predictor.z) - point

@@ -3,22 +3,28 @@
 B dx + F du = r,    dx = t + B'dy,    F'dy = s.
 """
 
-import contextlib
 from typing import Protocol
 
 import numpy as np
-import qdldl
 import scipy.linalg
 import scipy.sparse
 from scipy.linalg import blas
 
 from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.cones import Cones
+from solver_core.engines.interior_point.factors import DenseFactor, FilledFactor, SparseFactor
 from solver_core.engines.interior_point.scaled import ProductScaling
 from solver_core.engines.interior_point.schur import SchurAssembler
 
 RANK_TOLERANCE = 1e-13
-REFINEMENTS = 4
+# Refinement ends at this share of the right side, or at the second share of the terms that cancel in it.
+ACCURACY, ROUNDING = 1e-7, 1e-14
+# It takes at most this many rounds, and at most the second number without halving the error.
+REFINEMENTS, IDLE_REFINEMENTS = 16, 3
+# If the last factor was this accurate before refinement, the next one's auxiliary solves go unchecked.
+TRUSTED = 1e-7
+# A residual below this is as good as 0, so an error is not judged beside it.
+SMALLEST_RESIDUAL = 1e-9
 Step = tuple[Array, Array, Array]
 
 
@@ -28,8 +34,11 @@ class NewtonSystem(Protocol):
 
     def factor(self, scaling: ProductScaling) -> None: ...
 
-    def solve(self, r: Array, t: Array, s: Array) -> Step:
-        """(dx, du, dy)"""
+    def image(self, t: Array) -> Array:
+        """Bt, for solves that share a t."""
+
+    def solve(self, r: Array, t: Array, s: Array, image: Array | None = None) -> Step:
+        """(dx, du, dy). A solve that is given the image of its t is an auxiliary one."""
 
 
 def _split_range(matrix: Array) -> tuple[Array, Array, Array]:
@@ -64,7 +73,11 @@ class OrthogonalSystem:
         self.basis, triangle = np.linalg.qr(self.scaled.T)
         self.triangle = np.asfortranarray(triangle)
 
-    def solve(self, r: Array, t: Array, s: Array) -> Step:
+    def image(self, t: Array) -> Array:
+        """Not needed here."""
+        return np.zeros(0)
+
+    def solve(self, r: Array, t: Array, s: Array, image: Array | None = None) -> Step:
         dy = np.zeros(len(r))
         if self.free_inverse is not None:
             dy, t = s @ self.free_inverse, t + s @ self.scaled_free
@@ -81,103 +94,58 @@ class SchurSystem:
     def __init__(self, a: Sparse, free: Sparse, cones: Cones) -> None:
         self.a, self.free, self.assemble = a, free, SchurAssembler(a, cones)
         self.a_transposed, self.free_transposed = a.T, free.T
-        self.error = 0.0
-        self.factored: DenseFactor | SparseFactor = SparseFactor(free) if self.assemble.sparse else DenseFactor(free)
+        self.error, self._first_error, self.is_trusted = 0.0, np.inf, False
+        self.factored: DenseFactor | FilledFactor | SparseFactor
+        if self.assemble.sparse:
+            self.factored = FilledFactor.if_it_fills(self.assemble.ones(), free) or SparseFactor(free)
+        else:
+            self.factored = DenseFactor(free)
 
     def factor(self, scaling: ProductScaling) -> None:
         self.scaling, self.error = scaling, 0.0
+        self.is_trusted, self._first_error = self._first_error < TRUSTED, 0.0
         self.factored.update(self.assemble(scaling))
 
-    def solve(self, r: Array, t: Array, s: Array) -> Step:
-        step = t, np.zeros(len(s)), np.zeros(len(r))
-        left_over = self._left_over(step, r, s)
-        size = error = max(map(largest, left_over))
-        for round_number in range(REFINEMENTS):
-            dy, du = self.factored.solve(*left_over)
-            trial = step[0] + self.scaling.scale_dual(self.a_transposed @ dy), step[1] + du, step[2] + dy
-            left_over = self._left_over(trial, r, s)
-            last_error, error = error, max(map(largest, left_over))
-            if round_number and not error < last_error:
-                error = last_error
+    def image(self, t: Array) -> Array:
+        return self.a @ self.scaling.unscale_primal(t)
+
+    def solve(self, r: Array, t: Array, s: Array, image: Array | None = None) -> Step:
+        """Refined by the generalised conjugate residual method, which still converges where plain refinement stalls."""
+        left_over = np.concatenate([r - (self.image(t) if image is None else image), s])
+        step = np.concatenate([t, 0 * s, 0 * r])
+
+        def parts(joined: Array) -> Step:
+            return joined[: len(t)], joined[len(t) : len(t) + len(s)], joined[len(t) + len(s) :]
+
+        if image is not None and self.is_trusted:
+            return parts(step + self._correction(left_over))
+        good_enough = ACCURACY * largest(r) + ROUNDING * largest(left_over)
+        earlier: list[tuple[Array, Array]] = []
+        errors = [largest(left_over)]
+        while len(earlier) < REFINEMENTS and errors[-1] > good_enough * bool(earlier):
+            correction = self._correction(left_over)
+            dx, du, dy = parts(correction)
+            effect = np.concatenate([self.image(dx) + self.free @ du, self.free_transposed @ dy])
+            for other_correction, other_effect in earlier:
+                overlap = float(effect @ other_effect)
+                correction, effect = correction - overlap * other_correction, effect - overlap * other_effect
+            if not 0 < (size := float(np.sqrt(effect @ effect))) < np.inf:
                 break
-            step = trial
-            if error <= 1e-7 * largest(r) + 1e-14 * size or (round_number and error > last_error / 3):
+            earlier.append((correction / size, effect / size))
+            share = float(left_over @ effect) / size**2
+            step, left_over = step + share * correction, left_over - share * effect
+            errors.append(largest(left_over))
+            if len(errors) > IDLE_REFINEMENTS and errors[-1] > errors[-1 - IDLE_REFINEMENTS] / 2:
                 break
-        self.error = max(self.error, error / (largest(r) + 1e-9))
-        return step
+        self._first_error = max(self._first_error, errors[min(1, len(earlier))] / (largest(r) + SMALLEST_RESIDUAL))
+        dx, du, dy = parts(step)
+        if len(earlier) > 1:
+            # The recurrence does not see its own rounding.
+            errors.append(largest(r - self.image(dx) - self.free @ du))
+        self.error = max(self.error, errors[-1] / (largest(r) + SMALLEST_RESIDUAL))
+        return dx, du, dy
 
-    def _left_over(self, step: Step, r: Array, s: Array) -> tuple[Array, Array]:
-        dx, du, dy = step
-        return r - self.a @ self.scaling.unscale_primal(dx) - self.free @ du, s - self.free_transposed @ dy
-
-
-def _cholesky(matrix: Array) -> Array:
-    """A lower factor, with as little added to the diagonal as will do."""
-    diagonal = matrix.diagonal().copy()
-    diagonal[diagonal <= 0] = diagonal.max(initial=0) or 1.0
-    for ridge in (1e-15, 1e-13, 1e-11, 1e-8, 1e-5):
-        np.fill_diagonal(matrix, diagonal * (1 + ridge))
-        with contextlib.suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(matrix.T, upper=True).T
-    raise np.linalg.LinAlgError("the Schur complement is not positive definite")
-
-
-def _cholesky_solve(factor: Array, right: Array) -> Array:
-    return blas.dtrsv(factor, blas.dtrsv(factor, right, lower=1), lower=1, trans=1) if len(right) else right
-
-
-def _free_weights(free: Sparse, diagonal: Array) -> Array:
-    """For each free column, the weight at which FF' is as large as the Schur complement in that column's rows."""
-    filled = diagonal[diagonal > 0]
-    typical = float(np.median(filled)) if len(filled) else 1.0
-    pull = (free**2).T @ (1 / np.where(diagonal > 0, diagonal, typical))
-    return 1 / np.where(pull > 0, pull, 1.0)
-
-
-class DenseFactor:
-    """Adding a multiple of FF' changes no solution, and makes the leading block definite."""
-
-    def __init__(self, free: Sparse) -> None:
-        self.sparse_free, self.free = free, free.toarray()
-
-    def update(self, schur: Array) -> None:
-        if self.free.size:
-            self.weighted = self.free * _free_weights(self.sparse_free, schur.diagonal())
-            schur += self.weighted @ self.free.T
-        self.lower = _cholesky(schur) if schur.size else schur
-        if self.free.size:
-            reach = scipy.linalg.solve_triangular(self.lower, self.free, lower=True, check_finite=False)
-            self.free_lower = _cholesky(reach.T @ reach)
-
-    def solve(self, r: Array, s: Array) -> tuple[Array, Array]:
-        if not self.free.size:
-            return _cholesky_solve(self.lower, r), np.zeros(len(s))
-        r = r + self.weighted @ s
-        du = _cholesky_solve(self.free_lower, _cholesky_solve(self.lower, r) @ self.free - s)
-        return _cholesky_solve(self.lower, r - self.free @ du), du
-
-
-class SparseFactor:
-    def __init__(self, free: Sparse) -> None:
-        self.free = free
-        self.ldl: qdldl.Solver | None = None
-
-    def update(self, schur: Sparse) -> None:
-        diagonal = schur.diagonal()
-        weights = _free_weights(self.free, diagonal)
-        bare = np.maximum(1e-8 * (self.free**2 @ weights), 1e-12)
-        schur.setdiag(np.where(diagonal > 0, diagonal * (1 + 1e-14), bare))
-        blocks = [[schur, self.free], [None, scipy.sparse.diags_array(-1e-8 / weights)]]
-        matrix = scipy.sparse.triu(scipy.sparse.block_array(blocks) if self.free.shape[1] else schur, format="csc")
-        try:
-            if self.ldl is None:
-                self.ldl = qdldl.Solver(scipy.sparse.csc_matrix(matrix), upper=True)
-            else:
-                self.ldl.update(scipy.sparse.csc_matrix(matrix), upper=True)
-        except (RuntimeError, ValueError) as error:
-            raise np.linalg.LinAlgError(str(error)) from error
-
-    def solve(self, r: Array, s: Array) -> tuple[Array, Array]:
-        assert self.ldl is not None
-        both = self.ldl.solve(np.concatenate([r, s]))
-        return both[: len(r)], both[len(r) :]
+    def _correction(self, left_over: Array) -> Array:
+        """dx, du and dy, end to end."""
+        dy, du = self.factored.solve(left_over[: self.a.shape[0]], left_over[self.a.shape[0] :])
+        return np.concatenate([self.scaling.scale_dual(self.a_transposed @ dy), du, dy])

@@ -8,12 +8,14 @@ import scipy.sparse
 from solver_core.arrays import Array, Sparse, group_by
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.base import ConeBatch, Scaling
-from solver_core.conic.cones.psd import CongruenceScaling, Packing, Semidefinite
+from solver_core.conic.cones.psd import CongruenceScaling, Semidefinite
 from solver_core.conic.cones.second_order import BoostScaling, SecondOrder
+from solver_core.engines.interior_point.large_block import LargeBlock
 from solver_core.engines.interior_point.scaled import ProductScaling
 
 SMALL_BLOCK, SMALL_CONE = 16, 100
-CHUNK = 250_000
+# Scattering one entry of a cone's product costs as much as this many operations of a dense one.
+SCATTERING = 400
 
 
 class SmallCones:
@@ -36,6 +38,19 @@ class SmallCones:
             dense[slot[pair_of[chosen]], place[cone_of[chosen]], offset[chosen]] = entries.data[chosen]
             rows[place[pair_cone[chosen_pairs]], slot[chosen_pairs]] = pair_row[chosen_pairs]
             self.stacks.append((members, dense, rows))
+        self.row_count = row_count
+        scattered = sum(SCATTERING * len(members) * len(dense) ** 2 for members, dense, _ in self.stacks)
+        # Where each cone touches many of the rows, one product for all of them is cheaper.
+        self.is_crowded = scattered > row_count**2 * (batch.count * batch.dimension + SCATTERING / 10)
+
+    def add_to(self, schur: Array, scaling: Scaling) -> None:
+        for members, dense, rows in self.stacks:
+            # The slots that pad a short cone go to a spare row.
+            wide = np.zeros((self.row_count + 1, *dense.shape[1:]))
+            places = np.where(dense.any(axis=-1), rows.T, self.row_count)
+            wide[places, np.arange(len(members))] = scaling.restricted(members).scale_dual(dense)
+            wide = wide[:-1].reshape(self.row_count, -1)
+            schur += wide @ wide.T
 
     def positions(self, row_count: int) -> Iterator[Array]:
         for _, _, rows in self.stacks:
@@ -45,69 +60,6 @@ class SmallCones:
         for members, dense, _ in self.stacks:
             scaled = scaling.restricted(members).scale_dual(dense).swapaxes(0, 1)
             yield (scaled @ scaled.mT).ravel()
-
-
-class LargeBlock:
-    """Rows with one or two entries meet through entries of WW'; the others through a matrix product each."""
-
-    def __init__(self, table: Packing, columns: Sparse) -> None:
-        self.table, counts = table, np.diff(columns.indptr)
-        # An off-diagonal entry stands for two, and a diagonal one for one.
-        self.halves = np.where(table.rows == table.cols, 0.5, np.sqrt(0.5))
-        most = 2 if table.order > 40 else 8
-        self.light, self.heavy = np.flatnonzero((counts > 0) & (counts <= most)), np.flatnonzero(counts > most)
-        light = columns[self.light]
-        self.first, self.second = table.rows[light.indices], table.cols[light.indices]
-        weights = light.data * self.halves[light.indices] * np.sqrt(2)
-        self.summing = scipy.sparse.csr_array(
-            (weights, np.arange(light.nnz), light.indptr), (len(self.light), light.nnz)
-        )
-        self.touched = np.flatnonzero(counts)
-        touched = columns[self.touched]
-        weights = 2 * touched.data * self.halves[touched.indices]
-        shape = len(self.touched), table.order**2
-        self.reading = scipy.sparse.csr_array((weights, table.flat[touched.indices], touched.indptr), shape)
-        self.pieces = [self._piece(columns, row) for row in self.heavy.tolist()]
-
-    def _piece(self, columns: Sparse, row: int) -> tuple[Array, Array]:
-        """The row's matrix, cut down to the indices that it uses."""
-        span = slice(columns.indptr[row], columns.indptr[row + 1])
-        where = columns.indices[span]
-        used, local = np.unique(np.r_[self.table.rows[where], self.table.cols[where]], return_inverse=True)
-        piece = np.zeros((len(used), len(used)))
-        piece[local[: len(where)], local[len(where) :]] = columns.data[span] * self.halves[where]
-        return used, piece + piece.T
-
-    def add_to(self, schur: Array, factor: Array) -> None:
-        weight = factor @ factor.T
-        if len(self.light):
-            self._add_light(schur, weight)
-        if len(self.heavy):
-            products = np.empty((len(self.heavy), len(self.touched)))
-            for k, (used, piece) in enumerate(self.pieces):
-                band = weight[used]
-                products[k] = self.reading @ (band.T @ (piece @ band)).ravel()
-            _add(schur, self.heavy, self.touched, products)
-            _add(schur, self.light, self.heavy, products[:, np.searchsorted(self.touched, self.light)].T)
-
-    def _add_light(self, schur: Array, weight: Array) -> None:
-        at_first, at_second = weight[self.first], weight[self.second]
-        pointers, step = self.summing.indptr, max(1, CHUNK // len(self.first))
-        for start in range(0, len(self.light), step):
-            stop = min(start + step, len(self.light))
-            entries = slice(pointers[start], pointers[stop])
-            first, second = self.first[entries], self.second[entries]
-            kernel = at_first.take(first, axis=1) * at_second.take(second, axis=1)
-            kernel += at_first.take(second, axis=1) * at_second.take(first, axis=1)
-            summed = self.summing[start:stop, entries] @ (self.summing @ kernel).T
-            _add(schur, self.light[start:stop], self.light, summed)
-
-
-def _add(matrix: Array, rows: Array, cols: Array, values: Array) -> None:
-    if values.size and rows[-1] - rows[0] == len(rows) - 1 and cols[-1] - cols[0] == len(cols) - 1:
-        matrix[rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1] += values
-    else:
-        matrix[np.ix_(rows, cols)] += values
 
 
 def _is_large(batch: ConeBatch) -> bool:
@@ -138,6 +90,7 @@ class SchurAssembler:
         pattern_size = sum(float((rows_per_cone(b, p) ** 2.0).sum()) for b, p in zip(cones.batches, parts, strict=True))
         self.sparse = is_sparse(rows, pattern_size)
         self.small: dict[int, SmallCones] = {}
+        self.crowded: dict[int, SmallCones] = {}
         self.large: dict[int, list[LargeBlock]] = {}
         self.wide: dict[int, list[Sparse]] = {}
         self.orthant: Sparse | None = None
@@ -145,7 +98,8 @@ class SchurAssembler:
             if not self.sparse and k == 0 and cones.nonnegative:
                 self.orthant = part.toarray() if part.nnz > 0.05 * np.prod(part.shape) else part
             elif self.sparse or not _is_large(batch):
-                self.small[k] = SmallCones(batch, part)
+                small = SmallCones(batch, part)
+                (self.crowded if small.is_crowded and not self.sparse else self.small)[k] = small
             else:
                 singles = [part[:, j * batch.dimension : (j + 1) * batch.dimension] for j in range(batch.count)]
                 if isinstance(batch, Semidefinite):
@@ -157,20 +111,30 @@ class SchurAssembler:
             np.concatenate([np.arange(rows) * (rows + 1), *positions]), return_inverse=True
         )
 
+    def _on_pattern(self, values: Array) -> Sparse:
+        rows = self.row_count
+        pointers = np.searchsorted(self.pattern, np.arange(rows + 1) * rows)
+        return scipy.sparse.csr_array((values, self.pattern % rows, pointers), shape=(rows, rows))
+
+    def ones(self) -> Sparse:
+        """The sparse pattern."""
+        return self._on_pattern(np.ones(len(self.pattern)))
+
     def __call__(self, scaling: ProductScaling) -> Array | Sparse:
         rows = self.row_count
         pieces = [values for k, small in self.small.items() for values in small.values(scaling.parts[k])]
         values = np.bincount(self.slots, np.concatenate([np.zeros(rows), *pieces]), len(self.pattern))
         if self.sparse:
-            pointers = np.searchsorted(self.pattern, np.arange(rows + 1) * rows)
-            return scipy.sparse.csr_array((values, self.pattern % rows, pointers), shape=(rows, rows))
+            return self._on_pattern(values)
         schur = np.zeros((rows, rows))
         schur.flat[self.pattern] = values
         if self.orthant is not None:
             scaled = self.orthant * scaling.parts[0].scale_dual(np.ones((self.orthant.shape[1], 1))).T
             schur += scaled @ scaled.T if isinstance(scaled, np.ndarray) else (scaled @ scaled.T).toarray()
         for k, part in enumerate(scaling.parts):
-            if isinstance(part, CongruenceScaling) and k in self.large:
+            if k in self.crowded:
+                self.crowded[k].add_to(schur, part)
+            elif isinstance(part, CongruenceScaling) and k in self.large:
                 for block, factor in zip(self.large[k], part.factor, strict=True):
                     block.add_to(schur, factor)
             elif isinstance(part, BoostScaling) and k in self.wide:

@@ -1,0 +1,57 @@
+"""The dual problem, where it has fewer rows."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from solver_core.arrays import Array
+from solver_core.conic.problem import ConicProblem, Point
+from solver_core.conic.recasting.base import WORTHWHILE, Recasting
+
+
+class Dualised(Recasting):
+    """The dual problem, in standard form. A matrix inequality has a row for each entry, but its dual for each unknown.
+
+    A row with a column of its own is solved for that column, so x = offset + basis u for the other columns u.
+    """
+
+    name, swaps_sides = "dualised", True
+
+    @classmethod
+    def of(cls, original: ConicProblem) -> "Dualised | None":
+        (rows, columns), free = original.a.shape, original.cones.free
+        if columns - rows > WORTHWHILE * (rows + free):
+            return None
+        by_column = original.a.tocsc()
+        own = free + np.flatnonzero(np.diff(by_column.indptr)[free:] == 1)
+        solved_rows, first = np.unique(by_column.indices[by_column.indptr[own]], return_index=True)
+        if not 0 < columns + rows - 2 * len(solved_rows) <= WORTHWHILE * (rows + free) or columns == len(solved_rows):
+            return None
+        return cls(original, solved_rows, own[first], by_column.data[by_column.indptr[own[first]]])
+
+    def __init__(self, original: ConicProblem, solved_rows: Array, pivots: Array, entries: Array) -> None:
+        (rows, columns), free = original.a.shape, original.cones.free
+        self.original, self.solved_rows, self.pivots, self.entries = original, solved_rows, pivots, entries
+        self.other_rows, self.others = np.delete(np.arange(rows), solved_rows), np.delete(np.arange(columns), pivots)
+        solving = scipy.sparse.csr_array((1 / entries, (pivots, solved_rows)), (columns, rows))
+        offset = solving @ original.b
+        basis = (scipy.sparse.eye_array(columns, format="csr") - solving @ original.a)[:, self.others]
+        a = scipy.sparse.vstack([original.a[self.other_rows][:, self.others], basis[free:]]).T.tocsr()
+        c = np.r_[-original.b[self.other_rows], offset[free:]]
+        constant = original.objective_offset + original.objective_scale * float(original.c @ offset)
+        cones = replace(original.cones, free=len(self.other_rows))
+        self.problem = ConicProblem(a, original.c @ basis, c, cones, None, -original.objective_scale, constant)
+
+    def forward(self, point: Point) -> Point:
+        free = self.original.cones.free
+        slack = np.r_[np.zeros(len(self.other_rows)), point.x[free:]]
+        return Point(np.r_[point.y[self.other_rows], point.z[free:]], -point.x[self.others], slack)
+
+    def back(self, point: Point, is_ray: bool = False) -> Point:
+        free, equations = self.original.cones.free, len(self.other_rows)
+        x, z = np.r_[-point.y[:free], point.z[equations:]], np.r_[np.zeros(free), point.x[equations:]]
+        y = np.zeros(len(self.original.b))
+        y[self.other_rows] = point.x[:equations]
+        y[self.solved_rows] = ((0 if is_ray else self.original.c) - z)[self.pivots] / self.entries
+        return Point(x, y, z)
