@@ -3,16 +3,16 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import load, real, sdplib, size, soak, tables, uploads
+from benchmarks import engines, load, real, sdplib, size, soak, tables, uploads, wide
 
-PARTS = ("tables", "size", "warm", "service", "uploads", "soak")
+PARTS = ("tables", "wide", "engines", "size", "warm", "service", "uploads", "soak")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--jobs", type=int, default=10_000, help="in the soak")
 parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks.png"))
 parser.add_argument("--quartic", type=int, help="solve the dense quartic in this many variables")
-parser.add_argument("--sdplib", type=Path, help="time interior_point beside `csdp` on this folder's .dat-s files")
+parser.add_argument("--sdplib", type=Path, help="time Squarely beside `csdp` on this folder's .dat-s files")
 parser.add_argument("--real", type=Path, help="solve this folder's JSON and .nl files as they are written")
 parser.add_argument("--seconds", type=float, default=30, help="the time limit for each of those")
 arguments = parser.parse_args()
@@ -22,6 +22,10 @@ parts = arguments.parts or (() if arguments.quartic or arguments.sdplib or argum
 
 if "tables" in parts:
     tables.main(arguments.seed, arguments.plot)
+if "wide" in parts:
+    wide.main(arguments.seed)
+if "engines" in parts:
+    engines.main(arguments.seed)
 if "size" in parts:
     size.measure(list(size.LARGE), arguments.seed)
 if "warm" in parts:

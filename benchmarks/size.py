@@ -11,7 +11,16 @@ from benchmarks.report import heading, row
 from solver_core import solve
 
 SECONDS = 600
-LARGE = (("quartic", 40), ("on_ball", 42), ("lyapunov", 40), ("chain", 1000), ("chain", 10_000))
+LARGE = (
+    ("quartic", 40),
+    ("quartic", 60),
+    ("on_ball", 42),
+    ("lyapunov", 40),
+    ("binary", 50),
+    ("max_cut", 2000),
+    ("chain", 1000),
+    ("chain", 10_000),
+)
 
 
 def measure(cases: list[tuple[str, int]], seed: int) -> None:

@@ -26,8 +26,8 @@ RAY_CHECK_TOLERANCE = 1e-6
 SUMMATION = 1.01
 # Up to this many entries, x and z together stay under about half a gigabyte of JSON.
 LONGEST_IN_FULL = 13_000_000
-# What a factor may leave out, in tolerances, in turn. If the check fails with both, nothing is factored.
-NEGLIGIBLE = (1e-2, 1e-6)
+# What a factor may leave out, in tolerances, in turn. If the check fails with all, nothing is factored.
+NEGLIGIBLE = (0.3, 1e-2, 1e-6)
 
 
 def solve_conic(asked: request.Conic, context: Context) -> Result:

@@ -70,6 +70,10 @@ class Survey:
     def lowest(self) -> float:
         return self.points[0].value if self.points else np.inf
 
+    @property
+    def has_choices(self) -> bool:
+        return bool(self.search.landscape.choices)
+
     def named(self, x: Array) -> dict[str, float]:
         return dict(zip(self.model.variables, (x + 0.0).tolist(), strict=True))
 

@@ -22,6 +22,8 @@ from solver_core.sos.sparsity import term_sparse, variable_cliques
 from solver_core.statement.program import Claim
 
 MOST_CANDIDATES, MOST_TERM_SPARSE = 200_000, 4000
+# Constraints for each variable, and the order of a clique's basis.
+FEW_CONSTRAINTS, TINY_CLIQUE = 2, 16
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,13 @@ class Planner:
     @property
     def clique_size(self) -> float:
         return self._count(max(self.cliques, key=len))
+
+    @property
+    def has_thin_dual(self) -> bool:
+        """At order 1 the dense form's dual has one row for each constraint, which beats any but tiny cliques."""
+        count = len(self.claim.region.polynomials)
+        is_large = self.order == 1 and self.dense_size > SMALL_BASIS
+        return is_large and 0 < count <= FEW_CONSTRAINTS * self.dense_size and self.clique_size > TINY_CLIQUE
 
     def largest(self, sparsity: Sparsity) -> float:
         """The order of the largest Gram matrix, before presolve."""
@@ -283,6 +292,6 @@ def choose_sparsities(planners: list[Planner], sparsity: str, limits: Limits) ->
         except LimitExceeded:
             return [Sparsity()]
         return [terms]
-    if block <= SMALL_BASIS or 3 * clique_size > block:
+    if block <= SMALL_BASIS or 3 * clique_size > block or all(planner.has_thin_dual for planner in large):
         return [Sparsity()]
     return [cliques] if block > LARGE_BASIS else [cliques, Sparsity()]

@@ -253,7 +253,9 @@ class Prover:
                 # The atoms of a relaxation that is not tight are no minimisers, and a descent from each is costly.
                 starts = starts[:, :MOST_STARTS]
             self.survey.look(starts, effort=1 if len(self.survey.model.polynomial) < 300 else 0)
-            if not self.survey.is_tight(attempt.objective):
+            # Below the order, a gap is most likely the relaxation's. Only choices defeat a start from the moments.
+            is_expected = self.compiled.formulation.sparsity.base_order is not None and not self.survey.has_choices
+            if not self.survey.is_tight(attempt.objective) and not (is_expected and self.survey.points):
                 self.survey.look(effort=3)
 
     def _is_contradicted(self, attempt: Attempt) -> bool:

@@ -73,7 +73,7 @@ class OnOneSet:
     def _cheaper_than(self, full: Sparsity) -> Iterator[Relaxation]:
         """The order below, lifted only where the data's degree asks for it, or the moments; and then cliques."""
         planner, candidates = self.planner, []
-        if planner.dense_size <= INSTANT_BASIS:
+        if planner.dense_size <= INSTANT_BASIS or planner.has_thin_dual:
             return
         lower = Sparsity("correlative", base_order=self.order - 1)
         may_lower = self.order > 1 and planner.claim.region and not self._needs_its_order

@@ -99,7 +99,7 @@ def test_a_tracked_projection_stays_close_to_the_exact_one(side):
     assert projector.is_approximate
 
 
-@pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "auto"])
+@pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "low_rank", "auto"])
 @pytest.mark.parametrize("seed", range(3))
 def test_every_cone_at_once(method, seed):
     a, b, c, optimum = with_known_optimum(MIXED, 20, seed)
@@ -154,7 +154,7 @@ def test_corner_cases(method, problem, status, objective):
     assert solve(problem, status, method=method).objective == about(objective)
 
 
-@pytest.mark.parametrize("method", [*DETECTING, "row_sparse"])
+@pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "low_rank"])
 def test_limits_and_cancelling_leave_the_best_iterate(method):
     request = {"problem": request_for(*with_known_optimum(MIXED, 20, 0)[:3], MIXED), "options": {"method": method}}
     limited = solve(request["problem"], "undecided", method=method, max_iterations=3)
@@ -187,7 +187,7 @@ def test_auto_keeps_to_admm_when_the_other_engine_would_not_fit():
     assert solver_core.solve(request, limits=Limits(max_memory_bytes=10**6)).solver.methods == ["admm"]
 
 
-@pytest.mark.parametrize("method", [*DETECTING, "row_sparse"])
+@pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "low_rank"])
 def test_a_warm_start_saves_iterations(method):
     problem = families.quartic(5)
     first = solve(problem, method=method)

@@ -25,7 +25,7 @@ FREE_WEIGHT = 30.0
 INSIDE = 0.4
 # The penalty rises by this factor after a sound round of fewer steps than this, and falls after one that was cut off.
 GROWTH, EASY_ROUND, MOST_STEPS = 2.0, 30, 200
-# For the primal it also rises while x's error is the first of these times z's, and falls only below the second.
+# Ratios between the two sides' errors. A higher penalty helps the factored side, and hurts the multiplier.
 LAGGING, KEEPING_UP = 1000.0, 30.0
 # The rows fix the trace if they give the identity to this accuracy.
 IN_RANGE = 1e-9
@@ -87,9 +87,10 @@ class DualSide(Side):
             self.padding = padding[lagrangian.columns]
 
     def penalty_factor(self, last: Round) -> float:
-        if last.steps == MOST_STEPS:
+        primal, dual = last.measures.primal, last.measures.dual
+        if last.steps == MOST_STEPS or primal > max(self.settings.tolerance, KEEPING_UP * dual):
             return 1 / GROWTH
-        return GROWTH if last.is_sound and last.steps < EASY_ROUND else 1.0
+        return GROWTH if last.is_sound and last.steps < EASY_ROUND and dual > primal else 1.0
 
     def measure(self, factors: Factors, shortfall: Array) -> tuple[Point, Measures]:
         lagrangian = self.lagrangian
@@ -166,7 +167,7 @@ class PrimalSide(Side):
         primal, dual = last.measures.primal, max(last.measures.dual, last.relative_gradient)
         if primal > self.settings.tolerance > dual:
             return GROWTH**2
-        is_behind = primal > LAGGING * dual or (last.is_sound and last.steps < EASY_ROUND / 2)
+        is_behind = primal > LAGGING * dual or (last.is_sound and last.steps < EASY_ROUND / 2 and primal > dual)
         if primal > self.settings.tolerance and is_behind:
             return GROWTH
         is_ahead = primal <= max(self.settings.tolerance, KEEPING_UP * dual)
