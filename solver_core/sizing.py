@@ -14,17 +14,29 @@ from solver_core.polynomial.exact import Polynomial, decimal, to_float
 from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.reductions.denominator import Denominators
-from solver_core.schema.request import Conic, Lyapunov, PolynomialProblem, Program, Request
+from solver_core.schema.request import (
+    Average,
+    Barrier,
+    Conic,
+    Lyapunov,
+    PolynomialProblem,
+    Program,
+    RegionOfAttraction,
+    Request,
+)
 from solver_core.schema.result import Estimate
 from solver_core.schema.validation import validated
 from solver_core.search.scales import units_of_states
 from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.plan import Planner, choose_sparsities, plan_all
-from solver_core.statement.dynamics import read_system
-from solver_core.statement.general import read_program
+from solver_core.statement.attraction import read_attraction
+from solver_core.statement.general import Bisection, read_program
+from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import read_on_set
 from solver_core.statement.program import SosProgram
 from solver_core.statement.signs import evident_sign
+from solver_core.statement.trajectories import read_average, read_barrier
+from solver_core.strategy.alternation import typical_round
 from solver_core.strategy.context import sizes_of
 from solver_core.strategy.frames import first_frame
 from solver_core.strategy.stability import RADII
@@ -45,18 +57,28 @@ def require_room(problem: Conic, limits: Limits) -> float:
 
 def _first_program(problem: PolynomialProblem, limits: Limits) -> SosProgram:
     if isinstance(problem, Program):
-        return read_program(problem, limits)
+        read = read_program(problem, limits)
+        return _stated(read.program((read.low + read.high) / 2), read) if isinstance(read, Bisection) else read
     if isinstance(problem, Lyapunov):
         system = read_system(problem, limits)
-        system = replace(system, units=units_of_states(system), radius=RADII[0], invariance_degree=0)
-        program = system.program(positive_everywhere=True)
-        program.warnings, program.statement = system.warnings, system.statement
-        return program
+        units = units_of_states(system.flow, system.centre)
+        system = replace(system, units=units, radius=RADII[0], invariance_degree=0)
+        return _stated(system.program(positive_everywhere=True, order=problem.order), system)
+    if isinstance(problem, RegionOfAttraction):
+        attraction = read_attraction(problem, limits)
+        return _stated(typical_round(attraction), attraction)
+    if isinstance(problem, Barrier | Average):
+        within = read_barrier(problem, limits) if isinstance(problem, Barrier) else read_average(problem, limits)
+        return _stated(within.program(problem.order), within)
     model = read_on_set(problem, limits)
     model = model.with_signs([evident_sign(factor, model.region.inequalities) for factor in model.signs], limits)
-    program = (model.nonnegativity if problem.kind == "nonnegative" else model.lower_bound)(model.orders[0])
-    program.warnings, program.statement = model.warnings, model.statement
-    return program
+    return _stated(
+        (model.nonnegativity if problem.kind == "nonnegative" else model.lower_bound)(model.orders[0]), model
+    )
+
+
+def _stated(program: SosProgram, model: Any) -> SosProgram:
+    return replace(program, warnings=model.warnings, statement=model.statement)
 
 
 class Inspection:
@@ -97,7 +119,12 @@ class Inspection:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
             estimate.statement = self.program.statement
             estimate.order = self.program.order
-            if len(self.program.variables) <= 2 and estimate.kind != "program":
+            if len(self.program.variables) <= 2 and estimate.kind in (
+                "nonnegative",
+                "minimize",
+                "maximize",
+                "lyapunov",
+            ):
                 self._spell_out(self.program, estimate)
         return estimate
 

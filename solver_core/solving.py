@@ -12,6 +12,9 @@ import numpy as np
 from solver_core.conic.problem import Point
 from solver_core.deadline import OutOfTime, enforced
 from solver_core.engines.protocol import Callback, Monitor
+from solver_core.kinds.attraction import solve_attraction
+from solver_core.kinds.average import solve_average
+from solver_core.kinds.barrier import solve_barrier
 from solver_core.kinds.conic import solve_conic
 from solver_core.kinds.lyapunov import solve_lyapunov
 from solver_core.kinds.minimize import solve_minimize
@@ -22,9 +25,11 @@ from solver_core.schema.request import Conic, PolynomialProblem, Request
 from solver_core.schema.result import Result, StopReason
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
-from solver_core.statement.dynamics import read_system
+from solver_core.statement.attraction import read_attraction
 from solver_core.statement.general import read_program
+from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import read_on_set
+from solver_core.statement.trajectories import read_average, read_barrier
 from solver_core.strategy.context import Context
 from solver_core.threads import one_thread_pool
 from solver_core.watching import Watcher, cut_short
@@ -34,6 +39,9 @@ _KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {
     "minimize": (read_on_set, solve_minimize),
     "maximize": (read_on_set, solve_minimize),
     "lyapunov": (read_system, solve_lyapunov),
+    "region_of_attraction": (read_attraction, solve_attraction),
+    "barrier": (read_barrier, solve_barrier),
+    "average": (read_average, solve_average),
     "program": (read_program, solve_program),
 }
 COLLECTION_THRESHOLD = 100_000

@@ -22,13 +22,16 @@ class Stage(NamedTuple):
     order: int | None = None
     # The objective of the best proved result so far.
     bound: float | None = None
+    # region_of_attraction: the round of the alternation, and the volume that it has reached.
+    round: int | None = None
+    volume: float | None = None
 
 
 class Watcher:
     """Subclass this, and pass it to `solve`."""
 
     def on_stage(self, stage: Stage) -> None:
-        """The phase, the order or the bound has changed."""
+        """Something in the stage has changed."""
 
     def on_interim(self, result: Result) -> None:
         """The best result so far, for use if the solve has to be killed. `cut_short` completes it."""

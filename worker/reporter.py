@@ -25,7 +25,7 @@ FLUSH_SECONDS = 0.15
 ROW_GROWTH, ROW_SECONDS = 0.02, 0.25
 # Large checkpoints are spaced out to stay under this rate.
 CHECKPOINT_BYTES_PER_SECOND = 1e6
-FIELDS = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed", "phase", "order", "bound")
+FIELDS = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed", *Stage._fields)
 # What the solve does next may keep the writing thread from running at all, so it waits this long for its news to be
 # written: a proved result always, and anything else once the job is no longer a quick one.
 WAIT_FOR_PROOF, WAIT_FOR_NEWS, QUICK_SECONDS = 30.0, 0.1, 0.3

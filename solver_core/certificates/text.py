@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from solver_core.kernel.evidence import Decomposition, Proof, Rejected, Square
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.printer import joined_terms, monomial_text, polynomial_text, terms_text
+from solver_core.polynomial.trigonometry import Angle, Angles
 from solver_core.schema import result
 from solver_core.statement.program import Claim, SosProgram, Unknown
 from solver_core.statement.reader import Reader
@@ -132,10 +134,11 @@ def _readable(square: Square, names: list[str]) -> list[str]:
 
 
 class CertificateReader:
-    def __init__(self, variables: list[str], exact: bool, limits: Limits) -> None:
+    def __init__(self, variables: list[str], exact: bool, limits: Limits, angles: Sequence[Angle] = ()) -> None:
         # Exact corrections make numbers much longer than any that a person writes.
         self.reader = Reader(limits.model_copy(update={"max_digits": 4000, "max_terms": 10 * limits.max_terms}))
-        self.reader.declare(variables)
+        self.reader.declare(variables[: len(variables) - 2 * len(angles)])
+        self.reader.scope.angles = Angles.holding(angles) if angles else None
         self.exact, self._known = exact, dict[str, Polynomial]()
 
     def polynomial(self, text: str) -> Polynomial:

@@ -1,6 +1,5 @@
 """Checks someone's evidence for a problem. Every claim is rebuilt from the problem, and no solver runs."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,7 +8,8 @@ import numpy as np
 from solver_core.certificates import conic
 from solver_core.certificates.checking import check_proof
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE, check_numerically
-from solver_core.certificates.text import CertificateReader, negated
+from solver_core.certificates.parts import parts
+from solver_core.certificates.text import CertificateReader
 from solver_core.conic.user_data import read_conic, standard_form
 from solver_core.errors import InvalidRequest
 from solver_core.kernel.evidence import Proof, Rejected
@@ -19,8 +19,6 @@ from solver_core.schema import request
 from solver_core.schema.result import Certificate, Check, Identity
 from solver_core.schema.validation import Verification, validated
 from solver_core.search.confirmation import check_counterexample
-from solver_core.statement.dynamics import read_system
-from solver_core.statement.general import read_program
 from solver_core.statement.on_set import PolynomialOnSet, read_on_set
 from solver_core.statement.program import SosProgram
 
@@ -28,8 +26,6 @@ from solver_core.statement.program import SosProgram
 REPEATED = 1e-9
 # Up to this many Gram entries, floats that leave no room are also tried as the exact numbers that they spell.
 MOST_ENTRIES_READ_EXACTLY = 20_000
-# A program, the values of its unknowns, and its identities.
-Part = tuple[SosProgram, dict[str, float | str], list[Identity]]
 
 
 def verify(document: Verification | dict[str, Any], limits: Limits | None = None) -> Check:
@@ -85,81 +81,20 @@ def _verify_certificate(
     problem: request.PolynomialProblem, certificate: Certificate, evidence: str, limits: Limits
 ) -> Check:
     checks = []
-    for program, values, identities in _parts(problem, certificate, limits):
-        reader = CertificateReader(program.variables, certificate.exact, limits)
+    for program, values, identities in parts(problem, certificate, limits):
+        reader = CertificateReader(program.variables, certificate.exact, limits, program.angles)
         proof = Proof(reader.values(program, values), list(map(reader.decomposition, identities)))
         _require_same_polynomials(program, proof, identities, reader)
-        if isinstance(problem, request.Program) and certificate.bound is not None:
+        has_objective = isinstance(problem, request.Average) or (
+            isinstance(problem, request.Program) and not problem.bisect
+        )
+        if has_objective and certificate.bound is not None:
             _require_same_bound(program, proof, certificate.bound, reader)
         checks.append(_check(program, proof, evidence))
         if not checks[-1].passed:
             return checks[-1]
     errors = {name: max(check.errors[name] for check in checks) for name in checks[0].errors}
     return Check(passed=True, exact=all(c.exact for c in checks), strict=all(c.strict for c in checks), errors=errors)
-
-
-def _parts(problem: request.PolynomialProblem, certificate: Certificate, limits: Limits) -> Iterator[Part]:
-    """Everything that the certificate must prove."""
-    if isinstance(problem, request.Program):
-        yield read_program(problem, limits), certificate.values, certificate.identities
-    elif isinstance(problem, request.Lyapunov):
-        yield from _parts_of_stability(problem, certificate, limits)
-    elif certificate.empty_set:
-        yield read_on_set(problem, limits).emptiness(), {}, certificate.identities
-    else:
-        yield from _parts_on_a_set(read_on_set(problem, limits), problem.kind, certificate, limits)
-
-
-def _parts_on_a_set(model: PolynomialOnSet, kind: str, certificate: Certificate, limits: Limits) -> Iterator[Part]:
-    signs = [certificate.values.get(f"_sign{k}", 0) for k in range(len(model.signs))]
-    if not all(sign in (-1, 0, 1) for sign in signs):
-        raise Rejected("the sign of a denominator must be 1, -1 or 0")
-    model, (first, rest) = (
-        model.with_signs(list(map(int, signs)), limits),
-        (certificate.identities[:1], certificate.identities[1:]),
-    )
-    if len(rest) != len(model.sign_claims()):
-        raise Rejected(
-            f"the problem needs {1 + len(model.sign_claims())} identities, "
-            f"but the certificate has {len(certificate.identities)}"
-        )
-    if kind == "nonnegative":
-        yield model.nonnegativity(), {}, first
-    elif certificate.bound is None:
-        raise Rejected("the certificate has no `bound`")
-    else:
-        turned = negated if model.is_negated else lambda number: number
-        reader = CertificateReader(model.variables, certificate.exact, limits)
-        cutoff = None if certificate.cutoff is None else reader.number(turned(certificate.cutoff))
-        yield model.lower_bound(cutoff=cutoff), {"bound": turned(certificate.bound)}, first
-    yield from (
-        (claim.nonnegativity(), {}, [identity]) for claim, identity in zip(model.sign_claims(), rest, strict=True)
-    )
-
-
-def _parts_of_stability(problem: request.Lyapunov, certificate: Certificate, limits: Limits) -> Iterator[Part]:
-    system, values = read_system(problem, limits), certificate.values
-    reader = CertificateReader(system.variables, certificate.exact, limits)
-    try:
-        system = system.with_choices(
-            {name: reader.number(values[name]) for name in system.choice_names() & values.keys()}
-        )
-    except ValueError as error:
-        raise Rejected(str(error)) from None
-    program = system.program()
-    rest = certificate.identities[len(program.claims) :]
-    yield program, values, certificate.identities[: len(program.claims)]
-    if certificate.level is None and system.invariance_degree is not None:
-        yield system.invariance(), values, rest
-    elif certificate.level is not None:
-        outside = system.outside(program.unknowns["V"].polynomial.with_unknowns(reader.values(program, values)))
-        if not system.is_interior or len(outside) != len(rest):
-            raise Rejected("a level needs one identity for each inequality of the region, and an interior equilibrium")
-        yield from (
-            (model.lower_bound(), {"bound": certificate.level}, [one]) for model, one in zip(outside, rest, strict=True)
-        )
-    elif rest:
-        raise Rejected(f"the problem needs {len(program.claims)} identities, but the certificate has more")
 
 
 def _require_same_polynomials(

@@ -29,6 +29,8 @@ class Progress:
     phase: str = "solve"
     order: int | None = None
     bound: float | None = None
+    round: int | None = None
+    volume: float | None = None
 
 
 # Receives progress, and returns true to stop the solve.

@@ -29,7 +29,7 @@ class Settings:
     rho: float | None = None
     adaptive_rho: bool = True
     start: Point | None = None
-    # Iterations after which a first-order engine gives up as stalled.
+    # Iterations after which an engine gives up as stalled.
     patience: int | None = None
     # What another engine would cost, in this one's iterations. It gives up when it expects to need more.
     rival: float | None = None

@@ -6,17 +6,20 @@ from typing import Any
 
 from solver_core.certificates.text import certificate_out, safe_objective, values_out
 from solver_core.kinds import wording
-from solver_core.polynomial.exact import to_float
+from solver_core.kinds.bisection import solve_bisection
 from solver_core.schema.result import Result
+from solver_core.statement.general import Bisection
 from solver_core.statement.program import SosProgram
-from solver_core.strategy.attempt import NEARLY, Attempt
+from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 from solver_core.strategy.ladder import Goal, climb
 
 MOST_MOMENTS = 200_000
 
 
-def solve_program(program: SosProgram, context: Context) -> Result:
+def solve_program(program: SosProgram | Bisection, context: Context) -> Result:
+    if isinstance(program, Bisection):
+        return solve_bisection(program, context)
     attempt = ray = _climb(program, context, lambda best: _report(best, best, context))
     if ray.finding == "unbounded":
         # The ray needs a feasible point to start from.
@@ -41,24 +44,16 @@ def _report(attempt: Attempt, ray: Attempt, context: Context) -> Result:
     message = f"The program {feasibility}."
     if program.objective is not None:
         message += f" The objective there is {fields['objective']:.8g}; that this is optimal is numerical, not proved."
-        if attempt.outcome and attempt.outcome.measures and _gives_way(attempt, context):
+        if attempt.outcome and attempt.outcome.measures and attempt.gives_way(context.options.tolerance):
             estimate = attempt.outcome.measures.objective
             context.warn(f"The proof gave up part of the objective. The engine's own, unproved, was {estimate:.8g}.")
     return wording.result("solved", message, attempt, context, **fields)
 
 
-def _gives_way(attempt: Attempt, context: Context) -> bool:
-    """Whether the proved objective is clearly short of the numerical one."""
-    measures, value = attempt.outcome.measures if attempt.outcome else None, to_float(attempt.objective)
-    return measures is not None and abs(value - measures.objective) > NEARLY * context.options.tolerance * (
-        1 + abs(value)
-    )
-
-
 def _climb(program: SosProgram, context: Context, answer: Callable[[Attempt], Result] | None = None) -> Attempt:
     def is_reached(best: Attempt) -> bool:
         is_optimal = program.objective is None or (
-            best.finding == "optimal" and best.sparsity == "none" and not _gives_way(best, context)
+            best.finding == "optimal" and best.sparsity == "none" and not best.gives_way(context.options.tolerance)
         )
         return best.accepted and is_optimal
 

@@ -319,8 +319,12 @@ class Parser:
         arguments = self._bracketed(MOST_ARGUMENTS) if self.items[self.index] in _CLOSING else []
         if len(arguments) not in function.counts or any(argument.denominator for argument in arguments):
             raise self.tokens.error(start, f"{name} is called on polynomials, as {function.usage}")
+        polynomials = [argument.numerator for argument in arguments]
         try:
-            value = function.apply(self.budget, *(argument.numerator for argument in arguments))
+            if name in ("sin", "cos") and self.scope.angles and not polynomials[0].is_constant:
+                value = self.scope.angles.expand(name, polynomials[0], self.budget)
+            else:
+                value = function.apply(self.budget, *polynomials)
         except NotOfAConstant as error:
             raise self.tokens.error(start, error.mistakes[0].detail) from None
         return Ratio(value if power == 1 else self.budget.power(value, power))

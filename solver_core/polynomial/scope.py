@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial
 from solver_core.polynomial.names import spelling_key
+from solver_core.polynomial.trigonometry import Angles
 
 MOST_WARNINGS = 20
 
@@ -19,6 +20,8 @@ class Scope:
     # The name of each unknown coefficient's owner.
     owners: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # If set, states may be the arguments of sin and cos.
+    angles: Angles | None = None
     _by_spelling: dict[tuple[str | int, ...], list[str]] = field(default_factory=dict)
     _indexed: int = 0
 

@@ -106,14 +106,16 @@ class Maximize(OnASet):
     max_order: MaxOrder = Field(None, description="Raise the order up to this until the bound is tight")
 
 
-class Lyapunov(OnASet):
-    """A positive definite V that does not grow along the flow."""
-
-    kind: Literal["lyapunov"]
-    dynamics: dict[str, Expression] = Field(min_length=1, description="Each state's polynomial or rational derivative")
+class Dynamical(OnASet):
+    kind: str
+    dynamics: dict[str, Expression] = Field(min_length=1, description="Each state's derivative, or its next value")
     variables: Texts | None = None
-    degree: Positive = Field(2, description="The even degree of V")
-    monomials: Texts | None = Field(None, min_length=1, description="V's monomials, taken about the equilibrium")
+    parameters: dict[str, tuple[Scalar, Scalar]] = Field({}, description="[low, high] for each; the claim is for all")
+    time: Literal["continuous", "discrete"] = "continuous"
+    max_order: MaxOrder = Field(None, description="Raise the order up to this")
+
+
+class AboutAnEquilibrium(Dynamical):
     equilibrium: (
         Annotated[
             Annotated[dict[str, Scalar], Tag("<object>")] | Annotated[list[Scalar], Tag("<list>")],
@@ -122,7 +124,40 @@ class Lyapunov(OnASet):
         ]
         | None
     ) = Field(None, description="By default the origin")
+
+
+class Lyapunov(AboutAnEquilibrium):
+    """A positive definite V that does not grow along the flow."""
+
+    kind: Literal["lyapunov"]
+    degree: Positive = Field(2, description="The even degree of V")
+    monomials: Texts | None = Field(None, min_length=1, description="V's monomials, taken about the equilibrium")
     asymptotic: Flag = Field(False, description="Ask that V strictly falls")
+
+
+class RegionOfAttraction(AboutAnEquilibrium):
+    """As large a set {V <= level} as can be proved to tend to the equilibrium, within the limits of `subject_to`."""
+
+    kind: Literal["region_of_attraction"]
+    degree: Positive = Field(4, description="The even degree of V")
+
+
+class Barrier(Dynamical):
+    """A proof that no trajectory from `initial` reaches `unsafe` while it stays in the set."""
+
+    kind: Literal["barrier"]
+    initial: Texts = Field(min_length=1)
+    unsafe: Texts = Field(min_length=1)
+    degree: Positive = Field(4, description="The degree of B")
+
+
+class Average(Dynamical):
+    """A bound on a polynomial's long-time average, over all bounded trajectories in the set."""
+
+    kind: Literal["average"]
+    maximize: Expression | None = Field(None, description="The polynomial, for an upper bound")
+    minimize: Expression | None = Field(None, description="The polynomial, for a lower bound")
+    degree: Positive = Field(4, description="The degree of the auxiliary function V")
 
 
 class Unknown(Closed):
@@ -159,6 +194,12 @@ class Program(Closed):
     ] = []
     minimize: Expression | None = None
     maximize: Expression | None = None
+    bisect: dict[str, tuple[Scalar, Scalar]] | None = Field(
+        None,
+        min_length=1,
+        max_length=1,
+        description="[low, high] for the objective, a scalar that may multiply unknowns",
+    )
 
 
 class SparseMatrix(Closed):
@@ -201,7 +242,7 @@ class Conic(Closed):
         return given
 
 
-PolynomialProblem = Nonnegative | Minimize | Maximize | Lyapunov | Program
+PolynomialProblem = Nonnegative | Minimize | Maximize | Lyapunov | RegionOfAttraction | Barrier | Average | Program
 Problem = Annotated[PolynomialProblem | Conic, Field(discriminator="kind")]
 Evidence = Literal["proof", "numerical"]
 Method = Literal["auto", "admm", "row_sparse", "interior_point", "low_rank"]

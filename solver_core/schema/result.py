@@ -44,7 +44,7 @@ class Certificate(Record):
     cutoff: Number | None = Field(None, description="The objective's being no worse than this counts as an inequality")
     values: dict[str, Number] = Field({}, description="The unknowns, at the precision that the identities need")
     empty_set: bool = Field(False, description="The identity writes -1 on the set, so the set has no point")
-    level: Number | None = Field(None, description="lyapunov: {V < level} lies in the region")
+    level: Number | None = Field(None, description="The level of V that the identities are about")
     identities: list[Identity]
 
 
@@ -80,6 +80,14 @@ class Solution(Record):
         if (values := getattr(self, name)) is not None:
             return np.array(values, float)
         return expanded(self.compact[name]) if self.compact and name in self.compact else None
+
+
+class Trajectory(Record):
+    """From a numerical simulation, which proves nothing."""
+
+    times: list[float]
+    states: dict[str, list[float]]
+    parameters: dict[str, float] = {}
 
 
 class Check(Record):
@@ -135,12 +143,16 @@ class Result(Record):
     values: dict[str, Number] = {}
     minimizers: list[dict[str, float]] | None = None
     maximizers: list[dict[str, float]] | None = None
-    upper_bound: float | None = Field(None, description="minimize: the lowest value found")
-    lower_bound: float | None = Field(None, description="maximize: the highest value found")
+    upper_bound: float | None = Field(None, description="The lowest value found; for bisect, an infeasible value above")
+    lower_bound: float | None = Field(
+        None, description="The highest value found; for bisect, an infeasible value below"
+    )
     best_point: dict[str, float] | None = Field(None, description="Where that value was found, tight or not")
     tight: bool | None = None
     order: int | None = None
-    level: float | None = Field(None, description="lyapunov: {V <= level} lies in the region")
+    level: float | None = Field(None, description="{V <= level} lies in the region, or is the region of attraction")
+    volume: float | None = Field(None, description="region_of_attraction: an estimate of that set's volume")
+    trajectory: Trajectory | None = Field(None, description="barrier: one that was simulated, into the unsafe set")
     counterexample: dict[str, float] | None = None
     escape_curve: dict[str, str] | None = Field(None, description="A curve in t on which the objective falls for ever")
     separating_functional: dict[str, dict[str, float]] | None = Field(None, description="Constraint, monomial, value")

@@ -16,6 +16,9 @@ KINDS: dict[str, type[BaseModel]] = {
     "minimize": request.Minimize,
     "maximize": request.Maximize,
     "lyapunov": request.Lyapunov,
+    "region_of_attraction": request.RegionOfAttraction,
+    "barrier": request.Barrier,
+    "average": request.Average,
     "program": request.Program,
     "conic": request.Conic,
 }

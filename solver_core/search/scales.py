@@ -17,7 +17,7 @@ from solver_core.reductions.base import Chain
 from solver_core.reductions.rebasing import RebasedUnknowns
 from solver_core.reductions.shift_and_scale import ShiftAndScale
 from solver_core.search.centring import hidden_centre
-from solver_core.statement.lyapunov import DynamicalSystem
+from solver_core.statement.flow import Flow
 from solver_core.statement.program import Region, SosProgram
 
 # A variable is rescaled or centred only if leaving it would spread the coefficients by more than this.
@@ -218,7 +218,11 @@ def program_frame(program: SosProgram, centre: dict[int, Rational] | None = None
     return balanced(frame, tables + [Terms.of(g) for g in limits[:200]], box, len(program.variables))
 
 
-def units_of_states(system: DynamicalSystem) -> dict[int, Rational]:
-    centre, count = {v: c for v, c in enumerate(system.equilibrium) if c}, len(system.variables)
-    tables = [Terms.of(numerator.shifted(centre)) for numerator in system.numerators]
-    return balancing_scales(tables, range(count), count, as_flow=True)
+def units_of_states(flow: Flow, centre: dict[int, Rational]) -> dict[int, Rational]:
+    """An angle keeps its natural unit."""
+    middle = flow.at({v: (low + high) / 2 for v, (low, high) in flow.parameters.items()})
+    rows = [numerator.shifted({v: c for v, c in centre.items() if c}) for numerator in middle.numerators]
+    tables = [Terms.of(row.without_constant() if flow.is_discrete else row) for row in rows]
+    free = set(flow.states) - {angle.state for angle in flow.angles}
+    found = balancing_scales(tables, free, len(flow.variables), as_flow=True)
+    return {v: unit for v, unit in found.items() if v in free}

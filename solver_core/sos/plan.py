@@ -152,6 +152,8 @@ class Planner:
             blocks = [(int(grams.weight[k[0]]), grams.monomials[k]) for k in group_by(grams.block)]
             grams = Bases.of(blocks + [(0, rows) for rows in extra])
         region = self.claim.region
+        if self.claim.vanishes_with is not None:
+            grams = grams[self._may_be_used(grams, self.claim.vanishes_with)]
         support = (
             stacked([self.target.monomials, Terms.of(*region.polynomials).monomials])
             if region
@@ -168,6 +170,11 @@ class Planner:
                 raise self._too_large(float(grams.sizes.max()))
             grams = term_sparse(grams, support, [Terms.of(weight) for weight in region.weights], chordal=kind == "term")
         return ClaimPlan(self.claim, self.target, grams, multipliers)
+
+    def _may_be_used(self, grams: Bases, pinned: frozenset[int]) -> Array:
+        """Where the claim is 0 and a weight is not, that weight's squares are 0 too."""
+        is_zero = [all(not pinned.isdisjoint(m) for m in weight.terms) for weight in self.claim.region.weights]
+        return np.array(is_zero)[grams.weight] | np.isin(grams.monomials - 1, list(pinned)).any(axis=1)
 
     def _too_large(self, order: float) -> LimitExceeded:
         what = (

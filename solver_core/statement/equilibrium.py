@@ -1,6 +1,6 @@
 """The point that a dynamical system rests at. One that was rounded to floats is restored, if a simple one is near."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from flint import fmpq, fmpz_mat
 
@@ -14,22 +14,28 @@ ROUNDING = 1e-13
 SIMPLE = 10_000
 
 
-def is_rounding_error(polynomial: Polynomial, point: list[Rational]) -> bool:
+def is_rounding_error(polynomial: Polynomial, point: dict[int, Rational]) -> bool:
     """Whether the value at the point is tiny beside the terms that cancel in it."""
-    sizes = Polynomial({m: abs(c) for m, c in polynomial.terms.items()}).at([abs(c) for c in point])
+    sizes = Polynomial({m: abs(c) for m, c in polynomial.terms.items()}).at({v: abs(c) for v, c in point.items()})
     return abs(to_float(polynomial.at(point))) <= ROUNDING * to_float(sizes)
 
 
-def restored(point: list[Rational], vanishing: list[Polynomial]) -> list[Rational]:
+def restored(
+    point: list[Rational], vanishing: list[Polynomial], lifted: Callable[[list[Rational]], dict[int, Rational]]
+) -> list[Rational]:
     """A point within rounding of this one at which the polynomials are exactly 0, or else this one."""
-    if not any(p.at(point) for p in vanishing) or not any(point):
+    if not any(point) or not _misses(vanishing, lifted(point)):
         return point
     size = max(abs(to_float(c)) for c in point)
     try:
         guess = [ZERO if abs(to_float(c)) < ROUNDING * size else next(_simple_numbers_near(c), c) for c in point]
     except InvalidRequest:
         return point
-    return point if any(p.at(guess) for p in vanishing) else guess
+    return point if _misses(vanishing, lifted(guess)) else guess
+
+
+def _misses(vanishing: list[Polynomial], point: dict[int, Rational]) -> bool:
+    return any(polynomial.at(point) for polynomial in vanishing)
 
 
 def _simple_numbers_near(value: Rational) -> Iterator[Rational]:

@@ -1,10 +1,15 @@
 """The kind `program`: the user's own unknowns and constraints."""
 
+from dataclasses import dataclass
 from typing import Any
+
+from flint import fmpq
 
 from solver_core.errors import InvalidRequest, located, pointer_to
 from solver_core.limits import Limits
-from solver_core.polynomial.exact import Monomial, Polynomial, to_float
+from solver_core.polynomial.exact import Monomial, Polynomial, Rational, to_float
+from solver_core.polynomial.irrational import rational_near
+from solver_core.polynomial.printer import number_text
 from solver_core.schema import request
 from solver_core.statement.echo import polynomial_echo, text_echo
 from solver_core.statement.program import Claim, Expression, SosProgram, monomials_between
@@ -14,7 +19,49 @@ from solver_core.statement.reader import Reader, plain_name
 ASYMMETRY = 1e-13
 
 
-def read_program(problem: request.Program, limits: Limits) -> SosProgram:
+@dataclass(frozen=True)
+class Bisection:
+    """A program whose objective is one scalar. With a value in its place, the rest is a feasibility problem."""
+
+    problem: request.Program
+    limits: Limits
+    name: str
+    low: Rational
+    high: Rational
+    warnings: list[str]
+    statement: dict[str, Any] | None
+
+    @property
+    def maximize(self) -> bool:
+        return self.problem.maximize is not None
+
+    def program(self, value: Rational) -> SosProgram:
+        if not self.low <= value <= self.high:
+            raise ValueError(f"{self.name} is outside its range")
+        return _read(self.problem, self.limits, {self.name: value})
+
+
+def read_program(problem: request.Program, limits: Limits) -> SosProgram | Bisection:
+    if problem.bisect is None:
+        return _read(problem, limits, {})
+    ((name, ends),) = problem.bisect.items()
+    pointer = pointer_to("problem", "bisect", name)
+    if name not in problem.unknowns or problem.unknowns[name].type != "scalar":
+        raise InvalidRequest(f"{name[:40]!r} must be an unknown of type scalar", pointer)
+    if [e.strip() if isinstance(e, str) else e for e in (problem.minimize, problem.maximize) if e is not None] != [
+        name
+    ]:
+        raise InvalidRequest(f"{name[:40]!r} by itself must be the objective, as `minimize` or `maximize`", pointer)
+    low, high = (rational_near(Reader(limits).number(end, pointer)) for end in ends)
+    if not low < high:
+        raise InvalidRequest("the range must be [low, high], with low below high", pointer)
+    # At this value no term is likely to cancel, so every mistake shows.
+    typical = _read(problem, limits, {name: low + (high - low) * fmpq(37, 100)})
+    statement = (typical.statement or {}) | {"bisect": {name: [number_text(low), number_text(high)]}}
+    return Bisection(problem, limits, name, low, high, typical.warnings, statement)
+
+
+def _read(problem: request.Program, limits: Limits, fixed: dict[str, Rational]) -> SosProgram:
     reader = Reader(limits)
     reader.declare(problem.variables)
     scope = reader.scope
@@ -23,6 +70,9 @@ def read_program(problem: request.Program, limits: Limits) -> SosProgram:
     for key, declaration in problem.unknowns.items():
         pointer = pointer_to("problem", "unknowns", key)
         name = plain_name(key, scope, pointer)
+        if key in fixed:
+            scope.definitions[name] = Polynomial.constant(fixed[key])
+            continue
         with located(pointer):
             scope.definitions[name] = program.add_unknown(name, _monomials(declaration, reader, pointer))
         scope.owners += [name] * len(program.unknowns[name].monomials)
@@ -34,7 +84,8 @@ def read_program(problem: request.Program, limits: Limits) -> SosProgram:
     for k, constraint in enumerate(problem.constraints):
         program.claims += _claims(constraint, k, reader, program, set(scope))
     program.claims += squares
-    _read_objective(problem, reader, program)
+    if not fixed:
+        _read_objective(problem, reader, program)
     program.statement = _statement(problem, reader)
     return program
 

@@ -9,6 +9,7 @@ from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational
 from solver_core.polynomial.ratio import Ratio
+from solver_core.polynomial.trigonometry import Angle
 from solver_core.schema import request
 from solver_core.statement.echo import ratio_echo, region_echo
 from solver_core.statement.general import require_order
@@ -39,6 +40,7 @@ class PolynomialOnSet:
     signs: dict[Polynomial, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     statement: dict[str, Any] | None = None
+    angles: list[Angle] = field(default_factory=list)
 
     @property
     def orders(self) -> Sequence[int]:
@@ -64,7 +66,7 @@ class PolynomialOnSet:
 
     def lower_bound(self, order: int | None = None, cutoff: Rational | None = None) -> SosProgram:
         """A bound that holds up to the cutoff, and is no higher than it, holds beyond it too."""
-        program, region = SosProgram(self.variables, maximize=True, cutoff=cutoff), self.region
+        program, region = SosProgram(self.variables, maximize=True, cutoff=cutoff, angles=self.angles), self.region
         program.objective = bound = program.add_unknown("bound", is_helper=True)
         if cutoff is not None:
             region = replace(

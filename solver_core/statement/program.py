@@ -11,6 +11,7 @@ from typing import Any
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational
 from solver_core.polynomial.table import Terms
+from solver_core.polynomial.trigonometry import Angle
 
 
 @dataclass
@@ -114,6 +115,8 @@ class Claim:
     is_bound: bool = False
     # The size of a term that makes the inequality strict, which a certificate's error must stay well below.
     margin: float = float("inf")
+    # A hint for the compiler: the expression is 0 wherever these variables are at the program's centre.
+    vanishes_with: frozenset[int] | None = None
 
     @cached_property
     def variables(self) -> list[int]:
@@ -160,6 +163,8 @@ class SosProgram:
     scale: dict[int, Rational] = field(default_factory=dict)
     # For a lower bound: the set was cut down to where the objective is at most this, so no higher bound follows.
     cutoff: Rational | None = None
+    # The last variables are the sines and cosines of these.
+    angles: list[Angle] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # The problem as it was read, for the user.
     statement: dict[str, Any] | None = None

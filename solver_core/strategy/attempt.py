@@ -13,6 +13,7 @@ from solver_core.conic.sharp_rays import ray_report
 from solver_core.deadline import OutOfTime, checkpoint
 from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Outcome
+from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import ONE, ZERO, Rational, to_float
 from solver_core.polynomial.table import degrees
@@ -77,6 +78,11 @@ class Attempt:
     @property
     def sparsity(self) -> str:
         return self.compiled.formulation.sparsity.kind.removesuffix("_blocks") if self.compiled else "none"
+
+    def gives_way(self, tolerance: float) -> bool:
+        """Whether the proved objective is clearly short of the numerical one."""
+        measures, value = self.outcome.measures if self.outcome else None, to_float(self.objective)
+        return measures is not None and abs(value - measures.objective) > NEARLY * tolerance * (1 + abs(value))
 
     def moments(self, claim: int = 0) -> Moments:
         assert self.compiled is not None and self.outcome is not None
@@ -188,6 +194,10 @@ class Prover:
                     checkpoint()
         except np.linalg.LinAlgError:
             self.reason = self.reason or "its numbers are too large to round"
+        except LimitExceeded:
+            raise
+        except InvalidRequest:
+            self.reason = self.reason or "its irrational numbers grew too long to compare"
         except OutOfTime:
             self.reason = self.reason or "there was no time to round it"
         return None

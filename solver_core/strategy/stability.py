@@ -15,6 +15,7 @@ from solver_core.rounding.bounds import float_below, with_bound
 from solver_core.search.survey import Survey
 from solver_core.statement.lyapunov import DynamicalSystem
 from solver_core.statement.on_set import PolynomialOnSet
+from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import Attempt, attempt_from
 from solver_core.strategy.bounding import lower_bound
 from solver_core.strategy.context import Context
@@ -28,28 +29,35 @@ EXTRA_DEGREES = (0, 2)
 ROOM = 1e-8
 
 
-def prove_stability(system: DynamicalSystem, context: Context) -> tuple[DynamicalSystem, Attempt, Attempt | None]:
-    """The system with the choices that were made, the attempt at V, and the proof of invariance if one was needed."""
-    if system.is_interior:
-        return system, _find_function(system, context), None
-    for radius, extra in zip(RADII, EXTRA_DEGREES, strict=True):
+def prove_invariance(system: DynamicalSystem, context: Context) -> tuple[DynamicalSystem, Attempt | None]:
+    """For an equilibrium that is not interior: the system with the choices that were made, and the proof."""
+    for radius, extra in zip(RADII, EXTRA_DEGREES, strict=True) if system.may_prove_invariance else ():
         chosen = replace(system, radius=radius, invariance_degree=extra)
         if (invariance := climb(Goal([chosen.invariance()]), context)).accepted:
-            return chosen, _find_function(chosen, context), invariance
+            return chosen, invariance
+    return system, None
+
+
+def prove_stability(system: DynamicalSystem, context: Context) -> tuple[DynamicalSystem, Attempt]:
+    """The system with the choices that were made, and the attempt at V."""
+    if system.is_interior or system.invariance_degree is not None:
+        return system, _find_function(system, context)
     for radius in RADII:
         chosen = replace(system, radius=radius)
         if (attempt := _find_function(chosen, context)).accepted or context.monitor.stop_reason:
             break
-    return chosen, attempt, None
+    return chosen, attempt
 
 
 def _find_function(system: DynamicalSystem, context: Context) -> Attempt:
     """V that is positive everywhere has bounded level sets. Only if there is none may positivity lean on the region."""
 
     def find(positive_everywhere: bool) -> Attempt:
-        with context.timed("presolve"):
-            program = system.program(positive_everywhere)
-        return climb(Goal([program], may_raise_order=system.order is None), context)
+        def program(order: int | None) -> SosProgram:
+            with context.timed("presolve"):
+                return system.program(positive_everywhere, order)
+
+        return climb(Goal(map(program, system.orders), may_raise_order=system.orders == [None]), context)
 
     attempt = find(positive_everywhere=True)
     may_lean = system.region and not (system.is_interior and system.is_quadratic)
@@ -60,7 +68,8 @@ def largest_level(system: DynamicalSystem, function: Polynomial, context: Contex
     """For each inequality of the region, a proof that V is at least one common level wherever that fails."""
     bounds = []
     for model in system.outside(function):
-        attempt = None if context.options.exact else _between_ellipsoids(model, system.equilibrium, context)
+        is_plain = not (context.options.exact or system.flow.angles or system.flow.parameters)
+        attempt = _between_ellipsoids(model, system.equilibrium, context) if is_plain else None
         try:
             attempt = attempt or lower_bound(Survey(model, context.options.tolerance, context.timed), context)
         except LimitExceeded:

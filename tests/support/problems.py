@@ -109,7 +109,7 @@ def solve(problem, expect="solved", **options):
         key: document[key] for key in ("certificate", "solution", "counterexample") if document[key] is not None
     }
     assert evidence or result.status != "solved"
-    if evidence and result.status != "undecided" and (problem["kind"], result.status) != ("lyapunov", "refuted"):
+    if evidence and result.status != "undecided" and not ("dynamics" in problem and result.status == "refuted"):
         evidence["evidence"] = options.get("evidence", "proof")
         check = solver_core.verify({"problem": problem, "status": result.status, **evidence})
         assert (

@@ -60,7 +60,7 @@ class PathFollowing:
         state, best, tolerance = self.state, self.best, self.settings.tolerance
         record, least_doubt, idle, sharpenings = np.inf, np.inf, 0, 0
         ray: Point | None = None
-        last = MAX_ITERATIONS
+        last = min(MAX_ITERATIONS, self.settings.patience or MAX_ITERATIONS)
         for count in itertools.count(1):
             length, point, measures = self._take(state.step)
             # The gap can be small through cancellation, while x'z shows how far the objective may still move.

@@ -13,8 +13,8 @@ from solver_core.engines.protocol import BestPoint, Monitor, Outcome, ray_outcom
 DEFAULT_PATIENCE = 200_000
 # A descent is judged every few steps. It ends once its gradient is this share of the multiplier's move.
 JUDGE_EVERY, ACCURACY = 5, 0.2
-# Rounds in a row without a better error that end a run.
-STALL = 40
+# A run ends after this many rounds, and steps, without a better error.
+IDLE_ROUNDS, IDLE_STEPS = 40, 2000
 # A round is sound if the multiplier is outside its cone by less than this share of its move.
 SOUND = 0.3
 
@@ -29,8 +29,8 @@ class Rounds:
         side, lagrangian, monitor = self.side, self.lagrangian, self.monitor
         first, forecast = monitor.iteration, Forecast(self.settings.tolerance, self.settings.rival)
         last = first + (self.settings.patience or monitor.max_iterations or DEFAULT_PATIENCE)
-        factors, record, idle, points = side.factors, np.inf, 0, list[Point]()
-        while not monitor.stop_reason and monitor.iteration < last and idle < STALL:
+        factors, points, record, idle, improved = side.factors, list[Point](), np.inf, 0, first
+        while not monitor.stop_reason and monitor.iteration < last:
             side.prepare()
             descent = Descent(lagrangian, factors)
             steps = self._descend(descent)
@@ -45,8 +45,11 @@ class Rounds:
                 return outcome
             self.best.offer(point, measures)
             factors, points = [review.factor for review in reviews], [*points[-1:], point]
-            record, idle = (measures.worst, 0) if measures.worst < 0.9 * record else (record, idle + 1)
-            if forecast.should_yield(monitor.iteration - first, self.best.error):
+            idle += 1
+            if measures.worst < 0.9 * record:
+                record, idle, improved = measures.worst, 0, monitor.iteration
+            is_stalled = idle >= IDLE_ROUNDS and monitor.iteration >= improved + IDLE_STEPS
+            if is_stalled or forecast.should_yield(monitor.iteration - first, self.best.error):
                 break
             is_sound = norm(shortfall) < SOUND * moved
             self.accuracy = min(ACCURACY, 1.5 * self.accuracy) if is_sound else max(ACCURACY / 20, self.accuracy / 2)

@@ -1,0 +1,92 @@
+"""The kind `average`."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from solver_core.arrays import power_of_two
+from solver_core.certificates.text import certificate_out, safe_objective
+from solver_core.kinds import wording
+from solver_core.polynomial.exact import Rational, binary, to_float
+from solver_core.schema.result import Result
+from solver_core.search.orbits import Averages, Met
+from solver_core.search.simulation import Simulator
+from solver_core.statement.trajectories import LongTimeAverage
+from solver_core.strategy.attempt import Attempt
+from solver_core.strategy.context import Context
+from solver_core.strategy.ladder import Goal, climb
+
+# A bound is tight if a trajectory comes this near to it, relative to its size. Simulation gives about these digits.
+TIGHT = 1e-4
+# A state's size counts only if it is at least this share of the largest, as a state that dies out has none.
+LEAST_SIZE = 1e-4
+
+
+def solve_average(model: LongTimeAverage, context: Context) -> Result:
+    sign, simulator = 1 if model.is_maximum else -1, Simulator(model.flow)
+    with context.timed("simulate"):
+        averages = Averages(simulator, model.region)
+        met = averages.highest(model.quantity.scaled(sign))
+        met = met and met._replace(value=sign * met.value + 0.0)
+        model = replace(model, sign=simulator.denominator_sign(averages.starts))
+    answer = partial(_report, model, met, context)
+
+    def is_reached(best: Attempt) -> bool:
+        is_last = best.program.order >= (model.orders[-1] or 0)
+        is_optimal = best.finding == "optimal" and not best.gives_way(context.options.tolerance)
+        return best.accepted and (_is_tight(best, met) or (is_last and is_optimal))
+
+    programs = (model.program(order, _scale(model, averages.sizes)) for order in model.orders)
+    goal = Goal(programs, is_reached, may_raise_order=model.orders == [None], answer=answer)
+    return answer(climb(goal, context))
+
+
+def _scale(model: LongTimeAverage, sizes: np.ndarray) -> dict[int, Rational]:
+    """The frame must hold the attractor, or the solution is false on it."""
+    angles = {angle.state for angle in model.flow.angles}
+    counted = {v: size for v, size in enumerate(sizes.tolist()) if size > LEAST_SIZE * max(1.0, sizes.max())}
+    return {v: binary(power_of_two(size / 1.5)) for v, size in counted.items() if v not in angles}
+
+
+def _is_tight(attempt: Attempt, met: Met | None) -> bool:
+    return met is not None and abs(to_float(attempt.objective) - met.value) <= TIGHT * (1 + abs(met.value))
+
+
+def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: Attempt) -> Result:
+    side, best, fields = "at most" if model.is_maximum else "at least", "highest" if model.is_maximum else "lowest", {}
+    bound = safe_objective(attempt.program, attempt.proof) if attempt.proof else None
+    seen = "No bounded trajectory was found in the set."
+    if met is not None:
+        # A finite stretch of a trajectory can exceed the bound on its limit by a little.
+        value = (
+            met.value if bound is None or not attempt.accepted else (min if model.is_maximum else max)(met.value, bound)
+        )
+        fields = _met_fields(model, met, value)
+        seen = f"The {best} found is {value:.8g}, {'at an equilibrium' if met.is_equilibrium else 'by simulation'}."
+    if attempt.finding == "infeasible":
+        opening = "No bound has a certificate of this degree and order"
+        closing = f"{seen} Try another degree, or a set that holds the trajectories."
+        return wording.impossible("no_certificate", opening, closing, attempt, context, **fields)
+    if attempt.finding == "unbounded":
+        advice = "There may be no trajectory that stays in the set."
+        return wording.undecided(attempt, context, f"Every bound seems to hold. {advice}", **fields)
+    if attempt.proof is not None:
+        with context.timed("recover"):
+            certificate = certificate_out(attempt.program, attempt.proof)
+        certificate.values |= model.choices()
+        fields |= {"certificate": certificate, "objective": bound, "values": {"V": certificate.values["V"]}}
+    if not attempt.accepted or bound is None:
+        return wording.undecided(attempt, context, seen, **fields)
+    shown, tight = wording.at_least(bound) if model.is_maximum else wording.at_most(bound), _is_tight(attempt, met)
+    message = (
+        f"The long-time average is {side} {shown} on every bounded trajectory{' in the set' * bool(model.region)}. "
+    )
+    message += seen if tight else f"{seen} {context.why_cut_short('A higher degree may narrow the gap.')}"
+    return wording.result("solved", message, attempt, context, tight=tight, **fields)
+
+
+def _met_fields(model: LongTimeAverage, met: Met, value: float) -> dict[str, Any]:
+    point = dict(zip(model.variables, (met.point + 0.0).tolist(), strict=False))
+    return {"lower_bound" if model.is_maximum else "upper_bound": value, "best_point": point}

@@ -1,0 +1,71 @@
+"""sin and cos of whole multiples of states, as polynomials in each state's own sine and cosine."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from solver_core.errors import InvalidRequest
+from solver_core.polynomial import irrational
+from solver_core.polynomial.budget import Budget
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational
+from solver_core.polynomial.printer import polynomial_text
+
+
+class Angle(NamedTuple):
+    """The variables `sine` and `cosine` are those of the state less the offset."""
+
+    state: int
+    sine: int
+    cosine: int
+    offset: Rational
+
+    @property
+    def turn(self) -> Polynomial:
+        return Polynomial.monomial(self.state) - Polynomial.constant(self.offset)
+
+
+class Angles:
+    """A state gets its two variables when it is first used as an angle. They are numbered from `first`."""
+
+    def __init__(self, states: int, first: int, offsets: Mapping[int, Rational] | None = None) -> None:
+        self.states, self.first, self.offsets = states, first, offsets or {}
+        self.by_state: dict[int, Angle] = {}
+
+    @classmethod
+    def holding(cls, angles: Sequence[Angle]) -> "Angles":
+        """Just these, and no further ones."""
+        fixed = cls(0, 0)
+        fixed.by_state = {angle.state: angle for angle in angles}
+        return fixed
+
+    def names(self, names: Sequence[str]) -> list[str]:
+        turns = [polynomial_text(angle.turn, names) for angle in self.by_state.values()]
+        return [f"{function}({turn})" for turn in turns for function in ("sin", "cos")]
+
+    def _angle(self, state: int) -> Angle:
+        if state not in self.by_state:
+            if not 0 <= state < self.states:
+                raise InvalidRequest("only a state can be an angle, and not a parameter or another sine")
+            sine = self.first + 2 * len(self.by_state)
+            self.by_state[state] = Angle(state, sine, sine + 1, self.offsets.get(state, ZERO))
+        return self.by_state[state]
+
+    def expand(self, function: str, argument: Polynomial, budget: Budget) -> Polynomial:
+        """By the addition theorems, one whole turn of one state at a time."""
+        multiples = {monomial[0]: c for monomial, c in argument.terms.items() if monomial}
+        if argument.degree > 1 or any(isinstance(c, irrational.Irrational) or c.q != 1 for c in multiples.values()):
+            raise InvalidRequest(
+                f"{function} needs a sum of whole multiples of states and a constant, as in 2*a - b + 1"
+            )
+        budget.require_room(0, int(min(sum(abs(c.p) for c in multiples.values()), 10**9)))
+        angles = {self._angle(state): int(multiple.p) for state, multiple in sorted(multiples.items())}
+        phase = sum((multiple * angle.offset for angle, multiple in angles.items()), argument.constant_term)
+        sine, cosine = Polynomial.constant(irrational.sin(phase)), Polynomial.constant(irrational.cos(phase))
+        for angle, multiple in angles.items():
+            s = Polynomial.monomial(angle.sine).scaled(1 if multiple > 0 else -1)
+            c = Polynomial.monomial(angle.cosine)
+            for _ in range(abs(multiple)):
+                sine, cosine = (
+                    budget.multiply(sine, c) + budget.multiply(cosine, s),
+                    budget.multiply(cosine, c) - budget.multiply(sine, s),
+                )
+        return sine if function == "sin" else cosine

@@ -1,0 +1,106 @@
+"""Proves the sets that the alternation finds: the first, then whenever it pays, and at last the largest."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from flint import fmpq
+
+from solver_core.deadline import OutOfTime
+from solver_core.errors import LimitExceeded
+from solver_core.polynomial.exact import Polynomial, Rational, to_float
+from solver_core.statement.attraction import Attraction
+from solver_core.strategy.alternation import Alternation, Estimate, extra_orders
+from solver_core.strategy.attempt import Attempt
+from solver_core.strategy.context import Context
+from solver_core.strategy.first_ellipsoid import Start
+from solver_core.strategy.ladder import Goal, climb
+
+# The levels at which a set is put to the proof, in turn.
+LEVELS = (fmpq(1), fmpq(995, 1000), fmpq(95, 100), fmpq(1, 2))
+# A set is proved along the way once its width has grown by this share, and the proofs so far have taken less than
+# the second share of the time.
+WORTH_A_PROOF, PROVING_SHARE = 0.005, 0.3
+# Without a time limit, no round begins after this many seconds.
+PATIENCE = 120.0
+
+
+@dataclass(frozen=True)
+class Proved:
+    model: Attraction
+    function: Polynomial
+    # None for the whole space.
+    level: Rational | None
+    volume: float | None
+    attempt: Attempt
+
+
+class Growth:
+    def __init__(self, model: Attraction, start: Start, context: Context, keep: Callable[[Proved], None]) -> None:
+        self.model, self.start, self.context, self.keep = model, start, context, keep
+        self.proved: Proved | None = None
+        self.failure: Attempt | None = None
+        self.rounds, self._proving_seconds = 0, 0.0
+
+    def run(self) -> Proved | None:
+        alternation, monitor = Alternation(self.model, self.start, self.context), self.context.monitor
+        if everything := self._whole_space(alternation):
+            return everything
+        best: Estimate | None = None
+        try:
+            for estimate in self._estimates(alternation):
+                self.rounds += 1
+                best = estimate if best is None or estimate.volume > best.volume else best
+                monitor.announce(order=max(estimate.orders), round=self.rounds, volume=best.volume)
+                if self._is_worth_a_proof(best):
+                    self._prove(best, LEVELS[:1] if self.proved else LEVELS)
+                if self.context.options.time_limit is None and monitor.elapsed > PATIENCE:
+                    self.context.warn(f"The set was still growing after {PATIENCE:g} s. A time_limit gives it longer.")
+                    break
+            if best is not None and (self.proved is None or self.proved.function is not best.function):
+                self._prove(best, LEVELS)
+        except OutOfTime:
+            if self.proved is None:
+                raise
+        except LimitExceeded as error:
+            if self.proved is None:
+                raise
+            self.context.warn(f"Not every order was tried: {error.mistakes[0].detail}.")
+        self.context.was_cut_short = monitor.stop_reason is not None
+        return self.proved
+
+    def _estimates(self, alternation: Alternation) -> Iterator[Estimate]:
+        extras = extra_orders(self.model)
+        for extra in extras:
+            yield from alternation.rounds(extra, is_last=extra == extras[-1])
+
+    def _is_worth_a_proof(self, estimate: Estimate) -> bool:
+        proved = (self.proved and self.proved.volume) or 0.0
+        has_grown = estimate.volume > proved * (1 + WORTH_A_PROOF) ** len(self.model.flow.states)
+        return has_grown and self._proving_seconds < PROVING_SHARE * self.context.monitor.elapsed
+
+    def _prove(self, estimate: Estimate, levels: tuple[Rational, ...]) -> None:
+        started = self.context.monitor.elapsed
+        for level in levels:
+            # At a lower level the set is at least this large, where V grows like a square or faster.
+            volume = estimate.volume * to_float(level) ** (len(self.model.flow.states) / 2)
+            if self.context.monitor.stop_reason or (self.proved and volume <= (self.proved.volume or 0)):
+                break
+            if proved := self._attempt(estimate.model, estimate.function, level, estimate.orders):
+                self.proved = replace(proved, volume=volume)
+                self.keep(self.proved)
+                break
+        self._proving_seconds += self.context.monitor.elapsed - started
+
+    def _whole_space(self, alternation: Alternation) -> Proved | None:
+        if self.model.flow.periodic or self.model.region or (function := alternation.global_function()) is None:
+            return None
+        return self._attempt(alternation.model, function, None, None)
+
+    def _attempt(
+        self, model: Attraction, function: Polynomial, level: Rational | None, orders: list[int] | None
+    ) -> Proved | None:
+        """With half the margins, which leaves the proof room."""
+        model = replace(model, floor=model.floor / 2, rate=model.rate / 2)
+        attempt = climb(Goal([model.program(function, level, orders)]), self.context)
+        self.failure = self.failure if attempt.accepted else attempt
+        return Proved(model, function, level, None, attempt) if attempt.accepted else None
