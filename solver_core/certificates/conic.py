@@ -21,6 +21,8 @@ def _symmetrised(data: UserData, vector: Array) -> Array:
 
 
 def _block_violation(entries: Array, order: int, packed: bool) -> float:
+    if not entries.any():
+        return 0.0
     if packed:
         matrix = np.zeros((order, order))
         matrix[np.tri(order, dtype=bool).T] = entries * np.sqrt(0.5)
@@ -57,6 +59,8 @@ def _verdict(errors: dict[str, float], tolerance: float) -> Check:
 
 def _worst_cone(standard: ConicProblem, vector: Array, dual: bool) -> float:
     """The largest violation of one cone beside that cone's own entries, on equilibrated data."""
+    if not vector.any():
+        return 0.0
     cones, scaling = standard.cones, equilibrate(standard)
     balanced = vector * scaling.columns if dual else vector / scaling.columns
     unit = min(1.0, largest(standard.c * scaling.columns if dual else standard.b * scaling.rows)) or 1.0

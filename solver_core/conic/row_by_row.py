@@ -32,6 +32,8 @@ class RowByRow:
         )
 
     def dual(self, residual: Array, y: Array) -> float:
+        if not residual.any():
+            return 0.0
         return (
             largest(residual / (self.column_sizes + WEIGHT_OF_TERMS * self._by_cone(np.abs(y) @ self.absolute)))
             / ALLOWANCE

@@ -1,5 +1,6 @@
 """Conic data as the user gave it, and its standard form."""
 
+import contextlib
 import struct
 from dataclasses import dataclass
 
@@ -85,15 +86,24 @@ def _sparse(matrix: SparseMatrix) -> Sparse:
     if not len(matrix.rows) == len(matrix.cols) == len(matrix.values):
         lengths = f"{len(matrix.rows)}, {len(matrix.cols)} and {len(matrix.values)}"
         raise InvalidRequest(f"rows, cols and values must have one length, not {lengths}", "/problem/A")
-    indices = [_as_array(axis, "i") for axis in (matrix.rows, matrix.cols)]
-    for name, index, size in zip(("rows", "cols"), indices, matrix.shape, strict=True):
-        if index.max(initial=-1) >= size:
-            k = int(np.argmax(index >= size))
-            detail = f"index {index[k]} is out of range: A has {size} {name}, counted from 0"
-            raise InvalidRequest(detail, f"/problem/A/{name}/{k}")
+    indices = [
+        _indices(getattr(matrix, name), name, size) for name, size in zip(("rows", "cols"), matrix.shape, strict=True)
+    ]
     a = scipy.sparse.csr_array((_as_array(matrix.values, "d"), indices), shape=matrix.shape)
     a.eliminate_zeros()
     return a
+
+
+def _indices(given: list[int], name: str, size: int) -> Array:
+    with contextlib.suppress(struct.error):
+        indices = _as_array(given, "i")
+        if not given or 0 <= indices.min() <= indices.max() < size:
+            return indices
+    k = next(k for k, index in enumerate(given) if not 0 <= index < size)
+    shown = given[k] if abs(given[k]) < 2**63 else "of that size"
+    raise InvalidRequest(
+        f"index {shown} is out of range: A has {size} {name}, counted from 0", f"/problem/A/{name}/{k}"
+    )
 
 
 def _dense(rows: list[list[float]], columns: int) -> Sparse:

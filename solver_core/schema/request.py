@@ -206,8 +206,9 @@ class SparseMatrix(Closed):
     """Entries counted from 0. Repeats add up."""
 
     shape: tuple[Count, Count]
-    rows: Indices
-    cols: Indices
+    # Their range is checked once they are arrays, which is far quicker.
+    rows: Annotated[list[Annotated[int, Strict()]], WHOLE_LIST]
+    cols: Annotated[list[Annotated[int, Strict()]], WHOLE_LIST]
     values: Reals
 
 

@@ -88,6 +88,7 @@ def _exposing_signs(problem: ConicProblem) -> Array:
     is_diagonal[curved : curved + sum(cones.second_order)] = 0
     traces = problem.a @ is_diagonal
     rows = np.flatnonzero((problem.b == 0) & (traces != 0))
+    rows = rows[problem.a.indices[problem.a.indptr[rows]] >= cones.free]
     if not len(rows):
         return signs
     a, traces = problem.a[rows], traces[rows]

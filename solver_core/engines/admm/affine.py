@@ -73,20 +73,19 @@ def _cholesky(matrix: Array) -> Solver:
 
 
 def _capacitance(diagonal: Array, narrow: Sparse) -> tuple[Sparse, Solver]:
-    """D^-1 B, and a solver for I + B'D^-1 B."""
-    weighted = narrow.copy()
-    weighted.data /= np.repeat(diagonal, np.diff(narrow.indptr))
-    matrix, width = narrow.T.tocsr() @ weighted, narrow.shape[1]
+    """B'D^-1, and a solver for I + B'D^-1 B."""
+    transposed = narrow.T.tocsr()
+    transposed.data /= diagonal[transposed.indices]
+    matrix, width = transposed @ narrow, narrow.shape[1]
     if width > 200 and matrix.nnz < 8 * width:
-        return weighted, qdldl.Solver(scipy.sparse.csc_matrix(matrix + scipy.sparse.eye_array(width))).solve
+        return transposed, qdldl.Solver(scipy.sparse.csc_matrix(matrix + scipy.sparse.eye_array(width))).solve
     dense = matrix.toarray()
     dense.flat[:: width + 1] += 1
-    return weighted, _cholesky(dense)
+    return transposed, _cholesky(dense)
 
 
 def _woodbury(diagonal: Array, narrow: Sparse) -> Solver:
-    weighted, inner = _capacitance(diagonal, narrow)
-    transposed = weighted.T.tocsr()
+    transposed, inner = _capacitance(diagonal, narrow)
     weighted = transposed.T
     return lambda right: right / diagonal - weighted @ inner(transposed @ right)
 
@@ -94,8 +93,8 @@ def _woodbury(diagonal: Array, narrow: Sparse) -> Solver:
 def _bordered_woodbury(diagonal: Array, narrow: Sparse, weak: Array) -> Solver:
     """Rows with no column of their own cannot be divided out, and get a small Schur complement."""
     strong_diagonal, border = np.where(weak, np.inf, diagonal), narrow[weak].toarray()
-    weighted, inner = _capacitance(strong_diagonal, narrow)
-    transposed = weighted.T
+    transposed, inner = _capacitance(strong_diagonal, narrow)
+    weighted = transposed.T
     reach = np.column_stack([inner(row) for row in border])
     outer = _cholesky(border @ reach + np.diag(diagonal[weak]))
 

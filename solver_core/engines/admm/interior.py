@@ -35,7 +35,7 @@ def aim_at_interior(splitting: Splitting, settings: Settings, monitor: Monitor) 
                 affine = splitting.onto_affine(2 * x - v)
                 v = v + RELAXATION * (affine - x)
             point = Point((affine if inside else x) * splitting.scaling.columns, origin.y, origin.z)
-            measures = problem.measure(point)
+            measures = problem.measure(point, nearly_met=settings.tolerance)
             monitor.advance()
             monitor.report(measures, point)
             if measures.worst <= settings.tolerance and (inside or not splitting.projector.is_approximate):

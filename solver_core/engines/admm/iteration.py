@@ -19,7 +19,7 @@ from solver_core.engines.forecast import Forecast
 from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Progress, Settings, ray_outcome
 
 DEFAULT_PATIENCE = 100_000
-RELAXATION, MEMORY = 1.7, 20
+RELAXATION, MEMORY = 1.7, 30
 MEASURE_EVERY, TUNE_EVERY, RAYS_EVERY, EXACT_EVERY = 5, 10, 20, 100
 # Until this iteration the penalty follows the sizes of x and z, and afterwards their moves.
 SETTLED = 40
@@ -37,7 +37,7 @@ class Iteration:
         self.splitting, self.settings, self.monitor = splitting, settings, monitor
         self.problem = splitting.problem
         self.best, self.judge = BestPoint(self.problem), RayJudge(self.problem)
-        self.anderson = Anderson(len(self.problem.c), MEMORY if len(self.problem.c) < 1e6 else MEMORY // 2)
+        self.anderson = Anderson(len(self.problem.c), MEMORY if len(self.problem.c) < 1e6 else MEMORY // 3)
         self.size_at_last_look = np.inf
         self.balancings_left, self.next_tuning = tuning.BALANCINGS, float(TUNE_EVERY)
         self.next_ray_search: float = 2 * RAYS_EVERY

@@ -10,7 +10,7 @@ from solver_core.conic.problem import Point
 FIRST_PENALTY_RATIO, PENALTY_RATIO = 3.0, 12.0
 # Keeps axes on which x or z has died out from dictating the scaling.
 FLOOR = 1e-2
-BALANCINGS = 3
+BALANCINGS = 2
 # z must be 0 on the free columns. Unweighted, one such equation counts for nothing beside a block's thousands.
 FREE_WEIGHT = 10.0
 
