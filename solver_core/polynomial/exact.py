@@ -18,6 +18,7 @@ from solver_core.polynomial.irrational import Irrational
 Monomial = tuple[int, ...]
 Rational = Any  # flint.fmpq, or an Irrational where a request has constants such as sqrt(2)
 ZERO, ONE = fmpq(0), fmpq(1)
+FEW_SHIFTED = 2
 
 
 def to_float(value: Rational) -> float:
@@ -214,7 +215,11 @@ class Polynomial:
             return known[monomial]
 
         total: dict[Monomial, Rational] = {}
+        is_untouched = images.keys().isdisjoint
         for monomial, c in self.terms.items():
+            if is_untouched(monomial):
+                total[monomial] = total[monomial] + c if monomial in total else c
+                continue
             kept = tuple(i for i in monomial if i not in images)
             replaced = image(tuple(i for i in monomial if i in images)).terms.items()
             accumulate(total, ((tuple(sorted(kept + m)) if kept else m, c * d) for m, d in replaced))
@@ -223,7 +228,30 @@ class Polynomial:
     def shifted(self, centre: Mapping[int, Rational]) -> "Polynomial":
         """p(x + centre)"""
         moved = [v for v in self.variables if v in centre] if centre else ()
+        if len(moved) > FEW_SHIFTED and self.degree > 1:
+            return self._shifted_in_turn(moved, centre)
         return self.substituted({v: Polynomial({(v,): ONE, (): centre[v]}) for v in moved}) if moved else self
+
+    def _shifted_in_turn(self, moved: Sequence[int], centre: Mapping[int, Rational]) -> "Polynomial":
+        """One variable at a time, so that like terms merge before the next variable multiplies them."""
+        total, holding = dict(self.terms), {v: list[Monomial]() for v in moved}
+        for monomial in total:
+            for v in holding.keys() & monomial:
+                holding[v].append(monomial)
+        for v in moved:
+            for monomial, c in [(monomial, total[monomial]) for monomial in holding.pop(v)]:
+                start, power = monomial.index(v), monomial.count(v)
+                for dropped in range(1, power + 1):
+                    # The binomial coefficient grows along with the power of the shift.
+                    c = c * centre[v] if power == 1 else c * centre[v] * fmpq(power + 1 - dropped, dropped)
+                    lower = monomial[:start] + monomial[start + dropped :]
+                    if lower in total:
+                        total[lower] += c
+                    else:
+                        total[lower] = c
+                        for other in holding.keys() & lower:
+                            holding[other].append(lower)
+        return Polynomial(total)
 
     def quotient(self, divisor: "Polynomial") -> "Polynomial | None":
         """The q with self = q × divisor, if long division finds one."""

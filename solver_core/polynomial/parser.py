@@ -23,6 +23,7 @@ from solver_core.polynomial.spellings import RELATIONS, is_name, is_number
 from solver_core.polynomial.tokens import END, Tokens
 from solver_core.schema.validation import suggestion
 
+_DIGITS = frozenset("0123456789")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 # What may divide. In "fractions" a/b c is (a/b) c for a constant b; in "dynamics" it is always refused.
 Division = Literal["constants", "fractions", "dynamics"]
@@ -130,6 +131,9 @@ class Parser:
                     product.coefficient = -product.coefficient
             if token in variables and not dividing and items[self.index + 1] in ("*", "+", "-", END):
                 product.indices.append(variables[token])
+                self.index += 1
+            elif token[:1] in _DIGITS and not dividing and items[self.index + 1] == "*":
+                product.coefficient = self._bounded(product.coefficient * self._number(token))
                 self.index += 1
             else:
                 divisor = self._factor(product, dividing)

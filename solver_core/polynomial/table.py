@@ -97,7 +97,11 @@ class Terms:
         if any(p.has_unknowns for p in polynomials):
             unknowns = np.array([-1 - m[0] if m and m[0] < 0 else KNOWN for m in monomials], np.intp)
             monomials = [m[1:] if m and m[0] < 0 else m for m in monomials]
-        values = np.fromiter((to_float(c) for p in polynomials for c in p.terms.values()), float, len(monomials))
+        exact = [c for p in polynomials for c in p.terms.values()]
+        try:
+            values = np.fromiter(map(float, exact), float, len(exact))
+        except OverflowError:
+            values = np.fromiter(map(to_float, exact), float, len(exact))
         return cls(monomial_rows(monomials), values, unknowns)
 
     @classmethod

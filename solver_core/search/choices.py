@@ -40,7 +40,7 @@ class Choices:
     def alternatives(self, count: int) -> Array:
         """A row of values for each variable, filled up with repeats. Every variable must be a choice of values."""
         width = max(map(len, self.values.values()))
-        return np.array([np.resize(self.values[v], width) for v in range(count)])
+        return np.array([(self.values[v].tolist() * width)[:width] for v in range(count)])
 
     def neighbours(self, point: Array) -> Array:
         """The points that differ in one choice, one a column."""

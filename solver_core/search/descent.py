@@ -19,6 +19,7 @@ DEPENDENT = 1e-9
 MOST_DESCENTS, MOST_EVALUATIONS = 24, 3e7
 # A walk among choices makes at most this many changes for each variable.
 MOST_CHANGES = 4
+MOST_LONG_WALKS = 2
 # A point counts as lower by this much, in an objective of size 1.
 LOWER = 1e-10
 # A descent that gets this far from the unit box has diverged.
@@ -61,6 +62,10 @@ class Landscape:
             return starts[:, :1]
         if not self.constraints.count and len(starts) <= DENSE_VARIABLES:
             return self._newton(starts)
+        if len(starts) > DENSE_VARIABLES and len(self.choices.values) == len(starts):
+            # Each walk is long, and the starts that round best end best.
+            rounded = np.column_stack([self.choices.nearest(start)[0] for start in starts.T] or [starts])
+            starts = starts[:, np.argsort(self.objective(rounded)[0])[:MOST_LONG_WALKS]]
         ends = [end for start in starts.T if (end := self._from(start)) is not None]
         return np.array(ends).reshape(-1, len(starts)).T
 

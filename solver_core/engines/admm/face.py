@@ -23,6 +23,9 @@ from solver_core.engines.protocol import Monitor, Outcome, Settings
 PATIENCE = 30
 MEASURE_EVERY = 5
 RANK_TOLERANCE = 1e-8
+# Padding moves the minimiser, so the padded face may be missed by a little. The distance is then at its floor once
+# the gradient is this share of it.
+AT_THE_FLOOR = 0.1
 
 
 class Face:
@@ -91,7 +94,10 @@ def finish_on_face(splitting: Splitting, x: Array, y: Array, settings: Settings,
         if monitor.stop_reason or (count % PATIENCE == 0 and not least < 0.9 * record):
             break
         record = least if count % PATIENCE == 0 else record
-        affine = search.next_point(affine, affine - splitting.onto_affine(x), distance**2)
+        gradient = affine - splitting.onto_affine(x)
+        if on_boundary is flat and norm(gradient) < AT_THE_FLOOR * distance:
+            break
+        affine = search.next_point(affine, gradient, distance**2)
     if on_boundary is None:
         return None
     projector.is_rough = False
