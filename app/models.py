@@ -15,6 +15,8 @@ class Stage(BaseModel):
     phase: str = Field("solve", description="As in a result's `timing`, or `store`")
     order: int | None = Field(None, description="The order that is being tried")
     bound: float | None = Field(None, description="The objective of the best proved result so far")
+    round: int | None = Field(None, description="region_of_attraction: the round of the alternation")
+    volume: float | None = Field(None, description="region_of_attraction: the volume that it has reached")
 
 
 class ProgressRow(Stage):
@@ -54,6 +56,23 @@ class History(BaseModel):
     residuals: list[ProgressRow]
 
 
+class View(BaseModel):
+    """An element is [tag, attributes, *children], and a child is an element or text."""
+
+    problem: list[Any] | None
+    answer: list[Any] | None
+    proof: list[Any] | None
+
+
+class Plot(BaseModel):
+    figure: list[Any] = Field(description="An SVG element, in the form of a view's")
+    axes: list[str]
+    at: dict[str, float] = Field(description="Where the other variables are held")
+    variables: list[str] = Field(description="Those that can be axes")
+    show: str | None
+    shows: list[str] = Field(description="What else could be shown")
+
+
 class ProblemError(BaseModel):
     pointer: str = Field(description="A JSON pointer into the request")
     detail: str
@@ -77,7 +96,7 @@ def job_document(record: dict[str, str], prefix: str = "") -> dict[str, Any]:
         return datetime.fromtimestamp(float(record[field]), UTC) if field in record else None
 
     path = f"{prefix}/v1/jobs/{record['id']}"
-    parts = ("result", "residuals", "events", "request", "conic", "cancel")
+    parts = ("result", "residuals", "events", "request", "conic", "proof", "cancel")
     return {
         "id": record["id"],
         "name": record.get("name"),

@@ -12,11 +12,11 @@ from fastapi.responses import StreamingResponse
 from app import openapi, submission
 from app.errors import ApiError
 from app.jobs import Content, Jobs, Record
-from app.models import History, Job, JobPage, State, job_document
+from app.models import History, Job, JobPage, Plot, State, View, job_document
 from app.readers.pools import Readers, Reply
 from app.spool import Spool
 from solver_core.schema import request as schema
-from solver_core.schema.result import Check, Estimate, Result
+from solver_core.schema.result import PROOF_SUFFIXES, Check, Estimate, ProofFormat, Result
 from worker.logs import log
 from worker.pieces import PIECE_BYTES
 from worker.store import LIVE_STATES, STORE_ERRORS
@@ -71,6 +71,12 @@ def _document(request: Request, record: Record) -> dict[str, Any]:
 
 async def _record(request: Request, job_id: str) -> Record:
     return await _jobs(request).get(request.scope["owner"], job_id)
+
+
+def _not_ended(job_id: str, state: str) -> ApiError:
+    return ApiError(
+        409, f"The job is {state}, so it has no result yet. Wait for it with GET /v1/jobs/{job_id}?wait=60."
+    )
 
 
 async def _body(request: Request) -> Spool:
@@ -159,9 +165,7 @@ async def get_job(request: Request, job_id: str, wait: Wait = None, prefer: Pref
 async def get_result(request: Request, job_id: str) -> Response:
     """The result. 409 until the job has ended."""
     if (state := (await _record(request, job_id))["state"]) in LIVE_STATES:
-        raise ApiError(
-            409, f"The job is {state}, so it has no result yet. Wait for it with GET /v1/jobs/{job_id}?wait=60."
-        )
+        raise _not_ended(job_id, state)
     return _streamed(await _jobs(request).result(job_id))
 
 
@@ -224,6 +228,50 @@ async def get_conic(request: Request, job_id: str, format: Literal["json", "sdpa
     return _spooled(content, "text/plain", {"Content-Disposition": f'attachment; filename="{job_id}.dat-s"'})
 
 
+async def _with_result(request: Request, job_id: str, is_needed: bool = True) -> Spool:
+    """The job's request, and its result if it has ended, as one document for a reader."""
+    state, jobs = (await _record(request, job_id))["state"], _jobs(request)
+    if is_needed and state in LIVE_STATES:
+        raise _not_ended(job_id, state)
+    body = await Spool.of((await jobs.content(job_id, "request")).stream(b'{"request":'))
+    if state not in LIVE_STATES:
+        async for piece in (await jobs.result(job_id)).stream(b',"result":'):
+            body.write(piece)
+    body.write(b"}")
+    return body
+
+
+@router.get("/jobs/{job_id}/proof", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def get_proof(request: Request, job_id: str, format: ProofFormat = "python") -> Response:
+    """The proof of `nonnegative`, `minimize` or `maximize` as a file that is checked without Squarely, or as LaTeX."""
+    header, content = await _readers(request).call("proof", await _with_result(request, job_id), format=format)
+    if "no_proof" in header:
+        raise ApiError(409, f"There is no proof file: {header['no_proof']}.")
+    # Coq takes a file's name for a module's, which must start with a letter.
+    name = f"proof_{job_id[:8]}{PROOF_SUFFIXES[format]}"
+    return _spooled(content, "text/plain", {"Content-Disposition": f'attachment; filename="{name}"'})
+
+
+@router.get("/jobs/{job_id}/view", response_model=View)
+async def get_view(request: Request, job_id: str) -> Response:
+    """The problem, the answer and the proof, typeset. Until the job has ended, only the problem."""
+    return _spooled((await _readers(request).call("view", await _with_result(request, job_id, is_needed=False)))[1])
+
+
+@router.get("/jobs/{job_id}/plot", response_model=Plot | None)
+async def get_plot(
+    request: Request,
+    job_id: str,
+    axis: Annotated[list[str], Query(max_length=2, description="The variables to draw")] = [],  # noqa: B006
+    at: Annotated[list[str], Query(description="NAME=VALUE, for each variable that is held")] = [],  # noqa: B006
+    show: Annotated[str | None, Query(description="program: the polynomial to draw")] = None,
+    width: Annotated[int, Query(ge=240, le=2000)] = 560,
+) -> Response:
+    """A picture of the result, or null if there is nothing to draw."""
+    body = await _with_result(request, job_id)
+    return _spooled((await _readers(request).call("plot", body, axes=axis, at=at, show=show, width=width))[1])
+
+
 @router.post("/jobs/{job_id}/cancel", response_model=Job)
 async def cancel(request: Request, job_id: str) -> Response:
     """Stop a job and keep its best iterate. A job that has ended stays as it is."""
@@ -248,5 +296,5 @@ async def validate(request: Request) -> Response:
 
 @router.post("/verify", response_model=Check, openapi_extra=openapi.VERIFICATION_BODY)
 async def verify(request: Request) -> Response:
-    """Check a certificate against a problem, with no solver."""
+    """Check a result, or a certificate against a problem, with no solver."""
     return _spooled((await _readers(request).call("verify", await _body(request)))[1])

@@ -33,6 +33,10 @@ class LimitExceeded(InvalidRequest):
         super().__init__(f"{what}, past the limit {limit} = {value:.12g}", pointer, limit=limit)
 
 
+class NoProof(InvalidRequest):
+    """A proof file was asked for, but the result holds no proof that could be written in it."""
+
+
 def pointer_to(*steps: str | int) -> str:
     return "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in steps)
 

@@ -81,6 +81,13 @@ def _stated(program: SosProgram, model: Any) -> SosProgram:
     return replace(program, warnings=model.warnings, statement=model.statement)
 
 
+def statement_of(request: dict[str, Any], limits: Limits) -> dict[str, Any]:
+    """A polynomial problem as it is read."""
+    problem = validated(Request, request).problem
+    with np.errstate(all="ignore"):
+        return {} if isinstance(problem, Conic) else _first_program(problem, limits).statement or {}
+
+
 class Inspection:
     """Construction finds every mistake and passed limit that can be found cheaply. `conic` compiles on demand."""
 
@@ -117,6 +124,9 @@ class Inspection:
         )
         if self.program is not None:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
+            if "dynamics" in (statement := self.program.statement or {}):
+                # Without the parameters, sines and cosines, which the program has as variables too.
+                estimate.variables = statement["variables"]
             estimate.statement = self.program.statement
             estimate.order = self.program.order
             if len(self.program.variables) <= 2 and estimate.kind in (

@@ -66,20 +66,28 @@ def solve(
     options, problem = request.options, request.problem
     monitor = Monitor(on_progress, options.max_iterations, options.time_limit, *resume_from, watcher)
     start = warm_start.iterate if isinstance(warm_start, Result) else warm_start
-    context = Context(options, limits or Limits(), monitor, start, started=started, is_watched=watcher is not None)
+    is_watched = watcher is not None and watcher.wants_interim
+    context = Context(options, limits or Limits(), monitor, start, started=started, is_watched=is_watched)
     if options.warm_start and start is None:
         context.warn("The warm start was not used: no iterate of that job is at hand.")
     _keep_large_blocks_on_the_heap()
     # Overflow is an expected event in a search or a diverging run, and ends as a failed check.
     with np.errstate(all="ignore"), one_thread_pool(), _fewer_collections():
-        try:
-            with enforced(monitor.is_overdue):
-                return context.completed(_answer(problem, context))
-        except OutOfTime:
-            reason: StopReason = "cancelled" if monitor.cancelled else "time_limit"
-            if context.interim:
-                return cut_short(context.interim(), reason)
-            return context.completed(cut_short(None, reason, monitor.stage.phase))
+        result = _in_time(problem, context)
+    result._problem = problem
+    return result
+
+
+def _in_time(problem: PolynomialProblem | Conic, context: Context) -> Result:
+    monitor = context.monitor
+    try:
+        with enforced(monitor.is_overdue):
+            return context.completed(_answer(problem, context))
+    except OutOfTime:
+        reason: StopReason = "cancelled" if monitor.cancelled else "time_limit"
+        if context.interim:
+            return cut_short(context.interim(), reason)
+        return context.completed(cut_short(None, reason, monitor.stage.phase))
 
 
 def _answer(problem: PolynomialProblem | Conic, context: Context) -> Result:

@@ -30,6 +30,9 @@ class Stage(NamedTuple):
 class Watcher:
     """Subclass this, and pass it to `solve`."""
 
+    # Making interim results takes time, which a watcher that has no use for them can save.
+    wants_interim = True
+
     def on_stage(self, stage: Stage) -> None:
         """Something in the stage has changed."""
 

@@ -1,4 +1,7 @@
-"""Squarely's Python client. Names load on first use, which keeps the command line quick to start."""
+"""Squarely from Python: `minimize` and its kin solve in this process, and a `Client` on a service.
+
+Names load on first use, which keeps the command line quick to start.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -19,6 +22,19 @@ if TYPE_CHECKING:
     from solver_core.schema.result import Result
     from squarely.client.client import Client
     from squarely.client.job import Job, Progress
+    from squarely.in_process import (
+        average,
+        barrier,
+        conic,
+        lyapunov,
+        maximize,
+        minimize,
+        nonnegative,
+        program,
+        region_of_attraction,
+        solve,
+        verify,
+    )
 
 __all__ = [
     "ApiError",
@@ -34,13 +50,28 @@ __all__ = [
     "ServiceBusy",
     "SquarelyError",
     "WaitTimeout",
+    "average",
+    "barrier",
+    "conic",
+    "lyapunov",
+    "maximize",
+    "minimize",
+    "nonnegative",
+    "program",
+    "region_of_attraction",
+    "solve",
+    "verify",
 ]
 _HOMES = {
     "Client": "squarely.client.client",
     "Job": "squarely.client.job",
     "Progress": "squarely.client.job",
     "Result": "solver_core.schema.result",
-}
+} | {name: "squarely.in_process" for name in __all__ if name.islower()}
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def __getattr__(name: str) -> Any:

@@ -23,8 +23,9 @@ except ImportError as error:
 
 from solver_core.schema.result import Result, Status
 from solver_core.schema.result import Solution as PrimalDual
-from squarely.client.client import Client, Options
+from squarely.client.client import Client
 from squarely.client.job import Job
+from squarely.client.kinds import Options
 from squarely.errors import InvalidRequest, SquarelyError
 
 # An undecided iterate this good is passed on as inaccurate.

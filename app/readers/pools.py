@@ -45,7 +45,7 @@ class Readers:
 
     async def call(self, operation: str, body: Spool, **arguments: Any) -> Reply:
         request, header, content = {"operation": operation, **arguments}, None, Spool()
-        if body.size <= HEAVY_BYTES and operation != "export":
+        if body.size <= HEAVY_BYTES and operation not in ("export", "proof"):
             header, content = await self.light.call(request | {"most_terms": HEAVY_TERMS}, body)
         if header is None or header.get("mistakes", [{}])[0].get("limit") == "max_terms":
             async with self.budget.holding(memory_to_read(body, self.settings)):

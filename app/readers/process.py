@@ -1,5 +1,6 @@
-"""One reader process: it validates, verifies or exports whatever the API sends down its pipe."""
+"""One reader process: it validates, verifies, shows or exports whatever the API sends down its pipe."""
 
+import contextlib
 import hashlib
 import io
 import json
@@ -14,10 +15,16 @@ from python_multipart import create_form_parser
 
 from app.readers.messages import LENGTHS, frame_head
 from solver_core.certificates.verify import verify
-from solver_core.errors import InvalidRequest, LimitExceeded, located
+from solver_core.errors import InvalidRequest, LimitExceeded, NoProof, located
 from solver_core.formats import gunzip, read_file
 from solver_core.formats.text import read_json
-from solver_core.sizing import Inspection
+from solver_core.presentation.page import sections
+from solver_core.presentation.plots import plot
+from solver_core.presentation.plots.view import Choice
+from solver_core.presentation.proofs import proof_file
+from solver_core.presentation.report import conic_sizes
+from solver_core.schema.result import Result
+from solver_core.sizing import Inspection, statement_of
 from solver_core.threads import use_cores
 from worker.logs import configure_logging, log
 from worker.settings import Settings
@@ -26,6 +33,8 @@ from worker.store import LARGE_QUEUE, SMALL_QUEUE
 Reply = tuple[dict[str, Any], bytes]
 # By estimated memory: below the first a job is tiny, and above the second it is long from the start.
 TINY_JOB, LONG_JOB = 2e6, 1e8
+# A plot at a larger value would overflow.
+LARGEST_HELD = 1e100
 
 
 class Operations:
@@ -88,6 +97,35 @@ class Operations:
     def export(self, body: bytes, format: str) -> Reply:
         inspection = Inspection(orjson.loads(body), self.limits)
         return {}, inspection.as_sdpa().encode() if format == "sdpa" else orjson.dumps(inspection.as_json())
+
+    def proof(self, body: bytes, format: str) -> Reply:
+        job = orjson.loads(body)
+        try:
+            return {}, proof_file(job["request"]["problem"], Result(**job["result"]), format, self.limits).encode()
+        except NoProof as refusal:
+            return {"no_proof": str(refusal)}, b""
+
+    def _as_read(self, body: bytes) -> tuple[dict[str, Any], Result | None]:
+        job = orjson.loads(body)
+        result, problem = Result(**job["result"]) if "result" in job else None, job["request"]["problem"]
+        statement = (result and result.statement) or conic_sizes(problem)
+        return statement or statement_of(job["request"], self.limits), result
+
+    def view(self, body: bytes) -> Reply:
+        return {}, orjson.dumps(sections(*self._as_read(body)))
+
+    def plot(self, body: bytes, axes: list[str], at: list[str], show: str | None, width: int) -> Reply:
+        statement, result = self._as_read(body)
+        drawing = result and plot(statement, result, Choice(axes, dict(map(_held_value, at)), show, width))
+        return {}, orjson.dumps(drawing and drawing._asdict(), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _held_value(pair: str) -> tuple[str, float]:
+    name, _, text = pair.partition("=")
+    with contextlib.suppress(ValueError):
+        if abs(value := float(text)) < LARGEST_HELD:
+            return name, value
+    raise InvalidRequest(f"`at` must be a name and a number, as in z=0.5, not {pair[:40]!r}", "/at")
 
 
 def _form_parts(body: bytes, content_type: str) -> tuple[dict[str, bytes], str]:

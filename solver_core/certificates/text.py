@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from flint import fmpq
 
 from solver_core.arrays import Array
+from solver_core.certificates.squares import in_monomials
 from solver_core.errors import InvalidRequest
 from solver_core.kernel.evidence import Decomposition, Proof, Rejected, Square
 from solver_core.limits import Limits
@@ -59,9 +60,11 @@ def safe_objective(program: SosProgram, proof: Proof) -> float | None:
     return math.nextafter(nearest, -math.inf if program.maximize else math.inf) if overstates else nearest
 
 
-def certificate_out(program: SosProgram, proof: Proof) -> result.Certificate:
-    certificate = result.Certificate(exact=proof.is_exact, identities=identities_out(program, proof))
-    style: Style = "exact" if proof.is_exact else "short"
+def certificate_out(program: SosProgram, proof: Proof, in_floats: bool = False) -> result.Certificate:
+    """`in_floats` is for an exact proof whose bound and Gram entries are all decimals."""
+    identities = identities_out(program, proof, in_floats)
+    certificate = result.Certificate(exact=proof.is_exact and not in_floats, identities=identities)
+    style: Style = "exact" if certificate.exact else "short"
     if program.seeks_a_bound:
         certificate.bound = number_out(proof.values[0], style)
         certificate.cutoff = None if program.cutoff is None else number_out(program.cutoff, style)
@@ -74,7 +77,7 @@ def certificate_out(program: SosProgram, proof: Proof) -> result.Certificate:
     return certificate
 
 
-def identities_out(program: SosProgram, proof: Proof) -> list[result.Identity]:
+def identities_out(program: SosProgram, proof: Proof, in_floats: bool = False) -> list[result.Identity]:
     names, texts, is_exact = program.variables, dict[Polynomial, str](), proof.is_exact
     numbers = np.array([to_float(value) for value in proof.values])
 
@@ -88,6 +91,10 @@ def identities_out(program: SosProgram, proof: Proof) -> list[result.Identity]:
             return text(claim.expression.with_unknowns(proof.values))
         return terms_text(claim.expression.terms.with_unknowns(numbers).merged(), names)
 
+    def entries(square: Square) -> list[list[Any]]:
+        write = np.vectorize(to_float if in_floats else str, otypes=[object])
+        return (write(square.gram) if square.is_exact else square.gram).tolist()
+
     identities = []
     for claim, decomposition in zip(program.claims, proof.decompositions, strict=True):
         is_small = sum(len(square.basis) for square in decomposition.squares) <= READABLE_TOTAL
@@ -96,7 +103,7 @@ def identities_out(program: SosProgram, proof: Proof) -> list[result.Identity]:
             result.Square.model_construct(
                 weight=text(square.weight),
                 basis=list(map(text, square.basis)),
-                gram=(np.vectorize(str, otypes=[object])(square.gram) if square.is_exact else square.gram).tolist(),
+                gram=entries(square),
                 terms=_readable(square, names) if is_small and len(square.basis) <= READABLE_ORDER else None,
             )
             for square in decomposition.squares
@@ -114,13 +121,10 @@ def identities_out(program: SosProgram, proof: Proof) -> list[result.Identity]:
 
 def _readable(square: Square, names: list[str]) -> list[str]:
     """Pivoted Cholesky, which gives each polynomial fewer terms than the one before."""
-    gram = np.vectorize(to_float, otypes=[float])(square.gram) if square.is_exact else square.gram
-    monomials = list({monomial: None for entry in square.basis for monomial in entry.terms})
-    mixing = np.array([[to_float(entry.terms.get(m, ZERO)) for m in monomials] for entry in square.basis])
+    monomials, mixing, gram = in_monomials(square)
     # In a shifted basis the terms cancel, so they need all their digits.
     digits = 7 if all(entry.is_monomial for entry in square.basis) else 16
     words, rest = [monomial_text(monomial, names) for monomial in monomials], gram
-    order = sorted(range(len(monomials)), key=lambda k: -len(monomials[k]))
     floor, texts = 1e-8 * gram.diagonal() + 1e-10 * gram.diagonal().max(), list[str]()
     while (rest.diagonal() > floor).any() and len(texts) < len(gram):
         pivot = np.where(rest.diagonal() > floor, rest.diagonal(), 0).argmax()
@@ -129,7 +133,7 @@ def _readable(square: Square, names: list[str]) -> list[str]:
         row = np.where(row**2 > 1e-6 * floor, row, 0)
         row = row @ mixing
         numbers = [f"{value:.{digits}g}" for value in np.nan_to_num(row).tolist()]
-        texts.append(joined_terms([numbers[k] for k in order if row[k]], [words[k] for k in order if row[k]]))
+        texts.append(joined_terms([numbers[k] for k in np.flatnonzero(row)], [words[k] for k in np.flatnonzero(row)]))
     return texts
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from solver_core.certificates import conic
+from solver_core.certificates.answers import evidence_for_verdict, require_same_answer
 from solver_core.certificates.checking import check_proof
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE, check_numerically
 from solver_core.certificates.parts import parts
@@ -16,7 +17,7 @@ from solver_core.kernel.evidence import Proof, Rejected
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import binary, decimal, to_float
 from solver_core.schema import request
-from solver_core.schema.result import Certificate, Check, Identity
+from solver_core.schema.result import Certificate, Check, Identity, Result
 from solver_core.schema.validation import Verification, validated
 from solver_core.search.confirmation import check_counterexample
 from solver_core.statement.on_set import PolynomialOnSet, read_on_set
@@ -28,11 +29,19 @@ REPEATED = 1e-9
 MOST_ENTRIES_READ_EXACTLY = 20_000
 
 
-def verify(document: Verification | dict[str, Any], limits: Limits | None = None) -> Check:
-    """Check `{"problem": ..., "certificate": ...}`, or a `solution` or `counterexample` in place of the certificate."""
-    asked, limits = validated(Verification, document), limits or Limits()
+def verify(document: Verification | Result | dict[str, Any], limits: Limits | None = None) -> Check:
+    """Check a result, or `{"problem": ..., "certificate": ...}`.
+
+    A `result`, a `solution` or a `counterexample` may stand in place of the certificate.
+    """
+    asked = validated(Verification, {"result": document} if isinstance(document, Result) else document)
+    limits = limits or Limits()
     with np.errstate(all="ignore"):
         try:
+            if asked.result is not None:
+                return _verify_result(asked, asked.result, limits)
+            if asked.problem is None:
+                raise InvalidRequest("'problem' is required", "/problem")
             if isinstance(asked.problem, request.Conic):
                 return _verify_conic(asked.problem, asked, limits)
             if asked.certificate is not None:
@@ -44,6 +53,15 @@ def verify(document: Verification | dict[str, Any], limits: Limits | None = None
         except (np.linalg.LinAlgError, OverflowError):
             return Check(passed=False, reason="the numbers are too large to check")
     raise InvalidRequest("'certificate' is required", "/certificate")
+
+
+def _verify_result(asked: Verification, result: Result, limits: Limits) -> Check:
+    problem = asked.problem or validated(request.Request, {"problem": result.problem}).problem
+    evidence = evidence_for_verdict(problem, result)
+    check = verify(Verification(problem=problem, status=result.status, evidence=asked.evidence, **evidence), limits)
+    if check.passed and result.status == "solved":
+        require_same_answer(problem, result, limits)
+    return check
 
 
 def _verify_conic(problem: request.Conic, asked: Verification, limits: Limits) -> Check:
@@ -118,10 +136,11 @@ def _require_same_bound(program: SosProgram, proof: Proof, bound: float | str, r
 
 
 def _check(program: SosProgram, proof: Proof, evidence: str) -> Check:
-    check = check_proof(program, proof)
-    if check.passed or proof.is_exact:
+    check, grams = check_proof(program, proof), [square.gram for d in proof.decompositions for square in d.squares]
+    # Squares that are spelled out one by one are most likely meant exactly.
+    if proof.is_exact or (check.passed and any(np.count_nonzero(gram) > len(gram) for gram in grams)):
         return check
-    if sum(square.gram.size for d in proof.decompositions for square in d.squares) <= MOST_ENTRIES_READ_EXACTLY:
+    if sum(gram.size for gram in grams) <= MOST_ENTRIES_READ_EXACTLY:
         for reading in (decimal, binary):
             decompositions = [
                 replace(d, squares=[s if s.is_exact else s.with_exact_entries(reading) for s in d.squares])
@@ -129,5 +148,7 @@ def _check(program: SosProgram, proof: Proof, evidence: str) -> Check:
             ]
             if (exact := check_proof(program, replace(proof, decompositions=decompositions))).passed:
                 return exact
+    if check.passed:
+        return check
     is_below_cutoff = program.cutoff is None or proof.values[0] <= program.cutoff
     return check_numerically(program, proof) if evidence == "numerical" and is_below_cutoff else check

@@ -19,6 +19,7 @@ from solver_core.strategy.bounding import lower_bound
 from solver_core.strategy.context import Context
 from solver_core.strategy.denominators import with_proved_signs
 from solver_core.strategy.ladder import Goal, climb
+from solver_core.strategy.shortening import shortened
 
 MOST_MOMENTS = 500
 
@@ -46,8 +47,8 @@ def solve_minimize(model: PolynomialOnSet, context: Context) -> Result:
     answer = partial(_report, signs, survey, words, context)
     attempt = lower_bound(survey, context, answer)
     if attempt.accepted and survey.points:
-        return answer(attempt)
-    return _no_optimum(attempt, survey, words, context) or answer(attempt)
+        return answer(shortened(attempt, survey, context))
+    return _no_optimum(attempt, survey, words, context) or answer(shortened(attempt, survey, context))
 
 
 def _report(signs: list[Attempt], survey: Survey, words: Words, context: Context, attempt: Attempt) -> Result:
@@ -79,11 +80,11 @@ def _no_optimum(attempt: Attempt, survey: Survey, words: Words, context: Context
         return wording.result("unbounded", message, attempt, context, escape_curve=curve, check=check)
     if survey.points or not model.region:
         return None
-    empty = climb(Goal([model.emptiness(attempt.program.order)]), context)
+    empty = shortened(climb(Goal([model.emptiness(attempt.program.order)]), context), survey, context)
     # Where the set's points would be far out, a small remainder is no evidence at all.
     if not (empty.accepted and empty.check.strict and empty.proof):
         return None
-    certificate = certificate_out(empty.program, empty.proof)
+    certificate = certificate_out(empty.program, empty.proof, empty.is_in_floats)
     certificate.empty_set = True
     message = "The set is empty: the certificate writes -1 as something that is not negative on it."
     return wording.result("infeasible", message, empty, context, certificate=certificate)
@@ -97,7 +98,7 @@ def _numbers(attempt: Attempt, survey: Survey, words: Words, context: Context) -
         # A point lies in the set only up to rounding, so its value can be a hair below a proved bound.
         lowest = max(lowest, bound) if attempt.accepted else lowest
         with context.timed("recover"):
-            certificate = certificate_out(attempt.program, attempt.proof)
+            certificate = certificate_out(attempt.program, attempt.proof, attempt.is_in_floats)
             if attempt.problem is not None and attempt.problem.b.size <= MOST_MOMENTS:
                 certificate.identities[0].moments = attempt.moments().for_user()
         if words.sign < 0 and certificate.bound is not None:

@@ -18,6 +18,7 @@ from solver_core.strategy.context import Context
 from solver_core.strategy.denominators import with_proved_signs
 from solver_core.strategy.ladder import climb
 from solver_core.strategy.shortcuts import as_constant, goal_on_set
+from solver_core.strategy.shortening import shortened
 
 MOST_SHOWN_COORDINATES = 6
 # Powers of two at which an escape curve is tried for a counterexample.
@@ -43,7 +44,7 @@ def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
         goal = goal_on_set(survey, programs, is_reached, context)
         attempt = climb(replace(goal, answer=lambda best: _report(best, model, signs, survey, context)), context)
         if point is None:
-            return _report(attempt, model, signs, survey, context)
+            return _report(shortened(attempt, survey, context), model, signs, survey, context)
     return _refuted(point, unsigned, context)
 
 
@@ -86,7 +87,7 @@ def _report(attempt: Attempt, model: PolynomialOnSet, signs: list[Attempt], surv
             "no_certificate", f"There is no certificate of order {order}", closing, attempt, context
         )
     with context.timed("recover"):
-        certificate = attempt.proof and certificate_out(attempt.program, attempt.proof)
+        certificate = attempt.proof and certificate_out(attempt.program, attempt.proof, attempt.is_in_floats)
     attempt = wording.with_signs(attempt, certificate, model, signs) if certificate else attempt
     if not attempt.accepted:
         return wording.undecided(attempt, context, certificate=certificate)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from solver_core.certificates import numerical
+from solver_core.certificates.meanings import meaning
 from solver_core.certificates.text import identities_out
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.schema.result import Certificate, Check, Result, Status
@@ -58,15 +59,41 @@ def ray_strength(check: Check, what: str = "solution") -> str:
     return f"The ray holds to rounding, which excludes every {what} of size below {at_most(size, 1)}"
 
 
+def _why_impossible(attempt: Attempt, context: Context) -> str:
+    assert attempt.compiled is not None
+    if (obstacle := attempt.compiled.obstacle) is None:
+        size = at_most(attempt.check.errors["excluded_size"], 1)
+        return f"the solver ruled out every one whose numbers are less than {size} times the problem's own"
+    term = "the constant term" if obstacle.monomial == "1" else f"the term in {obstacle.monomial}"
+    if len(attempt.program.claims) > 1:
+        where = f" in {term}" if obstacle.monomial not in (None, "1") else ""
+        return f'the condition "{meaning(obstacle.claim, context.statement)}" cannot be met along with the rest{where}'
+    term = term if obstacle.monomial else "one of the terms"
+    return (
+        f"{term} has a sign that squares cannot give it" if obstacle.has_wrong_sign else f"no square can supply {term}"
+    )
+
+
+def _why_unproved(attempt: Attempt, context: Context) -> str:
+    """`check.reason` keeps the kernel's own words."""
+    if attempt.check.passed or "residuals" in (attempt.check.reason or ""):
+        return f"the solver was still off by {attempt.error:.1e}" if np.isfinite(attempt.error) else ""
+    reason = attempt.check.reason or ""
+    name = next((claim.name for claim in attempt.program.claims if reason.startswith(f"{claim.name}: ")), None)
+    if name is None:
+        return reason
+    return f"the numbers that were found are too near the edge to prove that {meaning(name, context.statement)}"
+
+
 def with_further_claims(
     attempt: Attempt, certificate: Certificate, others: list[Attempt], name: str | None = None
 ) -> Attempt:
     """Adds their identities to the certificate, and gives the attempt a check that speaks for all."""
     for k, other in enumerate(others):
         assert other.proof is not None
-        identities = identities_out(other.program, other.proof)
+        identities = identities_out(other.program, other.proof, other.is_in_floats)
         certificate.identities += [i.model_copy(update={"name": f"{name}[{k}]"}) if name else i for i in identities]
-        certificate.exact &= other.proof.is_exact
+        certificate.exact &= other.proof.is_exact and not other.is_in_floats
     checks = [attempt.check, *(other.check for other in others)]
     combined = {"exact": all(check.exact for check in checks), "strict": all(check.strict for check in checks)}
     return replace(attempt, check=attempt.check.model_copy(update=combined))
@@ -117,12 +144,7 @@ def impossible(status: Status, opening: str, closing: str, attempt: Attempt, con
     forms = [f"cone {options.cone}"] if options.cone != "sos" else []
     forms += [f"{options.sparsity} sparsity"] if is_sparse else []
     opening += f" with {' and '.join(forms)}" if forms else ""
-    reason = attempt.compiled.obstacle
-    if reason is None:
-        reason = (
-            f"a functional separates the claim from all such certificates. {ray_strength(attempt.check, 'certificate')}"
-        )
-        reason += " beside the scaled data"
+    reason = _why_impossible(attempt, context)
     if attempt.problem is not None and attempt.problem.b.size <= MOST_REPORTED_MOMENTS:
         claims = enumerate(attempt.program.claims)
         fields["separating_functional"] = {claim.name: attempt.moments(k).for_user() for k, claim in claims}
@@ -134,7 +156,7 @@ def undecided(attempt: Attempt, context: Context, remark: str = "", **fields: An
     if attempt.check.passed:
         reason = f"its residuals are {attempt.error:.1e}" if np.isfinite(attempt.error) else None
     check = Check(passed=False, errors=attempt.check.errors, reason=reason)
-    message = f"Undecided: the best iterate gave no proof ({reason})." if reason else "Undecided."
+    message = f"Undecided: {why}." if (why := _why_unproved(attempt, context)) else "Undecided."
     if attempt.proof is not None:
         message += f" {UNPROVED}"
     message = f"{message} {remark}".strip()

@@ -4,10 +4,11 @@ import difflib
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from solver_core.errors import InvalidRequest, Mistake, pointer_to
-from solver_core.schema import request, result
+from solver_core.schema import request
+from solver_core.schema.result import Certificate, Result, Solution, Status
 
 Model = TypeVar("Model", bound=BaseModel)
 MOST_MISTAKES = 20
@@ -35,12 +36,13 @@ _MODEL_AT: dict[str, type[BaseModel]] = {
 
 
 class Verification(request.Closed):
-    """A problem with the evidence to check: a certificate, or for `conic` a solution."""
+    """A problem with the evidence to check: a certificate, for `conic` a solution, or a whole result."""
 
-    problem: request.Problem
-    certificate: result.Certificate | None = None
-    solution: result.Solution | None = None
-    status: result.Status = "solved"
+    problem: request.Problem | None = Field(None, description="With a result, by default its `statement`")
+    result: Result | None = None
+    certificate: Certificate | None = None
+    solution: Solution | None = None
+    status: Status = "solved"
     counterexample: dict[str, request.Real] | None = None
     evidence: request.Evidence = "proof"
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,16 @@ class Formulation:
         ]
 
 
+class Obstacle(NamedTuple):
+    """A coefficient of a claim that no certificate can match."""
+
+    claim: str
+    # None if it is not a monomial in the user's own variables.
+    monomial: str | None
+    # Squares do give this monomial, but only with the other sign.
+    has_wrong_sign: bool
+
+
 class Compiled:
     """Conic data in `lowered`, or in `obstacle` presolve's reason why no certificate exists."""
 
@@ -72,16 +83,14 @@ class Compiled:
         below = ((excess >= 0) & (excess % 2 == 0)).all(axis=2) & (grams.block[alive][:, None] == grams.block)
         return replace(plan, grams=grams[below.any(axis=0)])
 
-    def _obstacle(self) -> str | None:
+    def _obstacle(self) -> Obstacle | None:
         row = self.presolved.impossible_row
         if row is None:
             return None
-        program, frame = self.program, self.frame
-        (monomial,) = monomial_texts(self.matching.row_monomials(np.array([row])), program.variables)
-        term = "the constant term" if monomial == "1" else f"the coefficient of {monomial}"
-        term += " (in centred variables)" if frame.centre else ""
-        claim = program.claims[self.matching.row_claim[row]]
-        place = f"in {claim.name}, " if len(program.claims) > 1 else ""
-        if self.presolved.is_reached:
-            return f"{place}{term} has a sign that the squares which can reach it cannot give"
-        return f"{place}{term} is not zero, and nothing that the other terms allow can produce it"
+        claim, monomials = (
+            self.program.claims[self.matching.row_claim[row]],
+            self.matching.row_monomials(np.array([row])),
+        )
+        is_the_users = not (self.frame.centre or claim.matrix_variables)
+        term = monomial_texts(monomials, self.program.variables)[0] if is_the_users else None
+        return Obstacle(claim.name, term, self.presolved.is_reached)

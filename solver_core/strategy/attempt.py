@@ -60,6 +60,8 @@ class Attempt:
     accepted: bool = False
     # Its failure says nothing about the claim.
     is_extra: bool = False
+    # The proof is exact, but each of its numbers is a decimal, to be written as a float.
+    is_in_floats: bool = False
 
     @property
     def problem(self) -> ConicProblem | None:
@@ -148,7 +150,7 @@ class Prover:
         keep(attempt)
         self._look_around(attempt)
         if self._is_contradicted(attempt):
-            return _unproved(attempt, "a point of the set contradicts it")
+            return _unproved(attempt, "a point of the set contradicts the bound that was found")
         proved = self._first(self._rounding().without_solving()) or self._by_tightening()
         if proved is None and self.options.evidence == "numerical":
             proved = self._numerically()
@@ -193,13 +195,13 @@ class Prover:
                     self.reason = self.reason or check.reason
                     checkpoint()
         except np.linalg.LinAlgError:
-            self.reason = self.reason or "its numbers are too large to round"
+            self.reason = self.reason or "the numbers that were found are too large to round"
         except LimitExceeded:
             raise
         except InvalidRequest:
-            self.reason = self.reason or "its irrational numbers grew too long to compare"
+            self.reason = self.reason or "the irrational numbers in the proof grew too long to compare"
         except OutOfTime:
-            self.reason = self.reason or "there was no time to round it"
+            self.reason = self.reason or "there was no time to turn the numbers into a proof"
         return None
 
     def _by_tightening(self) -> Attempt | None:

@@ -7,6 +7,7 @@ from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 from solver_core.strategy.ladder import climb
 from solver_core.strategy.shortcuts import goal_on_set
+from solver_core.strategy.shortening import shortened
 
 
 def with_proved_signs(model: PolynomialOnSet, context: Context) -> tuple[PolynomialOnSet, list[Attempt]]:
@@ -30,4 +31,4 @@ def _prove(claim: PolynomialOnSet, context: Context) -> Attempt | None:
         return None
     programs = [claim.nonnegativity(claim.orders[0] + step) for step in (0, 1)]
     attempt = climb(goal_on_set(survey, programs, lambda best: best.accepted, context), context)
-    return attempt if attempt.accepted and attempt.check.strict else None
+    return shortened(attempt, survey, context) if attempt.accepted and attempt.check.strict else None

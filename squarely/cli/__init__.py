@@ -3,10 +3,11 @@
 import os
 import sys
 from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
-from squarely.cli import jobs, service, solving
+from squarely.cli import control, evidence, jobs, service, solving
 from squarely.cli.exits import EPILOG, Exit, fail
 from squarely.errors import InvalidRequest, NotFound, SquarelyError
 
@@ -14,17 +15,39 @@ cli = typer.Typer(
     help="Sum-of-squares and conic optimisation, with certificates that anyone can check.",
     epilog=EPILOG,
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (solving.minimize, solving.maximize, solving.nonnegative):
-    # A polynomial may start with a minus sign.
-    cli.command(context_settings={"ignore_unknown_options": True})(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"Squarely {version('squarely')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", "-v", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+for command in (solving.minimize, solving.maximize, solving.nonnegative, solving.program):
+    # A polynomial may start with a minus sign, and then an h in it must not be taken for -h.
+    cli.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})(command)
 for other in (
-    solving.lyapunov,
+    control.lyapunov,
+    control.region_of_attraction,
+    control.barrier,
+    control.average,
     solving.solve,
-    solving.verify,
+    evidence.verify,
+    evidence.proof,
     jobs.jobs,
     jobs.watch,
     jobs.cancel,
@@ -34,6 +57,8 @@ for other in (
     service.health,
 ):
     cli.command()(other)
+# The kind's own spelling, which messages use.
+cli.command("region_of_attraction", hidden=True)(control.region_of_attraction)
 
 
 def main() -> None:
@@ -45,10 +70,8 @@ def main() -> None:
             from squarely.cli.ampl import answer
 
             answer(sys.argv[1:])
-        elif sys.argv[1:] in (["-v"], ["--version"]):
-            print(f"Squarely {version('squarely')}")
         else:
-            cli(prog_name="squarely")
+            cli(["--help" if word == "-h" else word for word in sys.argv[1:]], prog_name="squarely")
     except (InvalidRequest, NotFound) as error:
         sys.exit(fail(str(error), Exit.BAD_INPUT, error.errors))
     except SquarelyError as error:

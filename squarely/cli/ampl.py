@@ -10,11 +10,12 @@ from typing import Any
 from solver_core.formats import gunzip
 from solver_core.formats.ampl import NlProblem, read_nl
 from solver_core.formats.text import decode
+from solver_core.printable import printable
 from solver_core.schema.result import Result
-from squarely.cli.exits import printable
 from squarely.cli.options import SolveFlags
-from squarely.cli.running import limits, local_mistakes, solved
+from squarely.cli.running import solved
 from squarely.errors import InvalidRequest, SquarelyError
+from squarely.in_process import limits, local_mistakes
 
 # AMPL's solve_result_num.
 OPTIMAL, INFEASIBLE, UNBOUNDED, LIMIT, FAILURE = 0, 200, 300, 400, 500

@@ -5,6 +5,8 @@ import sys
 from enum import IntEnum
 from typing import Any
 
+from solver_core.printable import printable
+
 
 class Exit(IntEnum):
     OK = 0
@@ -21,11 +23,6 @@ EPILOG = (
     "Exit codes: 0 solved; 1 the job or the service failed; 2 bad input; 3 refuted, infeasible or unbounded; "
     "4 no certificate; 5 undecided; 6 verify rejected the evidence; 130 cancelled."
 )
-
-
-def printable(text: str) -> str:
-    """Text from a user or a service must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def fail(detail: str, code: Exit, errors: list[dict[str, Any]] | None = None) -> Exit:

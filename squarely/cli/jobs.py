@@ -8,8 +8,8 @@ import typer
 from typer import Argument, Option
 
 import squarely
-from squarely.cli.exits import printable
-from squarely.cli.options import ApiKey, AsJson, Url
+from solver_core.printable import printable
+from squarely.cli.options import ApiKey, AsJson, Explain, Url
 
 JobId = Annotated[str, Argument(help="The job's id.")]
 
@@ -27,20 +27,22 @@ def jobs(
     if as_json:
         print(json.dumps({"jobs": [info.model_dump(mode="json", exclude={"result"}) for info in found]}))
         return
-    print(f"{'ID':32}  {'SUBMITTED':14}  {'KIND':11}  {'STATE':14}  NAME" if found else "No jobs.")
+    print(f"{'ID':32}  {'SUBMITTED':14}  {'KIND':20}  {'STATE':14}  NAME" if found else "No jobs.")
     for info in found:
         when, name = f"{info.created_at.astimezone():%m-%d %H:%M:%S}", (info.name or "")[:60]
         outcome = info.status if info.state == "finished" else info.state
-        print(printable(f"{info.id}  {when}  {info.kind:11}  {outcome:14}  {name}"))
+        print(printable(f"{info.id}  {when}  {info.kind:20}  {outcome:14}  {name}"))
 
 
-def watch(job_id: JobId, url: Url = None, api_key: ApiKey = None, as_json: AsJson = False) -> None:
+def watch(
+    job_id: JobId, url: Url = None, api_key: ApiKey = None, explain: Explain = False, as_json: AsJson = False
+) -> None:
     """Follow a job to its result. Ctrl-C leaves it running."""
     from squarely.cli.display import show_result
     from squarely.cli.running import follow
 
     with squarely.Client(url, api_key=api_key) as client:
-        raise typer.Exit(show_result(follow(client.job(job_id), always=not as_json), as_json))
+        raise typer.Exit(show_result(follow(client.job(job_id), always=not as_json), as_json, explain))
 
 
 def cancel(job_id: JobId, url: Url = None, api_key: ApiKey = None, as_json: AsJson = False) -> None:

@@ -18,8 +18,8 @@ import solver_core
 from solver_core.limits import Limits
 from solver_core.schema.result import Result, StopReason
 from solver_core.watching import Stage, Watcher, cut_short, extra_grace
-from squarely.cli.display import ProgressLine
 from squarely.errors import InvalidRequest, SquarelyError
+from squarely.progress import ProgressLine
 from worker.lifetime import die_with_parent
 
 # How long a solve may take to stop by itself.

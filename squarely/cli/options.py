@@ -10,32 +10,34 @@ from typer import Option
 
 Url = Annotated[str | None, Option(envvar="SQUARELY_URL", help="The service to use.")]
 ApiKey = Annotated[str | None, Option(envvar="SQUARELY_API_KEY", help="The key for that service.")]
+Explain = Annotated[bool, Option("--explain", help="Show the proof even if it is long.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
 @dataclass
 class SolveFlags:
-    method: Annotated[str | None, Option(help="auto, admm, row_sparse or interior_point.")] = None
+    method: Annotated[str | None, Option(help="auto, admm, interior_point, low_rank or row_sparse.")] = None
     tolerance: Annotated[float | None, Option(help="On the three measures (1e-6).")] = None
     max_iterations: Annotated[int | None, Option(help="Stop after this many.")] = None
     time_limit: Annotated[float | None, Option(help="Stop after this many seconds.")] = None
+    rho: Annotated[float | None, Option(help="The first ADMM penalty.")] = None
+    adaptive_rho: Annotated[bool | None, Option(help="Whether the penalty follows the iterates.")] = None
     exact: Annotated[bool, Option("--exact", help="Ask for a certificate in rational numbers.")] = False
     evidence: Annotated[str | None, Option(help="proof, or numerical to accept less.")] = None
     sparsity: Annotated[str | None, Option(help="auto, none, correlative or term.")] = None
     cone: Annotated[str | None, Option(help="sos, sdsos or dsos.")] = None
+    solution: Annotated[str | None, Option(help="auto, full or compact: how a conic x and z are written.")] = None
     warm_start: Annotated[str | None, Option(help="The id of a finished job on the service.")] = None
     name: Annotated[str | None, Option(help="A label for the job.")] = None
     url: Annotated[str | None, Option(envvar="SQUARELY_URL", help="Solve on this service, not in this process.")] = None
     api_key: ApiKey = None
+    explain: Explain = False
     as_json: AsJson = False
 
     @property
     def options(self) -> dict[str, Any]:
-        given = vars(self).items()
-        skipped = ("name", "url", "api_key", "as_json")
-        return {
-            name: value for name, value in given if name not in skipped and value is not None and value is not False
-        }
+        skipped = ("name", "url", "api_key", "explain", "as_json", *(() if self.exact else ("exact",)))
+        return {name: value for name, value in vars(self).items() if name not in skipped and value is not None}
 
 
 def with_solve_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,37 +1,21 @@
 """Runs a request in this process or on a service. The first Ctrl-C cancels it and keeps the best iterate."""
 
-import contextlib
 import signal
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import solver_core
 from solver_core.schema.result import Result
-from squarely.cli.display import ProgressLine, show_result
+from squarely.cli.display import show_result
 from squarely.cli.exits import Exit
 from squarely.cli.local import solve_here
 from squarely.cli.options import SolveFlags
 from squarely.errors import InvalidRequest
+from squarely.in_process import limits, local_mistakes
+from squarely.progress import ProgressLine
 
 if TYPE_CHECKING:
     from squarely.client.job import Job
-
-
-@contextlib.contextmanager
-def local_mistakes() -> Iterator[None]:
-    try:
-        yield
-    except solver_core.InvalidRequest as error:
-        raise InvalidRequest(str(error), errors=[mistake.as_json() for mistake in error.mistakes]) from None
-
-
-def limits() -> Any:
-    """The same SQUARELY_MAX_* settings as the service's."""
-    from squarely.cli.service import read_settings
-
-    return read_settings().limits
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -49,7 +33,9 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def run(request: dict[str, Any], flags: SolveFlags) -> Exit:
-    return show_result(solved(request, flags), flags.as_json)
+    result = solved(request, flags)
+    result._problem = request.get("problem")
+    return show_result(result, flags.as_json, flags.explain)
 
 
 def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
@@ -73,7 +59,7 @@ def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
 
 
 def follow(job: "Job", always: bool = False) -> Result:
-    with ProgressLine(always) as line:
+    with ProgressLine(log_seconds=0 if always else None) as line:
         for row in job.progress(on_stage=line.show_stage):
             line.show(row)
     return job.wait()

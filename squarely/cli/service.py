@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from squarely.errors import InvalidRequest, SquarelyError
+from squarely.settings import read_settings
 
 if TYPE_CHECKING:
     from worker.settings import Settings
@@ -29,22 +30,6 @@ Open that address for the dashboard, or try:
     -d '{{"problem": {{"kind": "minimize", "objective": "x^4 + y^4 - 3*x*y"}}}}'
 
 Ctrl-C stops it."""
-
-
-def read_settings(**flags: object) -> "Settings":
-    """Flags go into the environment, where child processes find them too."""
-    from pydantic import ValidationError
-
-    from worker.settings import Settings
-
-    os.environ.update({f"SQUARELY_{name.upper()}": str(value) for name, value in flags.items() if value})
-    try:
-        settings = Settings()
-    except ValidationError as error:
-        raise InvalidRequest(
-            "; ".join(f"SQUARELY_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors())
-        ) from None
-    return settings
 
 
 @contextlib.contextmanager

@@ -1,27 +1,27 @@
-"""The commands that solve or verify."""
+"""The commands that solve a polynomial problem, or a file."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from squarely.cli.exits import Exit, printable
-from squarely.cli.options import ApiKey, AsJson, SolveFlags, Url, with_solve_flags
+from squarely.cli.fields import (
+    Degree,
+    Equilibrium,
+    Maximize,
+    MaxOrder,
+    Minimize,
+    Order,
+    SubjectTo,
+    Variables,
+    items,
+    problem_fields,
+    run_kind,
+)
+from squarely.cli.options import SolveFlags, with_solve_flags
 from squarely.errors import InvalidRequest
-
-SubjectTo = Annotated[list[str] | None, Option("--subject-to", "--on", help="A relation of the set; may be repeated.")]
-Order = Annotated[int | None, Option(help="Half the certificate's degree.")]
-MaxOrder = Annotated[str | None, Option(help="Raise the order up to this number, or auto.")]
-
-
-def _run(flags: SolveFlags, kind: str, **fields: Any) -> None:
-    from squarely.cli.running import run
-
-    if (most := fields.get("max_order")) and most.isascii() and most.isdigit() and len(most) < 10:
-        fields["max_order"] = int(most)
-    problem = {"kind": kind} | {name: value for name, value in fields.items() if value is not None}
-    raise typer.Exit(run({"problem": problem}, flags))
 
 
 @with_solve_flags
@@ -29,11 +29,13 @@ def minimize(
     flags: SolveFlags,
     objective: Annotated[str, Argument(help='Such as "x^4 - x".')],
     subject_to: SubjectTo = None,
+    variables: Variables = None,
     order: Order = None,
     max_order: MaxOrder = None,
 ) -> None:
     """Find a polynomial's global minimum, with a certificate."""
-    _run(flags, "minimize", objective=objective, subject_to=subject_to, order=order, max_order=max_order)
+    where = {"subject_to": subject_to, "variables": variables}
+    run_kind("minimize", flags, objective=objective, order=order, max_order=max_order, **where)
 
 
 @with_solve_flags
@@ -41,11 +43,13 @@ def maximize(
     flags: SolveFlags,
     objective: Annotated[str, Argument(help='Such as "x - x^4".')],
     subject_to: SubjectTo = None,
+    variables: Variables = None,
     order: Order = None,
     max_order: MaxOrder = None,
 ) -> None:
     """Find a polynomial's global maximum, with a certificate."""
-    _run(flags, "maximize", objective=objective, subject_to=subject_to, order=order, max_order=max_order)
+    where = {"subject_to": subject_to, "variables": variables}
+    run_kind("maximize", flags, objective=objective, order=order, max_order=max_order, **where)
 
 
 @with_solve_flags
@@ -53,30 +57,54 @@ def nonnegative(
     flags: SolveFlags,
     polynomial: Annotated[str, Argument(help='Such as "x^2 - 2*x + 1".')],
     subject_to: SubjectTo = None,
+    variables: Variables = None,
     order: Order = None,
     max_order: MaxOrder = None,
 ) -> None:
     """Prove that a polynomial is never negative, or refute it."""
-    _run(flags, "nonnegative", polynomial=polynomial, subject_to=subject_to, order=order, max_order=max_order)
+    where = {"subject_to": subject_to, "variables": variables}
+    run_kind("nonnegative", flags, polynomial=polynomial, order=order, max_order=max_order, **where)
+
+
+def _unknowns(texts: list[str]) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        match = re.fullmatch(
+            r"\s*([^\s:]+)\s*(?::\s*(\w+)(?: +([0-9]{1,9})(?: to ([0-9]{1,9}))?| +in (.+))?)?\s*", text
+        )
+        if not match or match[1] in found:
+            raise InvalidRequest(
+                f'{text!r} must declare a new unknown, as in "a", "p: polynomial 4" or "s: sos 2 to 4"'
+            )
+        name, kind, degree, highest, monomials = match.groups()
+        found[name] = {"type": kind or "scalar"} | ({"monomials": items(monomials)} if monomials else {})
+        if degree:
+            found[name]["degree"] = [int(degree), int(highest)] if highest else int(degree)
+    return found
+
+
+def _constraint(text: str, order: int | None) -> dict[str, Any]:
+    claim, _, where = map(str.strip, text.partition(" where "))
+    matrix = re.fullmatch(r"\[(.*)\]\s*psd", claim, re.I | re.S)
+    required = {"psd": list(map(items, matrix[1].split(";")))} if matrix else {"require": claim}
+    return required | {"subject_to": [where] if where else [], "order": order}
 
 
 @with_solve_flags
-def lyapunov(
+def program(
     flags: SolveFlags,
-    equations: Annotated[list[str], Argument(help='One for each state, such as "x\' = -x + y".')],
-    subject_to: SubjectTo = None,
-    degree: Annotated[int, Option(help="The degree of V.")] = 2,
-    asymptotic: Annotated[bool, Option("--asymptotic", help="Ask that V strictly falls.")] = False,
+    constraints: Annotated[list[str], Argument(help='Such as "p >= 1 where x >= 2" or "[a, 1; 1, b] psd".')],
+    unknown: Annotated[list[str], Option(help='"a", "p: polynomial 2 to 4", "s: sos 2" or "q: polynomial in x, x^3".')],
+    variables: Variables = None,
+    let: Annotated[list[str] | None, Option(help='Such as "q = diff(p, x)"; may be repeated.')] = None,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
+    bisect: Annotated[str | None, Option(help='The objective\'s range, such as "rate in [0, 10]".')] = None,
     order: Order = None,
 ) -> None:
-    """Find a Lyapunov function for the origin."""
-    dynamics = {}
-    for equation in equations:
-        left, _, right = map(str.strip, equation.partition("="))
-        if not (left and right) or left in dynamics:
-            raise InvalidRequest(f'{equation!r} must be the one equation of its state, as in "x\' = -x + y"')
-        dynamics[left] = right
-    _run(flags, "lyapunov", dynamics=dynamics, subject_to=subject_to, degree=degree, asymptotic=asymptotic, order=order)
+    """Solve a sum-of-squares program."""
+    parts = {"unknowns": _unknowns(unknown), "let": let, "constraints": [_constraint(c, order) for c in constraints]}
+    run_kind("program", flags, variables=variables or "", minimize=minimize, maximize=maximize, bisect=bisect, **parts)
 
 
 @with_solve_flags
@@ -85,48 +113,18 @@ def solve(
     file: Annotated[
         Path, Argument(help="Request JSON, SDPA, SeDuMi, AMPL .nl or POEMA, plain or gzipped; - for stdin.")
     ],
+    variables: Variables = None,
+    order: Order = None,
+    max_order: MaxOrder = None,
+    degree: Degree = None,
+    equilibrium: Equilibrium = None,
 ) -> None:
-    """Solve the problem in a file."""
+    """Solve the problem in a file. A flag takes the place of the file's own field."""
     from squarely.cli.running import read_document, run
 
-    raise typer.Exit(run({"name": file.name} | read_document(file), flags))
-
-
-def verify(
-    file: Annotated[Path, Argument(help="The problem's file. It may hold the certificate too.")],
-    evidence: Annotated[Path | None, Argument(help="A result, a job with its result, or a certificate.")] = None,
-    numerical: Annotated[bool, Option("--numerical", help="Accept evidence that is not a proof.")] = False,
-    url: Url = None,
-    api_key: ApiKey = None,
-    as_json: AsJson = False,
-) -> None:
-    """Check a certificate against a problem, with no solver."""
-    import solver_core
-    from squarely.cli.running import limits, local_mistakes, read_document
-
-    request = read_document(file)
-    found = read_document(evidence) if evidence else request
-    found = found["result"] if isinstance(found.get("result"), dict) else found
-    found = {"certificate": found} if "identities" in found else found
-    document = {key: found[key] for key in ("certificate", "solution", "status", "counterexample") if found.get(key)}
-    document["problem"] = request.get("problem", request)
-    document |= {"evidence": "numerical"} if numerical else {}
-    if url is None:
-        with local_mistakes():
-            check = solver_core.verify(document, limits())
-    else:
-        from squarely.client.client import Client
-
-        with Client(url, api_key=api_key) as client:
-            check = client.verify(**document)
-    errors = ", ".join(f"{name} {error:.1e}" for name, error in check.errors.items())
-    how = (
-        "exactly"
-        if check.exact
-        else "proved, with rounding errors bounded"
-        if check.strict
-        else f"numerically ({errors})"
-    )
-    verdict = f"passed: {how}" if check.passed else f"rejected: {check.reason}"
-    print(check.model_dump_json() if as_json else printable(verdict))
-    raise typer.Exit(Exit.OK if check.passed else Exit.REJECTED)
+    request = {"name": file.name} | read_document(file)
+    if isinstance(problem := request.get("problem"), dict):
+        problem |= problem_fields(
+            variables=variables, order=order, max_order=max_order, degree=degree, equilibrium=equilibrium
+        )
+    raise typer.Exit(run(request, flags))

@@ -81,9 +81,9 @@ def vector(values: Any) -> Any:
     return list(values.flat) if hasattr(values, "flat") and not is_symbolic(values) else values
 
 
-def encode(document: Any) -> bytes:
+def encode(document: Any, is_plain: bool = False) -> bytes:
     """NaN is sent as it is, so that the service can say where it stands."""
     try:
-        return json.dumps(plain(document)).encode()
+        return json.dumps(document if is_plain else plain(document)).encode()
     except TypeError as error:
         raise InvalidRequest(f"the request is not JSON: {error}") from None

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from solver_core.schema.result import Result
+from solver_core.schema.result import ProofFormat, Result
 from squarely.client.transport import Transport
 from squarely.errors import JobFailed, NotFound, WaitTimeout
 
@@ -21,6 +21,9 @@ class Stage(BaseModel):
     order: int | None = None
     # The objective of the best proved result so far.
     bound: float | None = None
+    # region_of_attraction: the round of the alternation, and the volume that it has reached.
+    round: int | None = None
+    volume: float | None = None
 
 
 class Progress(Stage):
@@ -56,6 +59,9 @@ class Job:
     def __init__(self, transport: Transport, info: JobInfo) -> None:
         self._transport, self.info = transport, info
         self._path = f"/v1/jobs/{info.id}"
+        # If this handle submitted the job: the problem and its SymPy symbols, which go with the result.
+        self._problem: Any = None
+        self._symbols: dict[str, Any] = {}
 
     def __repr__(self) -> str:
         return f"Job(id={self.id!r}, state={self.state!r})"
@@ -90,6 +96,7 @@ class Job:
                 raise WaitTimeout(f"job {self.id} is still {self.state} after {timeout} seconds")
         if self.state == "failed":
             raise JobFailed(self.id, self.info.error or "the job failed")
+        self.info.result._problem, self.info.result._symbols = self._problem, self._symbols
         return self.info.result
 
     def progress(self, on_stage: Callable[[Stage], None] | None = None) -> Iterator[Progress]:
@@ -115,6 +122,10 @@ class Job:
         # A retry may find that the first call worked.
         with contextlib.suppress(NotFound):
             self._transport.call("DELETE", self._path)
+
+    def proof(self, format: ProofFormat = "python") -> str:
+        """The text of a proof file."""
+        return self._transport.call("GET", f"{self._path}/proof", params={"format": format}).text
 
     def export(self, format: Literal["json", "sdpa"] = "json") -> Any:
         """The compiled conic problem, as a dict or as the text of an SDPA file."""

@@ -1,5 +1,6 @@
 """A polynomial problem that may hold SymPy objects, as the plain document that means the same."""
 
+import sys
 from collections.abc import Mapping
 from itertools import combinations_with_replacement
 from typing import Any
@@ -20,11 +21,26 @@ def stated(problem: Mapping[str, Any]) -> Problem:
             return _on_set(given, "polynomial")
         case "minimize" | "maximize":
             return _on_set(given, "objective")
-        case "lyapunov":
+        case "lyapunov" | "region_of_attraction" | "barrier" | "average":
             return _system(given)
         case "program":
             return _program(given)
     return dict(problem)
+
+
+def own_symbols(value: Any) -> dict[str, Any]:
+    """The SymPy symbols, and states such as x(t), anywhere in a request, by name. An answer is given in these."""
+    if "sympy" not in sys.modules or isinstance(value, str) or getattr(value, "dtype", object) != object:  # noqa: E721
+        return {}
+    if isinstance(value, Mapping):
+        parts = [] if value.get("kind") == "conic" else [*value.values(), *value]
+        return {name: symbol for part in parts for name, symbol in own_symbols(part).items()}
+    if not is_symbolic(value):
+        parts = list(value) if isinstance(value, list | tuple) or hasattr(value, "dtype") else []
+        return {name: symbol for part in parts for name, symbol in own_symbols(part).items()}
+    from squarely.client.symbolic import named_parts
+
+    return named_parts(flattened(value))
 
 
 def _checked(item: Any) -> Any:
@@ -104,6 +120,8 @@ def _system(problem: Problem) -> Problem:
     if len(flow) < len(pairs):
         raise InvalidRequest("`dynamics` gives a state twice")
     relations = _relations(problem.get("subject_to", []))
+    problem |= {key: _relations(problem[key]) for key in ("initial", "unsafe") if key in problem}
+    problem |= {key: _scalar(problem[key]) for key in ("minimize", "maximize") if key in problem}
     symbols = _symbols([key for key, _ in pairs if not _is_call(key)], list(flow.values()), relations)
     assumptions = _assumptions({name: symbol for name, symbol in symbols.items() if name in flow})
     if "equilibrium" in problem and not isinstance(problem["equilibrium"], Mapping):

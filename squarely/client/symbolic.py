@@ -142,6 +142,15 @@ def symbols_in(values: Iterable[Any]) -> dict[str, Any]:
     return found
 
 
+def named_parts(values: Iterable[Any]) -> dict[str, Any]:
+    """The free symbols and the unknown functions, by name."""
+    found: dict[str, Any] = {}
+    for value in (value for value in values if isinstance(value, sympy.Basic)):
+        found |= {text_of(leaf, {}): leaf for leaf in _leaves(value)}
+        found |= {call.func.__name__: call for call in value.atoms(AppliedUndef)}
+    return found
+
+
 def _leaves(value: Any) -> Iterator[Any]:
     value = value.as_expr() if isinstance(value, sympy.Poly) else value
     value = value.replace(lambda part: isinstance(part, sympy.Sum | sympy.Product), lambda part: part.doit(deep=False))

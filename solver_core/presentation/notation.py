@@ -1,0 +1,121 @@
+"""Reads the polynomial text of a result, and writes it for a reader, for NumPy or for SymPy."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from solver_core.arrays import Array
+from solver_core.certificates.text import CertificateReader
+from solver_core.limits import Limits
+from solver_core.polynomial.exact import Polynomial, Rational, powers, to_float
+from solver_core.polynomial.functions import CONSTANTS, FUNCTIONS
+from solver_core.polynomial.irrational import Irrational
+from solver_core.polynomial.printer import joined_terms, monomial_text, number_text
+from solver_core.polynomial.ratio import Ratio
+from solver_core.polynomial.tokens import Tokens
+from solver_core.polynomial.trigonometry import Angles
+from solver_core.statement.reader import natural_order
+
+# A decimal such as 0.37 reads better than its fraction, but 3/8 better than 0.375.
+LARGEST_PLAIN_DENOMINATOR = 16
+MOST_TERMS_SHOWN = 40
+
+
+def exact_text(value: Rational) -> str:
+    is_fraction = isinstance(value, fmpq) and (value.q <= LARGEST_PLAIN_DENOMINATOR or value.q % 5)
+    return str(value) if is_fraction else number_text(value)
+
+
+def rounded_text(value: float, digits: int) -> str:
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+    if exponent and 0 < int(exponent) < 9:
+        return f"{float(f'{mantissa}e{exponent}'):.0f}"
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def cut_short(text: str, most: int = MOST_TERMS_SHOWN) -> str:
+    """Expanded text, with a count in place of all but its first terms. It is not parsed, as it may be huge."""
+    count = text.count(" + ") + text.count(" - ") + 1
+    if count <= most or "…" in text[-40:]:
+        return text
+    end = depth = seen = 0
+    while end < len(text) and (depth or seen < most // 2):
+        end += 1
+        depth += (text[end - 1] == "(") - (text[end - 1] == ")")
+        seen += text[end : end + 3] in (" + ", " - ")
+    return text if end >= len(text) else f"{text[:end]} + … ({count - seen} more terms)"
+
+
+class Notation:
+    """The variables come first, and then any other name in the texts. Each of them may be an angle."""
+
+    def __init__(self, variables: Sequence[str], texts: Iterable[str] = ()) -> None:
+        found = {name for text in texts for name in Tokens(text, variables).uncalled_names()}
+        self.variables = [*variables, *sorted(found - {*variables, *CONSTANTS, *FUNCTIONS}, key=natural_order)]
+        self.source = CertificateReader(self.variables, False, Limits())
+        self.angles = self.source.reader.scope.angles = Angles(len(self.variables), len(self.variables))
+
+    @property
+    def names(self) -> list[str]:
+        return self.variables + self.angles.names(self.variables)
+
+    def polynomial(self, text: str) -> Polynomial:
+        return self.source.polynomial(text)
+
+    def ratio(self, text: str) -> Ratio:
+        return self.source.reader.ratio(text, "", "fractions")
+
+    def text(self, polynomial: Polynomial, digits: int | None = None) -> str:
+        """Highest terms first, except that 1 - x reads better than -x + 1."""
+        monomials, names = sorted(polynomial.terms, key=lambda monomial: (-len(monomial), monomial)), self.names
+        if monomials and polynomial.terms[monomials[0]] < 0 < polynomial.constant_term:
+            monomials.insert(0, monomials.pop())
+        values = (polynomial.terms[monomial] for monomial in monomials)
+        numbers = [exact_text(c) if digits is None else rounded_text(to_float(c), digits) for c in values]
+        return joined_terms(numbers, [monomial_text(monomial, names) for monomial in monomials])
+
+    def function(self, ratio: Ratio | Polynomial) -> Callable[[Sequence[Any]], Array]:
+        """Of one number or array for each variable."""
+        ratio = Ratio(ratio) if isinstance(ratio, Polynomial) else ratio
+        parts = [(ratio.numerator, 1), *((factor, -k) for factor, k in ratio.denominator.items())]
+        tables = [([(to_float(c), powers(m)) for m, c in part.terms.items()], k) for part, k in parts]
+
+        def evaluate(point: Sequence[Any]) -> Array:
+            values = [np.asarray(coordinate, float) for coordinate in point]
+            total = np.ones(np.broadcast_shapes(*(value.shape for value in values)))
+            values += [f(values[angle.state]) for angle in self.angles.by_state.values() for f in (np.sin, np.cos)]
+            for terms, exponent in tables:
+                part = 0 * np.ones(total.shape)
+                for term, factors in terms:
+                    for v, power in factors:
+                        term = term * values[v] ** power
+                    part = part + term
+                total = total * part**exponent
+            return total
+
+        return evaluate
+
+    def as_sympy(self, polynomial: Polynomial, symbols: Mapping[str, Any]) -> Any:
+        """Built term by term, since SymPy would evaluate text. `symbols` are the caller's own, by name."""
+        import sympy
+
+        def number(value: Rational) -> Any:
+            if not isinstance(value, Irrational):
+                return sympy.Rational(int(value.p), int(value.q))
+            return sympy.Add(
+                *(
+                    sympy.Mul(number(c), sympy.sqrt(radicand), *(constant(atom) ** k for atom, k in atoms))
+                    for (radicand, atoms), c in value.terms.items()
+                )
+            )
+
+        def constant(atom: Any) -> Any:
+            if atom.function == "pi":
+                return sympy.pi
+            return getattr(sympy, atom.function)(number(atom.argument)) if atom.function else number(atom.argument)
+
+        factors = [symbols[name] if name in symbols else sympy.Symbol(name) for name in self.variables]
+        factors += [f(factors[angle.state]) for angle in self.angles.by_state.values() for f in (sympy.sin, sympy.cos)]
+        return sympy.Add(*(sympy.Mul(number(c), *(factors[v] for v in m)) for m, c in polynomial.terms.items()))

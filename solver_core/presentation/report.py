@@ -1,0 +1,230 @@
+"""The problem and the answer, as labelled lines."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver_core.conic.user_data import cones_of, shape_of
+from solver_core.presentation.identities import exact_bound
+from solver_core.presentation.notation import cut_short, exact_text, rounded_text
+from solver_core.schema.request import Conic
+from solver_core.schema.result import Result
+
+DIGITS, OBJECTIVE_DIGITS = 7, 10
+MOST_LINES, MOST_ENTRIES, LARGEST_MATRIX = 12, 24, 8
+# A coordinate below this share of a point's largest is 0, but for rounding.
+NEGLIGIBLE = 1e-12
+_LONG_NUMBER = re.compile(r"(?<![\w\[,.])(?:[0-9]+\.[0-9]{8,}(?:e[-+]?[0-9]+)?|[0-9]{1,4000}/[0-9]{10,4000})")
+
+
+class Words(str):
+    """Prose. Any other text in a line is mathematics, and a list of rows of it is a matrix."""
+
+
+Part = str | list[list[str]]
+
+
+class Line(NamedTuple):
+    label: str
+    parts: list[Part]
+
+
+def _lines(label: str, rows: list[list[Part]]) -> Iterator[Line]:
+    yield from (Line(label, parts) for parts in rows[:MOST_LINES])
+    if len(rows) > MOST_LINES:
+        yield Line(label, [Words(f"and {len(rows) - MOST_LINES} more")])
+
+
+def _each(label: str, texts: list[str]) -> Iterator[Line]:
+    return _lines(label, [[cut_short(text)] for text in texts])
+
+
+def _listed(texts: list[str]) -> str:
+    rest = len(texts) - MOST_ENTRIES
+    return ", ".join(texts[:MOST_ENTRIES] + ([f"… ({rest} more)"] if rest > 0 else []))
+
+
+def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
+    """From the problem as it was read."""
+    kind, goals = statement["kind"], {"minimize": "minimise", "maximize": "maximise"}
+    if "objective" in statement:
+        yield from _each(goals[kind], [statement["objective"]])
+    if "polynomial" in statement:
+        yield Line("claim", [f"{cut_short(statement['polynomial'])} >= 0"])
+    change = "{}_next" if statement.get("time") == "discrete" else "{}'"
+    yield from _each("dynamics", [f"{change.format(x)} = {rate}" for x, rate in statement.get("dynamics", {}).items()])
+    for sense in goals.keys() & statement.keys():
+        labels = {"minimize": "lowest average of", "maximize": "highest average of"} if kind == "average" else goals
+        yield from _each(labels[sense], [statement[sense]])
+    yield from _lines("find", [_unknown(name, shape) for name, shape in statement.get("unknowns", {}).items()])
+    yield from _each("let", [f"{name} = {text}" for name, text in statement.get("let", {}).items()])
+    yield from _lines("such that", list(map(_constraint, statement.get("constraints", []))))
+    for key, label in (("parameters", "for all"), ("bisect", "bisecting")):
+        yield from _each(label, [f"{low} <= {name} <= {high}" for name, (low, high) in statement.get(key, {}).items()])
+    for key, label in (("initial", "from"), ("unsafe", "never to"), ("subject_to", "on the set")):
+        yield from _each(label, statement.get(key, []))
+    if "equilibrium" in statement:
+        yield Line("equilibrium", [_listed([f"{x} = {value}" for x, value in statement["equilibrium"].items()])])
+    elif statement["variables"] and "dynamics" not in statement:
+        yield Line("variables", [_listed(statement["variables"])])
+
+
+def _unknown(name: str, shape: Mapping[str, Any]) -> list[Part]:
+    what = {"scalar": "a number", "polynomial": "a polynomial", "sos": "a sum of squares"}[shape["type"]]
+    if "monomials" in shape:
+        return [name, Words(f", {what} in "), _listed(shape["monomials"])]
+    degree = shape.get("degree")
+    degrees = " to ".join(map(str, degree)) if isinstance(degree, list) else degree
+    return [name, Words(f", {what}" + ("" if degree is None else f" of degree {degrees}"))]
+
+
+def _constraint(constraint: str | Mapping[str, Any]) -> list[Part]:
+    if isinstance(constraint, str):
+        return [cut_short(constraint)]
+    rows: list[list[str]] = constraint.get("psd", [])
+    parts: list[Part] = [cut_short(constraint.get("require", ""))]
+    if rows:
+        matrix = Words(f"a matrix of order {len(rows)}") if len(rows) > LARGEST_MATRIX else rows
+        parts = [matrix, Words(" is positive semidefinite")]
+    return parts + ([Words(" where "), _listed(constraint["subject_to"])] if constraint.get("subject_to") else [])
+
+
+def conic_sizes(problem: Any) -> dict[str, Any]:
+    """What there is to say of conic data, given as a model or a document. Empty for anything else."""
+    if isinstance(problem, Mapping) and problem.get("kind") == "conic":
+        is_sparse = isinstance(problem["A"], Mapping)
+        # The entries are not needed, and may be millions.
+        emptied = (
+            {"A": {"shape": problem["A"]["shape"], "rows": [], "cols": [], "values": []}, "b": 0, "c": 0}
+            if is_sparse
+            else {}
+        )
+        problem = Conic.model_validate({**problem, **emptied})
+    if not isinstance(problem, Conic):
+        return {}
+    sizes = {"shape": shape_of(problem), "cones": cones_of(problem).model_dump()}
+    return {"kind": "conic", "sense": problem.sense, "packing": problem.packing} | sizes
+
+
+def conic_lines(problem: Mapping[str, Any]) -> Iterator[Line]:
+    yield Line("maximise" if problem.get("sense") == "maximize" else "minimise", ["c'*x"])
+    rows, columns = problem["shape"]
+    yield Line("such that", ["A*x = b", Words(f", with {rows:,} row{'s' * (rows != 1)} and {columns:,} columns")])
+    names = {"f": "free", "l": "non-negative", "q": "second-order", "r": "rotated", "s": "semidefinite"}
+    cones = [
+        f"{size:,} {names[key]} entries"
+        if isinstance(size, int)
+        else f"{names[key]} of size {_listed(list(map(str, size)))}"
+        for key, size in problem["cones"].items()
+        if size
+    ]
+    yield Line("cones", [Words("; ".join(cones))])
+
+
+def _point(point: Mapping[str, float]) -> str:
+    floor = NEGLIGIBLE * max([1.0, *map(abs, point.values())])
+    return _listed([f"{name} = {rounded_text(x if abs(x) > floor else 0, DIGITS + 1)}" for name, x in point.items()])
+
+
+def _rounded(value: float | str) -> str:
+    if not isinstance(value, str):
+        return rounded_text(value, DIGITS)
+
+    def shorter(match: re.Match[str]) -> str:
+        above, _, below = match[0].partition("/")
+        try:
+            return rounded_text(int(above) / int(below) if below else float(above), DIGITS)
+        except OverflowError:
+            return match[0]
+
+    return _LONG_NUMBER.sub(shorter, cut_short(value))
+
+
+def _objective_label(result: Result, statement: Mapping[str, Any]) -> str:
+    if result.status == "undecided":
+        return "objective, unproved"
+    is_maximum = statement.get("kind") == "maximize" or "maximize" in statement
+    if result.tight is None:
+        return "objective"
+    if result.tight and statement.get("kind") != "average":
+        return "maximum" if is_maximum else "minimum"
+    return "upper bound" if is_maximum else "lower bound"
+
+
+def answer_lines(result: Result, statement: dict[str, Any]) -> Iterator[Line]:
+    if result.objective is not None:
+        value, fraction = rounded_text(result.objective, OBJECTIVE_DIGITS), exact_bound(result, statement)
+        if fraction is not None and exact_text(fraction) != value:
+            sign = "=" if float(value) == result.objective else "≈"
+            value = f"{exact_text(fraction)} {sign} {value}"
+        yield Line(_objective_label(result, statement), [value])
+    for found, label in ((result.upper_bound, "lowest found"), (result.lower_bound, "highest found")):
+        if found is not None and (not result.tight or "dynamics" in statement):
+            yield Line("infeasible at" if "bisect" in statement else label, [rounded_text(found, OBJECTIVE_DIGITS)])
+    for points, label in ((result.minimizers, "minimiser"), (result.maximizers, "maximiser")):
+        yield from _lines(label, [[_point(point)] for point in points or [] if point])
+    if result.best_point and not (result.minimizers or result.maximizers):
+        yield Line("starting from" if "dynamics" in statement else "at", [_point(result.best_point)])
+    if result.counterexample:
+        # It holds for these very digits.
+        yield Line("counterexample", [_listed([f"{name} = {x!r}" for name, x in result.counterexample.items()])])
+    yield from _each("escape curve", [f"{name} = {text}" for name, text in (result.escape_curve or {}).items()])
+    label = "function" if "dynamics" in statement else "value"
+    values: list[list[Part]] = [[f"{name} = {_rounded(value)}"] for name, value in result.values.items()]
+    yield from _lines(f"{label}, unproved" if result.status == "undecided" else label, values)
+    if result.level is not None and (result.volume is not None or statement.get("kind") != "region_of_attraction"):
+        yield Line("proved set", [f"V <= {result.level!r}".removesuffix(".0")])
+    if result.volume is not None:
+        yield Line("volume", [Words("about "), rounded_text(result.volume, 4)])
+    if result.trajectory is not None:
+        path = result.trajectory
+        for label, k in (("simulated from", 0), ("unsafe at", -1)):
+            yield Line(label, [_point({name: xs[k] for name, xs in path.states.items()} | path.parameters)])
+    if result.solution is not None:
+        yield from _solution_lines(result, statement)
+
+
+def _entries(values: list[float], floor: float) -> list[str]:
+    return [rounded_text(value if abs(value) > floor else 0, DIGITS - 1) for value in values]
+
+
+def _solution_lines(result: Result, problem: Mapping[str, Any]) -> Iterator[Line]:
+    solution = result.solution
+    assert solution is not None
+    label = "ray" if result.status in ("infeasible", "unbounded") else "solution"
+    for name, values in (("x", solution.x), ("y", solution.y)):
+        if values is None:
+            if name in (solution.compact or {}):
+                yield Line(label, [name, Words(" is in compact form")])
+            continue
+        matrices = _matrices(values, problem) if name == "x" else []
+        count = len(values) - sum(size for size, _ in matrices)
+        texts, rest = _entries(values[: min(count, MOST_ENTRIES)], 0), count - MOST_ENTRIES
+        if count:
+            yield Line(label, [f"{name} = ({', '.join(texts + [f'… ({rest} more)'] * (rest > 0))})"])
+        yield from _lines(label, [[f"X{k} = ", rows] for k, (_, rows) in enumerate(matrices, 1)])
+
+
+def _matrices(x: list[float], problem: Mapping[str, Any]) -> list[tuple[int, list[list[str]]]]:
+    """The semidefinite blocks, each with its count of entries, if all are small."""
+    orders, is_full = problem.get("cones", {}).get("s") or [], problem.get("packing", "full") == "full"
+    if max(orders, default=0) > LARGEST_MATRIX or len(orders) > MOST_LINES:
+        return []
+    sizes = [order * order if is_full else order * (order + 1) // 2 for order in orders]
+    found, start = [], len(x) - sum(sizes)
+    for order, size in zip(orders, sizes, strict=True):
+        entries, start = np.array(x[start : start + size]), start + size
+        matrix = entries.reshape(order, order) if is_full else np.zeros((order, order))
+        if not is_full:
+            matrix[np.triu_indices(order)] = entries
+            matrix = (matrix + matrix.T) * np.where(np.eye(order), 0.5, math.sqrt(0.5))
+        found.append((size, [_entries(row, NEGLIGIBLE * np.abs(matrix).max()) for row in matrix.tolist()]))
+    return found
+
+
+def work_done(result: Result) -> str:
+    solver, order = result.solver, f", order {result.order}" if result.order else ""
+    return f"{solver.method}, {solver.iterations} iterations{order}, {result.timing.get('total', 0):.2f} s"

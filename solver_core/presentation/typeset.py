@@ -1,0 +1,174 @@
+"""Polynomial text as mathematics: in LaTeX, and as a tree of HTML elements."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from html import escape
+from typing import Any, NamedTuple
+
+from solver_core.polynomial.functions import FUNCTIONS
+from solver_core.polynomial.tokens import NAME
+
+# An element is [tag, attributes, *children], and a child is an element or text. Text is never markup.
+Element = list[Any]
+_TOKEN = re.compile(rf"… \([^)]*\)|[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?|{NAME.pattern}|[<>]=|\S")
+_INDEXED = re.compile(r"(.+?)(?:_?([0-9]+)|\[([0-9, ]+)\]|_(.+))")
+_RELATIONS = {"<=": "≤", ">=": "≥", "=": "=", "≈": "≈", "<": "<", ">": ">", "in": "∈"}
+_LATEX_SIGNS = {
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≈": r"\approx",
+    "∈": r"\in",
+    "−": "-",
+    "·": r"\cdot",
+    "′": "'",
+    "…": r"\dots",
+}
+_LATEX_ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {"\\": r"\backslash{}", "^": r"\^{}", "~": r"\~{}"}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
+_GREEK += " upsilon phi chi psi omega"
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+# Unicode spells lambda without its b.
+GREEK_LETTERS = {
+    name: unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
+    for case, names in (("SMALL", _GREEK), ("CAPITAL", _CAPITALS))
+    for name in names.split()
+}
+GREEK_NAMES = {letter: name for name, letter in GREEK_LETTERS.items()}
+
+
+class Node(NamedTuple):
+    """kind: number, name, word, note, sign, operator, times, fraction, power or root."""
+
+    kind: str
+    text: str = ""
+    inner: tuple["Node", ...] = ()
+
+
+def parsed(text: str) -> list[Node]:
+    tokens, nodes, k = [*_TOKEN.findall(text), "", "", ""], list[Node](), 0
+
+    def operand(start: int) -> tuple[tuple[Node, ...], int]:
+        """Without its brackets, and where it ends."""
+        end, depth = start + 1, int(tokens[start] == "(")
+        while depth and tokens[end]:
+            depth, end = depth + (tokens[end] == "(") - (tokens[end] == ")"), end + 1
+        return tuple(parsed(" ".join(tokens[start + 1 : end - 1] if tokens[start] == "(" else [tokens[start]]))), end
+
+    while token := tokens[k]:
+        before, k = tokens[k - 1], k + 1
+        if token == "^" or (token == "sqrt" and tokens[k] == "("):
+            inner, k = operand(k)
+            nodes.append(Node("power" if token == "^" else "root", inner=inner))
+        elif (
+            token.isdigit() and tokens[k] == "/" and tokens[k + 1].isdigit() and before != "/" and tokens[k + 2] != "^"
+        ):
+            nodes.append(Node("fraction", inner=(Node("number", token), Node("number", tokens[k + 1]))))
+            k += 2
+        elif token[0] in "0123456789":
+            mantissa, _, exponent = token.partition("e")
+            nodes += [Node("number", mantissa), Node("sign", "·")][: 2 if exponent else 1]
+            nodes += [Node("number", "10"), Node("power", inner=tuple(parsed(str(int(exponent)))))] if exponent else []
+        elif token == "*":
+            nodes.append(
+                Node("sign", "·") if tokens[k][:1].isdigit() or _ends_a_divisor(tokens, k - 1) else Node("times")
+            )
+        else:
+            nodes += _plain_nodes(token, before, tokens[k])
+    return nodes
+
+
+def _ends_a_divisor(tokens: list[str], place: int) -> bool:
+    """x/y z would read as x/(y z)."""
+    return place >= 3 and tokens[place - 2] == "/" and not (tokens[place - 1] + tokens[place - 3]).isdigit()
+
+
+def _plain_nodes(token: str, before: str, after: str) -> list[Node]:
+    if token.startswith("… "):
+        return [Node("sign", "…"), Node("note", token[1:])]
+    if token in _RELATIONS or token == "and":
+        return [Node("operator", _RELATIONS[token]) if token in _RELATIONS else Node("note", " and ")]
+    if token in "+-":
+        is_binary = before and before not in ("(", "[", "{", ",", "*", "/", "and", *_RELATIONS)
+        return [Node("operator" if is_binary else "sign", token.replace("-", "−"))]
+    if NAME.fullmatch(token):
+        return [Node("word" if token in FUNCTIONS and after == "(" else "name", token)]
+    return [Node("sign", token.replace("'", "′"))]
+
+
+def _stem_and_index(name: str) -> tuple[str, str]:
+    match = _INDEXED.fullmatch(name)
+    stem, index = (match[1], match[2] or match[3] or match[4]) if match else (name, "")
+    return GREEK_LETTERS.get(stem, stem), index
+
+
+def elements(text: str) -> list[Element | str]:
+    """A line may break only before + or −, or at a relation or a comma."""
+    return list(_elements(parsed(text)))
+
+
+def _elements(nodes: list[Node] | tuple[Node, ...]) -> Iterator[Element | str]:
+    for kind, text, inner in nodes:
+        if kind == "name":
+            stem, index = _stem_and_index(text)
+            yield ["i", {}, stem]
+            yield from [["sub", {}, index]] if index else []
+        elif kind == "power":
+            yield ["sup", {}, *_elements(inner)]
+        elif kind == "root":
+            yield "√"
+            yield ["span", {"class": "radicand"}, *_hidden("("), *_elements(inner), *_hidden(")")]
+        elif kind == "fraction":
+            above, below = (["span", {}, node.text] for node in inner)
+            yield ["span", {"class": "fraction"}, above, *_hidden("/"), below]
+        else:
+            yield {"operator": f" {text}\u00a0", "times": "\u202f"}.get(kind, ", " if text == "," else text)
+
+
+def _hidden(text: str) -> list[Element]:
+    """For whoever copies the text, or hears it."""
+    return [["span", {"class": "unseen"}, text]]
+
+
+def markup(element: Element | str) -> str:
+    if isinstance(element, str):
+        return escape(element)
+    tag, attributes, *children = element
+    written = "".join(f' {name}="{escape(str(value))}"' for name, value in attributes.items())
+    return f"<{tag}{written}>{''.join(map(markup, children))}</{tag}>"
+
+
+def latex_words(text: str) -> str:
+    """For text mode. pdfLaTeX knows few characters beyond ASCII, so the others go by their numbers."""
+    return "".join(
+        rf"\ensuremath{{\{GREEK_NAMES[c]}}}" if c in GREEK_NAMES
+        else r"\textbackslash{}" if c == "\\"
+        else _LATEX_ESCAPES.get(c, c) if c.isascii() and c.isprintable()
+        else f"U{ord(c):04X}"
+        for c in text
+    )  # fmt: skip
+
+
+def latex(text: str) -> str:
+    return "".join(map(_latex, parsed(text))).strip()
+
+
+def _latex(node: Node) -> str:
+    kind, text, inner = node
+    parts = ["".join(map(_latex, inner[k : k + 1] if kind == "fraction" else inner)) for k in (0, 1)]
+    if kind == "name":
+        stem, index = _stem_and_index(text)
+        letter = f"\\{GREEK_NAMES[stem]} " if stem in GREEK_NAMES else latex_words(stem)
+        letter = letter if stem in GREEK_NAMES or len(letter) == 1 else rf"\mathit{{{letter}}}"
+        return letter + (f"_{{{latex_words(index)}}}" if index else "")
+    if kind in ("sign", "operator"):
+        sign = _LATEX_SIGNS.get(text) or latex_words(text)
+        return f" {sign} " if kind == "operator" else f"{sign} " if sign[-1].isalpha() or sign == "," else sign
+    return {
+        "power": f"^{{{parts[0]}}}",
+        "root": rf"\sqrt{{{parts[0]}}}",
+        "fraction": rf"\tfrac{{{parts[0]}}}{{{parts[1]}}}",
+        "times": r"\,",
+        "word": rf"\operatorname{{{text}}}",
+        "note": rf"\text{{{latex_words(text)}}}",
+    }.get(kind, text)

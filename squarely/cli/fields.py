@@ -1,0 +1,78 @@
+"""The flags for a problem's fields, and how their text becomes those fields."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from squarely.cli.options import SolveFlags
+from squarely.errors import InvalidRequest
+
+SubjectTo = Annotated[list[str] | None, Option("--subject-to", "--on", help="A relation of the set; may be repeated.")]
+Variables = Annotated[str | None, Option(help='Their names, such as "x, y".')]
+Order = Annotated[int | None, Option(help="Half the certificate's degree.")]
+MaxOrder = Annotated[str | None, Option(help="Raise the order up to this number, or auto.")]
+Degree = Annotated[int | None, Option(help="The degree of the function that is sought.")]
+Equilibrium = Annotated[str | None, Option(help='Such as "pi, 0" or "x = 1, y = 0"; by default the origin.')]
+Parameters = Annotated[
+    list[str] | None, Option("--parameter", "--parameters", help='Such as "k in [1, 2]"; may be repeated.')
+]
+Time = Annotated[str | None, Option(help="continuous, or discrete: the equations give the next state.")]
+Minimize = Annotated[str | None, Option(help="What to minimise.")]
+Maximize = Annotated[str | None, Option(help="What to maximise.")]
+
+
+def items(text: str) -> list[str]:
+    """Split at the commas that are in no bracket."""
+    found, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and not depth:
+            found.append("")
+        else:
+            found[-1] += character
+    return [item.strip() for item in found if item.strip()]
+
+
+def definitions(texts: list[str], example: str) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        left, _, right = map(str.strip, text.partition("="))
+        if not (left and right) or left in found:
+            raise InvalidRequest(f'{text!r} must be the one equation for its name, as in "{example}"')
+        found[left] = right
+    return found
+
+
+def ranges(texts: list[str]) -> dict[str, list[str]]:
+    found = {}
+    for text in texts:
+        match = re.fullmatch(r"\s*(\S+?)\s*(?:=|\sin\s)\s*\[(.*)\]\s*", text)
+        if not match or len(items(match[2])) != 2 or match[1] in found:
+            raise InvalidRequest(f'{text!r} must be the one range for its name, as in "k in [1, 2]"')
+        found[match[1]] = items(match[2])
+    return found
+
+
+_READERS: dict[str, Any] = {
+    "variables": lambda text: [name for item in items(text) for name in (item.split() if "[" not in item else [item])],
+    "monomials": items,
+    "max_order": lambda text: int(text) if re.fullmatch("[0-9]{1,9}", text) else text,
+    "equilibrium": lambda text: definitions(items(text), "x = 1") if "=" in text else items(text),
+    "dynamics": lambda texts: definitions(texts, "x' = -x + y"),
+    "let": lambda texts: definitions(texts, "q = x^2 + 1"),
+    "parameters": ranges,
+    "bisect": lambda text: ranges([text]),
+}
+
+
+def problem_fields(**flags: Any) -> dict[str, Any]:
+    given = {name: value for name, value in flags.items() if value is not None}
+    return {name: _READERS[name](value) if name in _READERS else value for name, value in given.items()}
+
+
+def run_kind(kind: str, flags: SolveFlags, **fields: Any) -> None:
+    from squarely.cli.running import run
+
+    raise typer.Exit(run({"problem": {"kind": kind} | problem_fields(**fields)}, flags))

@@ -1,0 +1,78 @@
+"""`squarely.minimize` and its kin: the client's methods, with no service."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any, Unpack
+
+import solver_core
+from solver_core.limits import Limits
+from solver_core.schema.result import Check, Result
+from solver_core.watching import Stage, Watcher
+from squarely.client.encoding import plain
+from squarely.client.kinds import Kinds, Options, request_from, verification
+from squarely.client.modelling import own_symbols
+from squarely.errors import InvalidRequest
+from squarely.progress import LOG_SECONDS, QUIET_SECONDS, ProgressLine
+from squarely.settings import read_settings
+
+_MEASURES = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed")
+
+
+@contextmanager
+def local_mistakes() -> Iterator[None]:
+    """Raises what a service's refusal would."""
+    try:
+        yield
+    except solver_core.InvalidRequest as error:
+        raise InvalidRequest(str(error), errors=[mistake.as_json() for mistake in error.mistakes]) from None
+
+
+def limits() -> Limits:
+    """The same SQUARELY_MAX_* settings as the service's."""
+    return read_settings().limits
+
+
+class _Progress(Watcher):
+    wants_interim = False
+
+    def __init__(self, line: ProgressLine, callback: Any) -> None:
+        self.line, self.callback, self.stage, self.started = line, callback, Stage(), time.monotonic()
+
+    def on_stage(self, stage: Stage) -> None:
+        self.stage = stage
+        if self.callback is True:
+            self.line.show_stage(stage, time.monotonic() - self.started)
+
+    def on_row(self, measured: Any) -> bool:
+        row = SimpleNamespace(**{name: getattr(measured, name) for name in _MEASURES}, **self.stage._asdict())
+        return bool((self.line.show if self.callback is True else self.callback)(row))
+
+
+class InProcess(Kinds):
+    def solve(self, request: Mapping[str, Any], **options: Unpack[Options]) -> Result:
+        """Solve a request, or a problem. `warm_start` is an earlier result."""
+        start, callback = options.get("warm_start"), options.get("progress", True)
+        if start is not None and not isinstance(start, Result):
+            raise InvalidRequest("with no service there are no jobs, so `warm_start` must be an earlier result")
+        document = plain(request_from(request, {**options, "warm_start": None}))
+        with local_mistakes(), ProgressLine(LOG_SECONDS, QUIET_SECONDS) as line:
+            watcher = _Progress(line, callback) if callback else None
+            on_row = watcher.on_row if watcher else None
+            result = solver_core.solve(document, on_progress=on_row, watcher=watcher, warm_start=start, limits=limits())
+        result._symbols = own_symbols(request)
+        return result
+
+    def verify(self, problem: Mapping[str, Any] | Result, certificate: Any = None, **evidence: Any) -> Check:
+        """Check a result, or a problem's result, certificate, `solution` or `counterexample`, with no solver."""
+        with local_mistakes():
+            return solver_core.verify(plain(verification(problem, certificate, evidence)), limits())
+
+
+_solver = InProcess()
+solve, verify = _solver.solve, _solver.verify
+minimize, maximize, nonnegative = _solver.minimize, _solver.maximize, _solver.nonnegative
+lyapunov, region_of_attraction = _solver.lyapunov, _solver.region_of_attraction
+barrier, average = _solver.barrier, _solver.average
+program, conic = _solver.program, _solver.conic
