@@ -3,6 +3,10 @@
 from typing import Any
 
 EXAMPLES: dict[str, dict[str, Any]] = {
+    "two_squares": {
+        "name": "A quartic with two minima",
+        "problem": {"kind": "minimize", "objective": "x^4 + y^4 - 3*x*y"},
+    },
     "minimize": {
         "name": "Six-hump camel",
         "problem": {"kind": "minimize", "objective": "4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4"},
@@ -24,10 +28,41 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "name": "Van der Pol in reverse time",
         "problem": {
             "kind": "lyapunov",
-            "dynamics": {"x": "-y", "y": "x + (x^2 - 1)*y"},
+            "dynamics": {"x'": "-y", "y'": "x + (x^2 - 1)*y"},
             "subject_to": ["x^2 + y^2 <= 1.5"],
             "degree": 4,
             "asymptotic": True,
+        },
+    },
+    "region_of_attraction": {
+        "name": "Van der Pol's region of attraction",
+        "problem": {"kind": "region_of_attraction", "dynamics": {"x'": "-y", "y'": "x + (x^2 - 1)*y"}, "degree": 6},
+    },
+    "pendulum": {
+        "name": "A pendulum with uncertain damping",
+        "problem": {
+            "kind": "region_of_attraction",
+            "dynamics": {"θ'": "ω", "ω'": "-sin(θ) - d*ω"},
+            "parameters": {"d": [0.5, 1]},
+            "degree": 2,
+        },
+    },
+    "barrier": {
+        "name": "Two discs that no trajectory joins",
+        "problem": {
+            "kind": "barrier",
+            "dynamics": {"x'": "y", "y'": "-x + x^3/3 - y"},
+            "initial": ["(x - 1.5)^2 + y^2 <= 0.25"],
+            "unsafe": ["(x + 1)^2 + (y + 1)^2 <= 0.16"],
+        },
+    },
+    "average": {
+        "name": "The mean height of Lorenz's attractor",
+        "problem": {
+            "kind": "average",
+            "dynamics": {"x'": "10*(y - x)", "y'": "x*(28 - z) - y", "z'": "x*y - 8/3*z"},
+            "maximize": "z",
+            "degree": 2,
         },
     },
     "program": {

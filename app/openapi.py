@@ -35,6 +35,7 @@ _FORM = {
         "description": "Request JSON, SDPA, SeDuMi, AMPL .nl or POEMA; may be gzipped",
     },
     "options": {"type": "string", "description": "Options as JSON"},
+    "problem": {"type": "string", "description": "As JSON, fields such as max_order that the file's problem lacks"},
     "name": {"type": "string", "description": "A label; by default the file's name"},
 }
 _FORM_SCHEMA = {"type": "object", "required": ["file"], "properties": _FORM, "additionalProperties": False}

@@ -1,6 +1,10 @@
 """Everything that the client raises."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+import solver_core
 
 
 class SquarelyError(Exception):
@@ -45,3 +49,12 @@ class NotFound(ApiError):
 
 class ServiceBusy(ApiError):
     """The queue was full or the store away, even after retrying."""
+
+
+@contextmanager
+def local_mistakes() -> Iterator[None]:
+    """Raises what a service's refusal would."""
+    try:
+        yield
+    except solver_core.InvalidRequest as error:
+        raise InvalidRequest(str(error), errors=[mistake.as_json() for mistake in error.mistakes]) from None

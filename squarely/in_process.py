@@ -1,8 +1,7 @@
 """`squarely.minimize` and its kin: the client's methods, with no service."""
 
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any, Unpack
 
@@ -13,20 +12,11 @@ from solver_core.watching import Stage, Watcher
 from squarely.client.encoding import plain
 from squarely.client.kinds import Kinds, Options, request_from, verification
 from squarely.client.modelling import own_symbols
-from squarely.errors import InvalidRequest
+from squarely.errors import InvalidRequest, local_mistakes
 from squarely.progress import LOG_SECONDS, QUIET_SECONDS, ProgressLine
 from squarely.settings import read_settings
 
 _MEASURES = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed")
-
-
-@contextmanager
-def local_mistakes() -> Iterator[None]:
-    """Raises what a service's refusal would."""
-    try:
-        yield
-    except solver_core.InvalidRequest as error:
-        raise InvalidRequest(str(error), errors=[mistake.as_json() for mistake in error.mistakes]) from None
 
 
 def limits() -> Limits:

@@ -6,9 +6,13 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
+from itertools import pairwise
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from benchmarks.running import SQUARELY, clean_environment
 from solver_core.formats import read_file
@@ -30,6 +34,9 @@ EXAMPLE_OPTIMA = {
     "theta": 5**0.5,
     "lyapunov": None,
     "nonnegative": None,
+    "region_of_attraction": None,
+    "barrier": None,
+    "average": 27,
 }
 
 
@@ -67,7 +74,7 @@ def run(service, tmp_path):
 
 def test_every_block_is_of_a_kind_that_is_tested():
     """The snippet for nginx and the rights in the store are tried with the deployment."""
-    assert {language for _, language, _ in BLOCKS} <= {"json", "python", "bash", "sh", "nginx", "text"}
+    assert {language for _, language, _ in BLOCKS} <= {"json", "python", "bash", "sh", "nginx", "text", "output"}
 
 
 @pytest.mark.parametrize(
@@ -89,9 +96,24 @@ def test_python_blocks(run, text):
 
 @pytest.mark.parametrize("text", blocks("bash"))
 def test_bash_blocks(run, text):
-    if "curl" in text and not shutil.which("curl"):
-        pytest.skip("curl is not installed")
-    assert re.search("solved|passed", run(["bash", "-euo", "pipefail"], text))
+    for program in ("curl", "coqc"):
+        if program in text and not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+    assert re.search("solved|passed|Proved", run(["bash", "-euo", "pipefail"], text))
+
+
+@pytest.mark.parametrize(
+    ("command", "shown"),
+    [
+        pytest.param(command, shown, id=f"{page}-{k}")
+        for k, ((page, first, command), (_, second, shown)) in enumerate(pairwise(BLOCKS))
+        if first in ("bash", "python") and second == "output"
+    ],
+)
+def test_output_is_as_it_is_shown(run, command, shown):
+    """Lines may be left out."""
+    printed = iter(run([sys.executable] if "import " in command else ["bash"], command).splitlines())
+    assert all(line in printed for line in shown.splitlines())
 
 
 @pytest.mark.parametrize("text", blocks("sh"))
@@ -104,6 +126,10 @@ def test_commands_that_install_or_serve_exist(text):
         if words[0] == "squarely":
             usage = subprocess.run([*SQUARELY, words[1], "--help"], capture_output=True, text=True, check=True).stdout
             assert all(word in usage for word in words if word.startswith("--"))
+        elif words[0] in ("pip", "jupyter"):
+            extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+            assert set(re.findall(r"\[(\w+)\]", text)) <= extras.keys()
+            assert all((ROOT / word).exists() for word in words if word.startswith("examples/"))
         elif words[0] == "make":
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
         else:
@@ -114,6 +140,13 @@ def test_commands_that_install_or_serve_exist(text):
 def test_examples(path, run, service):
     if path.suffix == ".py":
         assert run([sys.executable], path.read_text(), SQUARELY_URL=service.url).count("minimum") == 5
+    elif path.suffix == ".ipynb":
+        notebook = nbformat.read(path, 4)
+        NotebookClient(notebook, timeout=120, kernel_name="python3").execute()
+        shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+        pages = [data["text/html"] for data in shown if "text/html" in data]
+        assert len(pages) >= 3 and all("data:image/svg+xml" in page and "<sup>" in page for page in pages)
+        assert all(len(data.get("text/plain", "")) < 1500 for data in shown)
     else:
         request = read_file(path.read_bytes())
         assert_holds(

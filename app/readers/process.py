@@ -24,6 +24,7 @@ from solver_core.presentation.plots.view import Choice
 from solver_core.presentation.proofs import proof_file
 from solver_core.presentation.report import conic_sizes
 from solver_core.schema.result import Result
+from solver_core.schema.validation import KINDS
 from solver_core.sizing import Inspection, statement_of
 from solver_core.threads import use_cores
 from worker.logs import configure_logging, log
@@ -78,7 +79,10 @@ class Operations:
             document = read_file(parts["file"], self.limits)
         with located("/options"):
             options = read_json(parts.get("options", b"").strip() or b"{}")
+        with located("/problem"):
+            fields = read_json(parts.get("problem", b"").strip() or b"{}")
         if isinstance(document, dict):
+            _complete(document.get("problem"), fields)
             own = document.get("options", {})
             document["options"] = (
                 own | options if isinstance(own, dict) and isinstance(options, dict) else options or own
@@ -120,6 +124,16 @@ class Operations:
         return {}, orjson.dumps(drawing and drawing._asdict(), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
+def _complete(problem: Any, fields: Any) -> None:
+    """Gives a file's problem those of the fields that it lacks and that its kind has."""
+    known = {name for kind in KINDS.values() for name in kind.model_fields}
+    if not isinstance(fields, dict) or not fields.keys() <= known:
+        raise InvalidRequest("the part `problem` must be a JSON object with fields of a problem", "/problem")
+    if isinstance(problem, dict) and isinstance(kind := problem.get("kind"), str) and kind in KINDS:
+        own = {name: value for name, value in fields.items() if name in KINDS[kind].model_fields}
+        problem |= {name: value for name, value in own.items() if problem.get(name) is None}
+
+
 def _held_value(pair: str) -> tuple[str, float]:
     name, _, text = pair.partition("=")
     with contextlib.suppress(ValueError):
@@ -134,9 +148,9 @@ def _form_parts(body: bytes, content_type: str) -> tuple[dict[str, bytes], str]:
 
     def keep(name: bytes | None, content: bytes | None) -> None:
         label = (name or b"").decode(errors="replace")
-        if label not in ("file", "options", "name") or label in parts:
+        if label not in ("file", "options", "problem", "name") or label in parts:
             raise InvalidRequest(
-                f"unexpected form part {label[:40]!r}; send one `file`, and optionally `options` and `name`"
+                f"unexpected form part {label[:40]!r}; send one `file`, and optionally `options`, `problem` and `name`"
             )
         parts[label] = content or b""
 

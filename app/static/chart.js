@@ -7,7 +7,7 @@ const MEASURES = ["primal", "dual", "gap"];
 const FLOOR = -16;
 
 export function residualChart(rows, tolerance, width) {
-  if (!rows.length) return [html("p", { class: "quiet" }, "No iterations.")];
+  if (!rows.length) return [html("p", { class: "quiet" }, "No iterations yet.")];
   const level = (value) => Math.max(FLOOR, Math.log10(value));
   const series = MEASURES.map((name) => rows.filter((row) => row[name] > 0).map((row) => [row.iteration, level(row[name])]));
   const levels = [level(tolerance) - 1, 0, ...series.flat().map(([, value]) => value)];
@@ -15,7 +15,7 @@ export function residualChart(rows, tolerance, width) {
   const last = rows.at(-1);
   const x = [0, Math.max(2, last.iteration)];
   const figure = new Figure({
-    width, height: Math.min(340, Math.max(230, 0.62 * width)), x, y,
+    width, height: Math.min(260, Math.max(210, 0.45 * width)), x, y,
     xName: "iteration",
     description: `Residuals on a logarithmic scale, up to iteration ${last.iteration}`,
     xTicks: ticks(x, width / 80, 1),

@@ -1,9 +1,8 @@
-// Axes for the residual chart and the plots. A figure is drawn at its true size, so that text stays legible.
+// Axes for the residual chart. A figure is drawn at its true size, so that text stays legible.
 
-import { html, svg } from "./dom.js";
-import { plainNumber } from "./math.js";
+import { html, plainNumber, svg } from "./dom.js";
 
-export const MARGIN = { left: 52, right: 14, top: 10, bottom: 38 };
+const MARGIN = { left: 52, right: 14, top: 10, bottom: 38 };
 
 export function ticks([low, high], most, smallest = 0) {
   const rough = Math.max((high - low) / most, smallest);
@@ -14,7 +13,7 @@ export function ticks([low, high], most, smallest = 0) {
 }
 
 export class Figure {
-  constructor({ width, height, x, y, xName, yName, description, xTicks, yTicks, yText }) {
+  constructor({ width, height, x, y, xName, description, xTicks, yTicks, yText }) {
     const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
     this.x = (value) => MARGIN.left + ((value - x[0]) / (x[1] - x[0])) * (right - MARGIN.left);
     this.y = (value) => bottom - ((value - y[0]) / (y[1] - y[0])) * (bottom - MARGIN.top);
@@ -31,18 +30,13 @@ export class Figure {
         svg("text", { x: this.x(value), y: bottom + 16, "text-anchor": "middle" }, plainNumber(value)),
       ]),
       svg("text", { x: (MARGIN.left + right) / 2, y: height - 3, "text-anchor": "middle" }, xName),
-      yName && svg("text", { x: 10, y: middle, "text-anchor": "middle", transform: `rotate(-90 10 ${middle})` }, yName),
       this.clipped);
   }
 
   lines(name, polylines) {
     const place = ([x, y]) => `${this.x(x).toFixed(1)},${Math.max(-1e4, Math.min(1e4, this.y(y))).toFixed(1)}`;
     const d = polylines.filter((line) => line.length).map((line) => `M${line.map(place).join("L")}l0,0`).join("");
-    this.clipped.append(svg("path", { class: name, d }));
-  }
-
-  dots(name, points) {
-    this.clipped.append(...points.map(([x, y]) => svg("circle", { class: name, cx: this.x(x), cy: this.y(y), r: 5.5 })));
+    this.clipped.append(svg("path", { class: `line ${name}`, d }));
   }
 }
 

@@ -1,35 +1,31 @@
-// One job's page, live until it ends.
+// One job's page, live until it ends. The mathematics on it is typeset by the service.
 
-import { answer, certificate, facts, reading } from "./answer.js";
 import { call, events, get, post } from "./api.js";
 import { residualChart } from "./chart.js";
-import { badge, byId, html, notify, outcomeOf, present, titleOf } from "./dom.js";
-import { plot } from "./plot.js";
+import { byId, fromTree, html, KIND_NAMES, notify, outcomeOf, present, titleOf } from "./dom.js";
+import { edit } from "./form.js";
+import { Plot } from "./plot.js";
+import { activity, facts, verdict } from "./status.js";
 
-const LONGEST_REQUEST_SHOWN = 20000;
-
-const PHASES = {
-  parse: "Reading the problem", presolve: "Simplifying", compile: "Compiling", solve: "Solving", recover: "Looking for points",
-  round: "Rounding to a proof", check: "Checking", level_set: "Finding a level set", store: "Storing the result",
-};
-
-function activity({ stage, attempts }) {
-  const details = [PHASES[stage?.phase] ?? "Solving", stage?.order && `order ${stage.order}`, attempts > 1 && `attempt ${attempts}`];
-  return `${details.filter(Boolean).join(", ")}.${stage?.bound == null ? "" : ` Proved so far: ${stage.bound}.`}`;
-}
+// In characters. A longer request is shown in part, and one longer than the second is too much for the form.
+const LONGEST_SHOWN = 20_000;
+const LONGEST_EDITED = 2_000_000;
+// In pixels: by how much the cards beside the plot may be taller than it.
+const OVERHANG = 90;
+const PROOF_FILES = { python: ["Python", "py"], coq: ["Coq", "v"], latex: ["LaTeX", "tex"] };
 
 function card(title) {
   const body = html("div", { class: "stack" });
-  const node = html("section", { class: "card", "aria-label": title }, html("h2", {}, title), body);
-  const fill = (content) => {
-    node.hidden = !content?.length;
-    body.replaceChildren(...present(content ?? []));
+  const node = html("section", { class: "card", "aria-label": title, hidden: "" }, html("h2", {}, title), body);
+  const fill = (...content) => {
+    body.replaceChildren(...present(content));
+    node.hidden = !body.childElementCount;
   };
   return { node, fill, width: () => body.clientWidth || 500 };
 }
 
-const button = (label, action) =>
-  html("button", { type: "button", click: () => action().catch((error) => notify(error.message)) }, label);
+const button = (label, action, complain = notify) =>
+  html("button", { type: "button", click: () => Promise.resolve(action()).catch((error) => complain(error.message)) }, label);
 
 async function download(path, name) {
   const link = html("a", { href: URL.createObjectURL(await (await call(path)).blob()), download: name });
@@ -38,67 +34,129 @@ async function download(path, name) {
 }
 
 class JobPage {
-  constructor(job) {
-    Object.assign(this, { job, path: `v1/jobs/${job.id}`, rows: [], result: null, request: null, expanded: null });
-    this.verdict = html("section", { "aria-label": "Verdict", role: "status" });
+  constructor(job, clockLead) {
+    Object.assign(this, { job, clockLead, path: `v1/jobs/${job.id}`, rows: [], result: null, request: null });
+    this.verdict = html("section", { "aria-label": "Verdict" });
+    this.sentence = html("div", { class: "said", role: "status" });
+    // Apart from the status, so that a screen reader does not read out every second.
+    this.activity = html("div");
+    this.verdict.append(this.sentence, this.activity);
     this.actions = html("div", { class: "actions" });
-    this.cards = Object.fromEntries(["Answer", "Plot", "Residuals", "Certificate"].map((title) => [title, card(title)]));
-    this.reading = card("As it was read");
-    this.reading.fill(null);
+    this.cards = Object.fromEntries(["Problem", "Answer", "Proof", "Plot", "Residuals", "Run"].map((title) => [title, card(title)]));
+    this.grid = html("div", { class: "halves" });
+    this.plot = new Plot(this.path);
     this.source = html("pre", { class: "scroll", tabindex: 0 });
     const heading = html("h1", { tabindex: -1 }, titleOf(job));
-    const subtitle = html("p", { class: "quiet" }, `${job.kind} · ${new Date(job.created_at).toLocaleString()}`);
+    const subtitle = html("p", { class: "quiet" }, `${KIND_NAMES[job.kind]} · ${new Date(job.created_at).toLocaleString()}`);
     byId("job").replaceChildren(
       html("div", { class: "heading" }, html("div", {}, heading, subtitle), this.actions),
-      this.reading.node,
+      this.cards.Problem.node,
       this.verdict,
-      html("div", { class: "columns even" }, Object.values(this.cards).map(({ node }) => node)),
+      this.grid,
       html("details", { class: "card" }, html("summary", {}, "Request"), this.source));
-    for (const title of ["Answer", "Plot", "Certificate"]) this.cards[title].fill(null);
     document.title = `${titleOf(job)} – Squarely`;
     heading.focus();
   }
 
+  // The answer stands beside the plot, with whatever else fits there. A card that is left over gets the whole width.
+  arrange() {
+    const shown = (...titles) => titles.map((title) => this.cards[title].node).filter((node) => !node.hidden);
+    const [beside, ...pending] = shown("Plot", "Residuals");
+    const first = html("div", { class: "stack" }, shown("Answer"));
+    this.grid.classList.add("measuring");
+    this.grid.replaceChildren(first, ...present([beside]));
+    const isOneColumn = !getComputedStyle(this.grid).gridTemplateColumns.includes(" ");
+    const others = shown("Proof", "Run").filter((node) => {
+      first.append(node);
+      const hasRoom = isOneColumn ? node === this.cards.Proof.node : first.offsetHeight <= (beside?.offsetHeight ?? 0) + OVERHANG;
+      const fits = hasRoom || (first.childElementCount === 1 && node === this.cards.Run.node && !isOneColumn);
+      if (!fits) node.remove();
+      return !fits;
+    });
+    this.grid.classList.remove("measuring");
+    const wide = others.filter((node) => node === this.cards.Proof.node);
+    const halves = present([first.childElementCount > 0 && first, beside, pending, others.filter((node) => !wide.includes(node))]);
+    for (const node of [...first.children, ...halves, ...wide]) {
+      node.classList.toggle("whole", wide.includes(node) || (halves.length % 2 === 1 && node === halves.at(-1)));
+    }
+    this.grid.replaceChildren(...halves.slice(0, 2), ...wide, ...halves.slice(2));
+    this.drawResiduals();
+  }
+
   showState() {
     const { job, result, path } = this;
-    const outcome = outcomeOf(job);
-    const waiting = { queued: "Waiting for a worker.", running: activity(job) };
-    this.verdict.className = `card verdict ${outcome}`;
-    this.verdict.replaceChildren(badge(outcome), html("p", { class: "sentence" }, job.error ?? result?.message ?? waiting[job.state] ?? ""),
-      ...(result?.warnings ?? []).map((warning) => html("p", { class: "warning" }, warning)));
+    this.verdict.className = `card verdict ${outcomeOf(job)}`;
+    this.sentence.replaceChildren(...verdict(job, result));
+    this.showActivity();
     const stem = `squarely-${job.id.slice(0, 8)}`;
     const remove = async () => {
       if (!confirm("Delete this job and its result?")) return;
       await call(path, { method: "DELETE" });
       location.hash = "#/";
     };
+    const again = button("Edit and run again", async () => edit(await this.editable()));
     if (result) {
-      this.actions.replaceChildren(
+      this.actions.replaceChildren(again,
         button("Download result", () => download(`${path}/result`, `${stem}.json`)),
         button("Download SDPA", () => download(`${path}/conic?format=sdpa`, `${stem}.dat-s`)),
         button("Delete", remove));
-    } else if (!this.actions.childElementCount) this.actions.append(button("Cancel", () => post(`${path}/cancel`)));
+    } else if (!this.actions.childElementCount) this.actions.append(again, button("Cancel", () => post(`${path}/cancel`)));
   }
 
-  showResult() {
-    if (this.result.statement) this.reading.fill(reading(this.result.statement));
-    this.cards.Answer.fill([...answer(this.result), facts(this.result)]);
-    this.cards.Certificate.fill(this.result.certificate && certificate(this.result.certificate, this.result.check));
+  showActivity() {
+    this.activity.hidden = this.job.state !== "running" || Boolean(this.result);
+    if (!this.activity.hidden) this.activity.replaceChildren(activity(this.job, Date.now() - this.clockLead));
   }
 
-  draw() {
-    const { Plot, Residuals } = this.cards;
-    if (this.expanded) {
-      Plot.node.hidden = false;
-      Plot.fill(plot(this.expanded, this.request.problem, this.result, Plot.width()));
+  proofFiles() {
+    if (!["minimize", "maximize", "nonnegative"].includes(this.job.kind)) return null;
+    const complaint = html("p", { class: "mistake", role: "alert", hidden: "" });
+    const complain = (message) => Object.assign(complaint, { textContent: message, hidden: false });
+    const save = (format, suffix) => download(`${this.path}/proof?format=${format}`, `proof_${this.job.id.slice(0, 8)}.${suffix}`);
+    const buttons = Object.entries(PROOF_FILES).map(([format, [name, suffix]]) => button(name, () => save(format, suffix), complain));
+    return html("div", { class: "actions files" }, html("span", { class: "quiet" }, "Download the proof for"), buttons, complaint);
+  }
+
+  async showView(signal) {
+    const { Problem, Answer, Proof } = this.cards;
+    const hadResult = Boolean(this.result);
+    const view = await get(`${this.path}/view`, { signal }).catch((error) => {
+      if (hadResult && !signal.aborted) Answer.fill(html("p", { class: "quiet" }, `This result cannot be shown here: ${error.message} Download it instead.`));
+    });
+    if (view?.problem) Problem.fill(fromTree(view.problem));
+    if (view && hadResult) {
+      Answer.fill(view.answer && fromTree(view.answer));
+      Proof.fill(view.proof && [fromTree(view.proof), this.proofFiles()]);
     }
-    Residuals.fill(residualChart(this.rows, this.request?.options?.tolerance ?? 1e-6, Residuals.width()));
+  }
+
+  async showResult(result, signal) {
+    Object.assign(this, { result, job: { ...this.job, status: result.status } });
+    const { Plot: Picture, Run } = this.cards;
+    this.showState();
+    const [, hasPlot] = await Promise.all([this.showView(signal), this.job.kind !== "conic" && this.plot.draw(this.halfWidth()).catch(() => false)]);
+    Picture.fill(hasPlot && this.plot.nodes);
+    Run.fill(facts(result));
+    this.cards.Residuals.node.hidden = true;
+    this.drawResiduals();
+    this.arrange();
+  }
+
+  // Of the inside of a card that takes one column.
+  halfWidth() {
+    const padding = parseFloat(getComputedStyle(this.verdict).paddingRight);
+    return parseFloat(getComputedStyle(this.grid).gridTemplateColumns) - 2 * padding - 2 || 520;
+  }
+
+  drawResiduals() {
+    const { Residuals } = this.cards;
+    if (this.rows.length || !this.result) Residuals.fill(residualChart(this.rows, this.request?.options?.tolerance ?? 1e-6, Residuals.width()));
   }
 
   drawSoon() {
     this.frame ??= requestAnimationFrame(() => {
       this.frame = null;
-      this.draw();
+      this.drawResiduals();
     });
   }
 
@@ -108,32 +166,45 @@ class JobPage {
     this.drawSoon();
   }
 
+  async editable() {
+    await this.loading;
+    if (!this.request || this.requestLength > LONGEST_EDITED) throw new Error("This request is too large for the form. Change its file, and upload that.");
+    return this.request;
+  }
+
   async loadRequest(signal) {
     const text = await (await call(`${this.path}/request`, { signal })).text();
-    this.request = JSON.parse(text);
-    const isShort = text.length <= LONGEST_REQUEST_SHOWN;
-    this.source.textContent = isShort ? JSON.stringify(this.request, null, 2) : `${text.slice(0, LONGEST_REQUEST_SHOWN)} …`;
-    const estimate = isShort && this.job.kind !== "conic" ? await post("v1/validate", text) : null;
-    if (estimate?.statement) this.reading.fill(reading(estimate.statement));
-    return this.job.kind === "program" ? null : estimate;
+    Object.assign(this, { request: JSON.parse(text), requestLength: text.length });
+    this.source.textContent = text.length <= LONGEST_SHOWN ? JSON.stringify(this.request, null, 2) : `${text.slice(0, LONGEST_SHOWN)} …`;
+    this.drawSoon();
   }
 }
 
 export async function showJob(id, signal) {
   byId("job").replaceChildren();
-  const page = new JobPage(await get(`v1/jobs/${id}`, { signal }));
-  const expanding = page.loadRequest(signal).catch(() => null);
-  addEventListener("resize", () => page.drawSoon(), { signal });
+  const response = await call(`v1/jobs/${id}`, { signal });
+  // The header has whole seconds only.
+  const page = new JobPage(await response.json(), Date.now() - new Date(response.headers.get("Date")) - 500 || 0);
+  page.loading = page.loadRequest(signal).catch(() => null);
+  if (!page.job.finished_at) {
+    page.showView(signal);
+    page.drawResiduals();
+    page.arrange();
+  }
   page.showState();
-  page.draw();
+  const clock = setInterval(() => page.showActivity(), 500);
+  signal.addEventListener("abort", () => clearInterval(clock));
+  addEventListener("resize", () => page.drawSoon(), { signal });
   for await (const [name, data] of events(`${page.path}/events`, signal)) {
     if (name === "progress") page.addRow(data);
-    else if (name === "result") Object.assign(page, { result: data, job: { ...page.job, status: data.status } }).showResult();
+    else if (name === "result") await page.showResult(data, signal);
     else if (name === "stage") page.job.stage = data;
-    else page.job = { ...page.job, ...data };
-    // Past states replay when the page opens, and `finished` says nothing until the result follows it.
-    if (name === "result" || (name !== "progress" && !page.job.finished_at && data.state !== "finished")) page.showState();
+    else {
+      const started_at = page.job.started_at ?? (data.state === "running" ? Date.now() - page.clockLead : null);
+      page.job = { ...page.job, ...data, started_at };
+      // Past states replay when the page opens, and `finished` says nothing until the result follows it.
+      if (!page.job.finished_at && data.state !== "finished") page.showState();
+    }
   }
-  if (page.result) page.expanded = await expanding;
-  page.drawSoon();
+  clearInterval(clock);
 }

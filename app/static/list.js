@@ -1,14 +1,13 @@
 // The list of jobs, kept fresh while it is on screen.
 
 import { get } from "./api.js";
-import { badge, byId, html, notify, outcomeOf, pause, titleOf } from "./dom.js";
-import { plainNumber } from "./math.js";
+import { badge, byId, html, KIND_NAMES, notify, outcomeOf, pause, plainNumber, titleOf } from "./dom.js";
 
-const PAGE = 10;
+const PAGE = 5;
 const time = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" });
 
 function row(job) {
-  const facts = [job.kind, time.format(new Date(job.created_at))];
+  const facts = [KIND_NAMES[job.kind], time.format(new Date(job.created_at))];
   if (job.status === "solved" && job.objective !== null) facts.push(plainNumber(job.objective));
   const link = html("a", { href: `#/jobs/${job.id}` }, html("b", {}, titleOf(job)), badge(outcomeOf(job)),
     html("small", {}, facts.join(" · ")));
@@ -37,7 +36,7 @@ export async function followJobs(signal) {
   const report = (error) => signal.aborted || notify(error.message);
   byId("state").addEventListener("change", () => refresh().catch(report), { signal });
   byId("more").addEventListener("click", () => {
-    limit = Math.min(1000, limit + 2 * PAGE);
+    limit = Math.min(1000, limit + 4 * PAGE);
     refresh().catch(report);
   }, { signal });
   while (!signal.aborted) {

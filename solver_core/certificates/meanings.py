@@ -49,4 +49,5 @@ def _constraint(name: str, statement: dict[str, Any]) -> str:
     text = constraint if isinstance(constraint, str) else constraint.get("require")
     if text is None:
         return f"the matrix of constraint {int(match[1]) + 1} is positive semidefinite"
-    return text if len(text) <= LONGEST_QUOTE else f"constraint {int(match[1]) + 1} holds"
+    part = f" (part {int(match[2][1:-1]) + 1})" if match[2] else ""
+    return (text if len(text) <= LONGEST_QUOTE else f"constraint {int(match[1]) + 1} holds") + part

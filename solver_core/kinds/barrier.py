@@ -87,5 +87,6 @@ def _without_a_barrier(attempt: Attempt | None, trajectory: Trajectory | None, t
         return context.result("undecided", f"Undecided. {seen}", **fields)
     if attempt.finding == "infeasible" and not context.monitor.stop_reason:
         opening = "No barrier of this degree has a certificate of this order"
+        opening, seen = (f"{seen} {opening}", "") if trajectory else (opening, seen)
         return wording.impossible("no_certificate", opening, seen, attempt, context, **fields)
     return wording.undecided(attempt, context, seen, **fields)

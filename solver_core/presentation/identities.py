@@ -1,6 +1,7 @@
 """A certificate's identities as lines of polynomial text: exact if they are short, and otherwise rounded."""
 
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from solver_core.certificates.squares import (
     in_monomials,
     leading_coefficient,
     length,
+    number_length,
 )
 from solver_core.kernel.evidence import Decomposition, Square
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational, decimal, to_float
@@ -26,6 +28,8 @@ READABLE_ORDER, READABLE_TOTAL = 30, 120
 EXACT_ORDER = 10
 # The longest identity that is shown exactly, in the bits of `length`, and the most text that is read at all.
 LONGEST_EXACT, LONGEST_TEXT = 1500, 100_000
+# Nor is it if one of its numbers has more bits than this, beyond those of the polynomial's own.
+LONGEST_NUMBER = 40
 # A square is too small to show if none of its coefficients reaches this share of the polynomial's.
 FAINT = 1e-4
 # Significant digits, tried in turn until the identity holds to ten times that share as it is shown.
@@ -115,7 +119,9 @@ class Reading:
         ):
             self.polynomial, self.bound = self.polynomial - Polynomial.constant(spare), self.bound + self.side * spare
             squares = [square for square in squares if not square.weight == square.root == UNIT]
-        return squares
+        own = max(map(number_length, self.polynomial.terms.values()), default=0)
+        numbers = (c for square in squares for c in (square.coefficient, *square.root.terms.values()))
+        return squares if max(map(number_length, numbers), default=0) <= LONGEST_NUMBER + own else None
 
     def _remainder(self, squares: list[WeightedSquare], multiples: list[tuple[Polynomial, Polynomial]]) -> Polynomial:
         parts = [*(square.expanded() for square in squares), *(of * by for of, by in multiples)]
@@ -166,10 +172,17 @@ class Reading:
         terms += [multiple_text(of, by, self.notation, digits) for of, by in multiples]
         if not remainder:
             return Shown(self.title, self._left(None), terms or ["0"], True)
+        left = self._left(digits)
+        if "…" not in (difference := f"{left} - ({' + '.join(terms) or 0})"):
+            remainder = self.notation.polynomial(difference)
         hidden = len(every) - len(clear)
         note = "Rounded for reading" + (f", without {hidden} tiny square{'s' * (hidden > 1)}" if hidden else "")
-        note += f": the two sides differ by up to {rounded_text(1.5 * to_float(remainder.size), 1)} in a coefficient."
-        return Shown(self.title, self._left(digits), terms or ["0"], False, note)
+        note += f": the two sides differ by up to {_rounded_up(to_float(remainder.size))} in a coefficient."
+        return Shown(self.title, left, terms or ["0"], False, note)
+
+
+def _rounded_up(value: float) -> str:
+    return rounded_text(float(Context(1, ROUND_CEILING).create_decimal(value)), 1)
 
 
 def _with_digits(polynomial: Polynomial, digits: int) -> Polynomial:

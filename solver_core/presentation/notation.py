@@ -18,13 +18,12 @@ from solver_core.polynomial.tokens import Tokens
 from solver_core.polynomial.trigonometry import Angles
 from solver_core.statement.reader import natural_order
 
-# A decimal such as 0.37 reads better than its fraction, but 3/8 better than 0.375.
-LARGEST_PLAIN_DENOMINATOR = 16
 MOST_TERMS_SHOWN = 40
 
 
 def exact_text(value: Rational) -> str:
-    is_fraction = isinstance(value, fmpq) and (value.q <= LARGEST_PLAIN_DENOMINATOR or value.q % 5)
+    """A decimal such as 0.37 reads better than its fraction, but 3/8 better than 0.375."""
+    is_fraction = isinstance(value, fmpq) and (value.q == 5 or value.q % 5)
     return str(value) if is_fraction else number_text(value)
 
 

@@ -15,6 +15,7 @@ from solver_core.schema.result import Result
 
 DIGITS, OBJECTIVE_DIGITS = 7, 10
 MOST_LINES, MOST_ENTRIES, LARGEST_MATRIX = 12, 24, 8
+PACKED_WIDTH = 100
 # A coordinate below this share of a point's largest is 0, but for rounding.
 NEGLIGIBLE = 1e-12
 _LONG_NUMBER = re.compile(r"(?<![\w\[,.])(?:[0-9]+\.[0-9]{8,}(?:e[-+]?[0-9]+)?|[0-9]{1,4000}/[0-9]{10,4000})")
@@ -35,11 +36,22 @@ class Line(NamedTuple):
 def _lines(label: str, rows: list[list[Part]]) -> Iterator[Line]:
     yield from (Line(label, parts) for parts in rows[:MOST_LINES])
     if len(rows) > MOST_LINES:
-        yield Line(label, [Words(f"and {len(rows) - MOST_LINES} more")])
+        yield Line(label, [Words(f"and {len(rows) - MOST_LINES} more lines")])
 
 
 def _each(label: str, texts: list[str]) -> Iterator[Line]:
     return _lines(label, [[cut_short(text)] for text in texts])
+
+
+def _packed(texts: list[str]) -> list[str]:
+    """Short ones share a line."""
+    lines: list[str] = []
+    for text in texts:
+        if lines and len(lines[-1]) + len(text) < PACKED_WIDTH:
+            lines[-1] += f", {text}"
+        else:
+            lines.append(text)
+    return lines
 
 
 def _listed(texts: list[str]) -> str:
@@ -65,7 +77,7 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
     for key, label in (("parameters", "for all"), ("bisect", "bisecting")):
         yield from _each(label, [f"{low} <= {name} <= {high}" for name, (low, high) in statement.get(key, {}).items()])
     for key, label in (("initial", "from"), ("unsafe", "never to"), ("subject_to", "on the set")):
-        yield from _each(label, statement.get(key, []))
+        yield from _each(label, _packed(statement.get(key, [])))
     if "equilibrium" in statement:
         yield Line("equilibrium", [_listed([f"{x} = {value}" for x, value in statement["equilibrium"].items()])])
     elif statement["variables"] and "dynamics" not in statement:

@@ -70,17 +70,12 @@ def parsed(text: str) -> list[Node]:
             nodes += [Node("number", mantissa), Node("sign", "·")][: 2 if exponent else 1]
             nodes += [Node("number", "10"), Node("power", inner=tuple(parsed(str(int(exponent)))))] if exponent else []
         elif token == "*":
-            nodes.append(
-                Node("sign", "·") if tokens[k][:1].isdigit() or _ends_a_divisor(tokens, k - 1) else Node("times")
-            )
+            # With no sign, x/y*z would read as x/(y z), and x*2 as a name.
+            needs_sign = tokens[k][:1].isdigit() or Node("sign", "/") in nodes[-3:]
+            nodes.append(Node("sign", "·") if needs_sign else Node("times"))
         else:
             nodes += _plain_nodes(token, before, tokens[k])
     return nodes
-
-
-def _ends_a_divisor(tokens: list[str], place: int) -> bool:
-    """x/y z would read as x/(y z)."""
-    return place >= 3 and tokens[place - 2] == "/" and not (tokens[place - 1] + tokens[place - 3]).isdigit()
 
 
 def _plain_nodes(token: str, before: str, after: str) -> list[Node]:
@@ -103,7 +98,7 @@ def _stem_and_index(name: str) -> tuple[str, str]:
 
 
 def elements(text: str) -> list[Element | str]:
-    """A line may break only before + or −, or at a relation or a comma."""
+    """A line may break only before + or −, or after a comma."""
     return list(_elements(parsed(text)))
 
 
@@ -122,7 +117,8 @@ def _elements(nodes: list[Node] | tuple[Node, ...]) -> Iterator[Element | str]:
             above, below = (["span", {}, node.text] for node in inner)
             yield ["span", {"class": "fraction"}, above, *_hidden("/"), below]
         else:
-            yield {"operator": f" {text}\u00a0", "times": "\u202f"}.get(kind, ", " if text == "," else text)
+            before = " " if text in "+−" else "\u00a0"
+            yield {"operator": f"{before}{text}\u00a0", "times": "\u202f"}.get(kind, ", " if text == "," else text)
 
 
 def _hidden(text: str) -> list[Element]:

@@ -191,6 +191,8 @@ class Result(Record):
         """As it was asked, or for a result that came without it, as it was read."""
         if self._problem is None and (self.statement is None or "…" in str(self.statement)):
             raise InvalidRequest("this result does not hold its whole problem, so give the problem too", "/problem")
+        if isinstance(self._problem, BaseModel):
+            return self._problem.model_dump(mode="json", exclude_unset=True)
         return self.statement if self._problem is None else self._problem
 
     def as_read(self) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from solver_core.printable import printable
 from solver_core.schema.result import Result
 from squarely.cli.options import SolveFlags
 from squarely.cli.running import solved
-from squarely.errors import InvalidRequest, SquarelyError
-from squarely.in_process import limits, local_mistakes
+from squarely.errors import InvalidRequest, SquarelyError, local_mistakes
+from squarely.in_process import limits
 
 # AMPL's solve_result_num.
 OPTIMAL, INFEASIBLE, UNBOUNDED, LIMIT, FAILURE = 0, 200, 300, 400, 500

@@ -12,7 +12,7 @@ import squarely
 from solver_core.printable import printable
 from squarely.cli.exits import Exit
 from squarely.cli.options import ApiKey, AsJson, SolveFlags, Url
-from squarely.errors import ApiError, InvalidRequest
+from squarely.errors import ApiError, InvalidRequest, local_mistakes
 
 
 def _evidence_in(file: Path, other: Path | None) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def _proof_from_files(file: Path, other: Path | None, format: Any) -> str:
     from solver_core.presentation.proofs import proof_file
     from solver_core.schema.validation import validated
     from squarely.cli.running import solved
-    from squarely.in_process import limits, local_mistakes
+    from squarely.in_process import limits
 
     document = _evidence_in(file, other)
     with local_mistakes():

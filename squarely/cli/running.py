@@ -10,8 +10,8 @@ from squarely.cli.display import show_result
 from squarely.cli.exits import Exit
 from squarely.cli.local import solve_here
 from squarely.cli.options import SolveFlags
-from squarely.errors import InvalidRequest
-from squarely.in_process import limits, local_mistakes
+from squarely.errors import InvalidRequest, local_mistakes
+from squarely.in_process import limits
 from squarely.progress import ProgressLine
 
 if TYPE_CHECKING:

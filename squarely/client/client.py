@@ -17,7 +17,7 @@ from squarely.client.job import POLL_SECONDS, Job, JobInfo, Stage
 from squarely.client.kinds import Kinds, Options, request_from, verification
 from squarely.client.modelling import own_symbols
 from squarely.client.transport import Transport
-from squarely.errors import ConnectionFailed, InvalidRequest, SquarelyError, WaitTimeout
+from squarely.errors import ConnectionFailed, InvalidRequest, SquarelyError, WaitTimeout, local_mistakes
 from squarely.progress import LOG_SECONDS, QUIET_SECONDS, ProgressLine, is_watched
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -122,7 +122,9 @@ class Client(Kinds):
 
     def verify(self, problem: Mapping[str, Any] | Result, certificate: Any = None, **evidence: Any) -> Check:
         """Check a result, or a problem's result, certificate, `solution` or `counterexample`, with no solver."""
-        return Check.model_validate_json(self._post("/v1/verify", verification(problem, certificate, evidence)).content)
+        with local_mistakes():
+            document = verification(problem, certificate, evidence)
+        return Check.model_validate_json(self._post("/v1/verify", document).content)
 
 
 def _request(document: Mapping[str, Any], options: Options) -> dict[str, Any]:

@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
-from pydantic import BaseModel
-
 from solver_core.schema.result import Result
 from squarely.client.encoding import vector
 from squarely.client.modelling import stated
@@ -57,8 +55,7 @@ def request_from(document: Mapping[str, Any], options: Mapping[str, Any]) -> dic
 def verification(problem: Mapping[str, Any] | Result, evidence: Any, more: Mapping[str, Any]) -> dict[str, Any]:
     """From a result alone, or from a problem with a result or a certificate."""
     if isinstance(problem, Result) or "status" in problem:
-        own = problem._problem if isinstance(problem, Result) else None
-        own = own.model_dump(mode="json", exclude_unset=True) if isinstance(own, BaseModel) else own
+        own = problem.problem if isinstance(problem, Result) else None
         return {"problem": own, "result": problem, **more}
     is_result = isinstance(evidence, Result) or (isinstance(evidence, Mapping) and "status" in evidence)
     return {

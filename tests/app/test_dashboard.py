@@ -1,13 +1,29 @@
 import json
+import re
+import subprocess
+import sys
 
 import pytest
+import sympy
 from playwright.sync_api import expect
 
 from benchmarks.running import Service
 from tests.support import jobs
-from tests.support.problems import QUICK, slow
+from tests.support.problems import (
+    CAMEL,
+    MOTZKIN,
+    QUICK,
+    conic,
+    lyapunov,
+    minimize,
+    nonnegative,
+    program,
+    slow,
+    symbolic,
+    with_a_slow_order,
+)
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=20_000)
 
 
 @pytest.fixture
@@ -27,36 +43,155 @@ def region(page, name):
     return page.get_by_role("region", name=name)
 
 
+def open_job(page, service, request):
+    job = service.http.post("/v1/jobs?wait=60", json=request).json()
+    page.goto(f"{service.url}/#/jobs/{job['id']}")
+    expect(page.get_by_role("heading", level=1)).to_contain_text(job["name"] or job["id"][:8])
+    expect(region(page, "Run")).to_be_visible()
+    return job
+
+
+def as_text(locator):
+    """What a reader sees in each element, with ^ before what is raised."""
+    script = """nodes => {
+        const text = (node) => node.nodeType === 3 ? node.data
+            : node.tagName === "SUP" ? `^(${node.textContent})` : [...node.childNodes].map(text).join("");
+        return nodes.map(text);
+    }"""
+    return [re.sub(r"\s", " ", text) for text in locator.evaluate_all(script)]
+
+
+def read_typeset(text):
+    return symbolic(re.sub(r"(?<=[\w)]) (?=[\w(])", "*", text.replace("−", "-").replace("·", "*")))
+
+
 @pytest.mark.parametrize(
     ("example", "verdict", "answer", "marks"),
     [
         ("minimize", "The minimum is -1.03", "0.7126564", 2),
         ("counterexample", "The claim is false", "Counterexample", 1),
-        ("lyapunov", "asymptotically stable", "Largest level set", 1),
-        ("nonnegative", "an exact certificate", "exact arithmetic", 0),
+        ("lyapunov", "asymptotically stable", "Proved set", 1),
+        ("region_of_attraction", "tends to the equilibrium", "Volume", 1),
+        ("barrier", "No trajectory", "Function", 0),
+        ("average", "at most 27", "Highest found", 1),
         ("program", "is proved feasible", "16", 0),
-        ("conic", "Solved", "Objective", 0),
+        ("conic", "Solved", "0.5−0.5", None),
     ],
 )
 def test_each_example_gets_its_page(page, example, verdict, answer, marks):
     page.get_by_label("Load an example").select_option(example)
+    expect(page.get_by_role("radio", name="JSON")).not_to_be_checked()
     page.get_by_role("button", name="Solve").click()
     expect(page.get_by_role("status")).to_contain_text(verdict)
     expect(region(page, "Answer")).to_contain_text(answer)
-    expect(region(page, "Plot").locator("circle")).to_have_count(marks)
+    expect(region(page, "Plot").get_by_role("img")).to_have_count(0 if marks is None else 1)
+    expect(region(page, "Plot").locator("circle")).to_have_count(marks or 0)
+    # No half of the page is empty: each card either has the whole width or has a neighbour.
+    boxes = [card.bounding_box() for card in page.locator(".halves > :visible").all()]
+    assert all(box["width"] > 900 or sum(other["y"] == box["y"] for other in boxes) == 2 for box in boxes)
 
 
-def test_the_reading_comes_first(page):
-    page.get_by_text("Maximise", exact=True).click()
+def test_the_problem_comes_first_as_mathematics(page):
+    page.locator(".tabs").get_by_text("Maximise").click()
     page.get_by_label("Polynomial").fill(r"x_{1} x_{2} \sqrt{2}")
     page.get_by_label("On the set").fill("x_1^2 + x_2^2 <= 2 and x_1 >= 0")
     page.get_by_role("button", name="Solve").click()
-    expect(region(page, "As it was read")).to_contain_text(
-        "Maximisesqrt(2)*x_1*x_2On the setx_1^2 + x_2^2 <= 2x_1 >= 0"
-    )
     expect(region(page, "Answer")).to_contain_text("Maximum1.41421")
+    assert as_text(region(page, "Problem").locator(".math"))[:2] == ["√(2) x1 x2", "x1^(2) + x2^(2) ≤ 2, x1 ≥ 0"]
     expect(region(page, "Plot").locator("circle")).to_have_count(1)
-    assert region(page, "As it was read").bounding_box()["y"] < page.get_by_role("status").bounding_box()["y"]
+    assert region(page, "Problem").bounding_box()["y"] < page.get_by_role("status").bounding_box()["y"]
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        minimize("x^4 + y^4 - 3*x*y"),
+        nonnegative(MOTZKIN, order=4),
+        minimize("-x*y*z", "x + y + z = 1", "x, y, z >= 0"),
+        minimize(CAMEL, "x^2 + y^2 <= 2"),
+    ],
+)
+def test_the_identity_on_the_page_is_the_identity_in_the_result(page, service, problem):
+    job = open_job(page, service, {"problem": problem})
+    (identity,) = job["result"]["certificate"]["identities"]
+    left, first, *rest = as_text(region(page, "Proof").locator(".math"))
+    shown = [read_typeset(left), sum(map(read_typeset, [first[1:], *rest]))]
+    stated = symbolic(identity["denominator"]) * symbolic(identity["polynomial"])
+    for side in shown:
+        error = max(map(abs, sympy.expand(side - stated).as_coefficients_dict().values()))
+        assert error < (1e-15 if first[0] == "=" else 1e-3)
+    assert first[0] == ("=" if job["result"]["check"]["exact"] else "≈")
+
+
+def test_the_proof_button(page, service):
+    open_job(page, service, QUICK)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Python").click()
+    assert subprocess.check_output([sys.executable, "-IS", download.value.path()], text=True).startswith("Proved")
+    open_job(page, service, {"problem": minimize("x^2 - pi*x")})
+    page.get_by_role("button", name="Coq").click()
+    expect(page.get_by_role("alert")).to_contain_text("but not pi")
+
+
+def test_the_user_chooses_the_slice(page, service):
+    dynamics = {"x": "-x + y*z", "y": "-y", "z": "-z + z^3"}
+    open_job(page, service, {"problem": {"kind": "region_of_attraction", "dynamics": dynamics, "degree": 2}})
+    plot = region(page, "Plot")
+    expect(plot.locator("path.proved").first).to_be_visible()
+    expect(plot.locator("path.flow").first).to_be_visible()
+    plot.get_by_label("z =").fill("5")
+    page.keyboard.press("Enter")
+    expect(plot.locator("path.proved")).to_have_count(0)
+    plot.get_by_label("Up").select_option("z")
+    expect(plot.get_by_role("img")).to_have_accessible_name("Phase portrait in x and z")
+    expect(plot.locator("path.proved").first).to_be_visible()
+    plot.get_by_label("y =").fill("much")
+    page.keyboard.press("Enter")
+    expect(plot.get_by_role("alert")).to_contain_text("a name and a number")
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "kind"),
+    [
+        (lyapunov({"x": "1 - x"}, equilibrium={"x": "1"}, asymptotic=True, degree=4), {"tolerance": 1e-7}, "Stable?"),
+        (
+            program("x", {"a": None}, {"psd": [["a", "x"], ["x", "a"]], "subject_to": ["x^2 <= 1"]}, minimize="a"),
+            {},
+            "Program",
+        ),
+        (minimize("x^4 - x"), {"sparsity": "none"}, "JSON"),
+        (conic([[1, 1]], [1], [1, 2], l=2), {}, "JSON"),
+    ],
+)
+def test_editing_keeps_the_whole_request(page, service, problem, options, kind):
+    first = open_job(page, service, {"problem": problem, "options": options, "name": "First"})
+    page.get_by_role("button", name="Edit and run again").click()
+    expect(page.get_by_role("radio", name=kind)).to_be_checked()
+    page.get_by_label("Name optional").fill("Second")
+    page.get_by_role("button", name="Solve").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Second")
+    again = service.http.get(f"/v1/jobs/{page.url.rpartition('/')[2]}?wait=30").json()
+    assert again["result"]["statement"] == first["result"]["statement"]
+    assert again["result"]["objective"] == first["result"]["objective"]
+    assert service.http.get(again["links"]["request"]).json()["options"] == options
+
+
+def test_an_upload_honours_the_settings(page, service):
+    page.get_by_label("Tolerance").fill("1e-7")
+    page.get_by_label("Time limit").fill("30")
+    content = json.dumps({"problem": nonnegative(MOTZKIN)}).encode()
+    page.locator("#file").set_input_files({"name": "motzkin.json", "mimeType": "application/json", "buffer": content})
+    expect(page.get_by_role("status")).to_contain_text("non-negative everywhere")
+    request = service.http.get(f"/v1/jobs/{page.url.rpartition('/')[2]}/request").json()
+    assert (request["options"], request["problem"]["max_order"]) == ({"tolerance": 1e-7, "time_limit": 30}, "auto")
+
+
+def test_a_running_job_shows_its_phase_time_and_bound(page, service):
+    page.goto(f"{service.url}/#/jobs/{jobs.submit(service.http, with_a_slow_order())}")
+    expect(region(page, "Problem")).to_contain_text("Minimise")
+    expect(region(page, "Verdict")).to_contain_text(re.compile(r"Phase\w.*Elapsed[1-9]\d* s.*Best proved bound−63"))
+    page.get_by_role("button", name="Cancel").click()
+    expect(region(page, "Answer")).to_contain_text("Lower bound−63")
 
 
 def test_by_keyboard_on_a_narrow_screen(page):
@@ -66,7 +201,7 @@ def test_by_keyboard_on_a_narrow_screen(page):
     page.keyboard.type("x1^4 - 2 x1^2 + x2^2")
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     page.keyboard.press("Control+Enter")
-    expect(region(page, "Certificate").locator("sub").first).to_have_text("1")
+    expect(region(page, "Proof").locator("sub").first).to_have_text("1")
     expect(region(page, "Plot").locator("circle")).to_have_count(2)
     assert page.evaluate("[document.documentElement.scrollWidth, document.activeElement.tagName]") == [340, "H1"]
     with page.expect_download() as download:

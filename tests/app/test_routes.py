@@ -181,3 +181,20 @@ def test_metrics_and_logs(service, http):
     assert {"job accepted", "job started"} <= {
         e["message"] for e in jobs.log_entries(service) if e.get("job_id") == job_id
     }
+
+
+def test_a_proof_file(http):
+    job = http.post("/v1/jobs?wait=30", json=QUICK).json()
+    response = http.get(job["links"]["proof"], params={"format": "coq"})
+    assert "Theorem claim" in response.text and f'proof_{job["id"][:8]}.v"' in response.headers["content-disposition"]
+    assert http.get(job["links"]["proof"], params={"format": "lean"}).status_code == 422
+    refuted = http.post("/v1/jobs?wait=30", json={"problem": {"kind": "nonnegative", "polynomial": "x"}}).json()
+    assert (response := http.get(refuted["links"]["proof"])).status_code == 409 and "refuted" in response.text
+
+
+def test_a_running_job_has_a_view_but_no_proof_or_plot(http):
+    path = f"/v1/jobs/{jobs.submit(http, slow())}"
+    view = http.get(f"{path}/view").json()
+    assert view["problem"] and view["answer"] is view["proof"] is None
+    assert [http.get(f"{path}/{part}").status_code for part in ("proof", "plot")] == [409, 409]
+    http.delete(path)

@@ -24,7 +24,7 @@ _LINES = {
     "boundary": (_INK, 1.5),
     "level": (_GREEN, 2),
     "flow": (_GREY, 0.7),
-    "witness": (_ORANGE, 1.6),
+    "witness": (_BLUE, 1.2),
 }
 _AREAS = {"outside": _GREY, "proved": _GREEN, "initial": _BLUE, "unsafe": _RED}
 
@@ -113,7 +113,7 @@ class Figure:
     def element(self) -> Element:
         key, height = self._key()
         box = {"x": LEFT, "y": TOP, "width": self.width - LEFT - RIGHT, "height": self.height - TOP - BOTTOM}
-        clipped = ["svg", box | {"viewBox": " ".join(map(str, box.values()))}, *self.drawn]
+        clipped = ["svg", box | {"viewBox": " ".join(map(str, box.values())), "role": "none"}, *self.drawn]
         sizes = {"width": self.width, "height": height, "viewBox": f"0 0 {self.width} {height}"}
         looks = {"class": "figure", "font-family": "sans-serif", "font-size": 12, "xmlns": "http://www.w3.org/2000/svg"}
         paper = ["rect", {"class": "paper", "width": self.width, "height": height, "fill": "#fff"}]

@@ -21,7 +21,8 @@ from solver_core.statement.dynamics import FlowReader
 
 # Trajectories start on a grid of so many a side. Each gets at most these steps, and this length in windows' widths.
 STARTS, STEPS, LONGEST_PATH = 7, 250, 0.9
-MAP_STEPS = 6
+# A map's steps are long, and many of them would hide all else.
+MAP_STARTS, MAP_STEPS = 4, 6
 # The trajectory that shows an average is followed for longer.
 ORBIT_STEPS = 1500
 AROUND = 0.3
@@ -82,7 +83,7 @@ class Portrait:
         if self.statement["kind"] != "average":
             return None, ""
         # An equilibrium alone would show nothing of the flow around it.
-        orbit = self._paths(view.centre[None] * 1.01 + 0.01, ORBIT_STEPS, 1.0)[0]
+        orbit = self._paths(view.centre[None] * [[2.0, 0.5][: len(view.axes)]] + 0.1, ORBIT_STEPS, 1.0)[0]
         is_bounded = np.abs(orbit).max() < 1e3 * (1 + np.abs(view.centre).max())
         return (orbit, "a trajectory") if is_bounded else (None, "")
 
@@ -110,7 +111,7 @@ class Portrait:
         draw_set(figure, xs, ys, inside, equations)
         self._draw_answer(figure, xs, ys, proved)
         if witness is not None:
-            figure.lines("witness", [witness], witness_label)
+            figure.lines("fourth" if self.result.trajectory else "witness", [witness], witness_label)
         figure.dots(marks, "equilibrium")
         if self.result.best_point:
             figure.dots(view.placed([self.result.best_point]), "start of the best average found")
@@ -127,7 +128,8 @@ class Portrait:
 
     def _draw_flow(self, figure: Figure) -> None:
         low, high = np.array([figure.x, figure.y]).T
-        shares = (np.arange(STARTS) + 0.5) / STARTS
+        count = MAP_STARTS if self.flow.is_discrete else STARTS
+        shares = (np.arange(count) + 0.5) / count
         starts = low + (high - low) * np.stack(np.meshgrid(shares, shares), axis=-1).reshape(-1, 2)
         units = np.full((self.simulator.count, 1), (high - low).min())
         units[self.view.axes, 0] = high - low
