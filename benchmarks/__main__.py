@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import engines, load, real, sdplib, size, soak, tables, uploads, wide
+from benchmarks import attraction, engines, load, real, sdplib, size, soak, tables, uploads, wide
 
-PARTS = ("tables", "wide", "engines", "size", "warm", "service", "uploads", "soak")
+PARTS = ("tables", "wide", "engines", "size", "attraction", "warm", "service", "uploads", "soak")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
 parser.add_argument("--seed", type=int, default=0)
@@ -28,6 +28,8 @@ if "engines" in parts:
     engines.main(arguments.seed)
 if "size" in parts:
     size.measure(list(size.LARGE), arguments.seed)
+if "attraction" in parts:
+    attraction.main(arguments.seed)
 if "warm" in parts:
     size.warm_starts(arguments.seed)
 if "service" in parts:

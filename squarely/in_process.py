@@ -47,10 +47,12 @@ class InProcess(Kinds):
         if start is not None and not isinstance(start, Result):
             raise InvalidRequest("with no service there are no jobs, so `warm_start` must be an earlier result")
         document = plain(request_from(request, {**options, "warm_start": None}))
+        # The first use imports the core, which must not count as a long solve.
+        core_solve = solver_core.solve
         with local_mistakes(), ProgressLine(LOG_SECONDS, QUIET_SECONDS) as line:
             watcher = _Progress(line, callback) if callback else None
             on_row = watcher.on_row if watcher else None
-            result = solver_core.solve(document, on_progress=on_row, watcher=watcher, warm_start=start, limits=limits())
+            result = core_solve(document, on_progress=on_row, watcher=watcher, warm_start=start, limits=limits())
         result._symbols = own_symbols(request)
         return result
 

@@ -160,7 +160,8 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists()
-        assert not anchor or anchor.replace("-", " ") in re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M)
+        if anchor:
+            assert anchor.replace("-", " ") in re.findall(r"^#+ `?(.*?)`?$", linked.read_text().lower(), re.M)
 
 
 def test_every_setting_and_option_is_listed():

@@ -49,7 +49,7 @@ def tidied(square: WeightedSquare) -> WeightedSquare:
     """The same square, with a root that starts with 1 or has whole coefficients, whichever is shorter."""
     root = square.root
     lead = leading_coefficient(root)
-    factors = [1 / lead] if isinstance(lead, fmpq) else [ONE]
+    factors = [1 / lead] if isinstance(lead, fmpq) or len(lead.terms) == 1 else [ONE]
     if root.is_rational:
         whole = fmpq(lcm(*(int(c.q) for c in root.terms.values())), gcd(*(int(c.p) for c in root.terms.values())))
         factors.append(whole if lead > 0 else -whole)

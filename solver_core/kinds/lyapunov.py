@@ -42,10 +42,10 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
     certificate.values |= system.choices()
     if not attempt.accepted:
         return wording.undecided(attempt, context, remark, values=values, certificate=certificate)
-    stable, falls = ("asymptotically stable", "falls") if system.asymptotic else ("stable", "does not grow")
+    stable, falls = ("asymptotically stable", "falls") if system.asymptotic else ("stable", "never grows")
     where = "on the region" if system.region else "everywhere"
     where += ", for all values of the parameters" if system.flow.parameters else ""
-    message = f"The equilibrium is {stable}: V is positive definite and {falls} along the flow {where}."
+    message = f"The equilibrium is {stable}: {where}, V is positive definite and {falls} along the flow."
     level = None
     if invariance is not None and invariance.proof is not None:
         message += " That is within the region, which trajectories near the equilibrium are proved not to leave."

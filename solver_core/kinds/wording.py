@@ -66,8 +66,8 @@ def _why_impossible(attempt: Attempt, context: Context) -> str:
         return f"the solver ruled out every one whose numbers are less than {size} times the problem's own"
     term = "the constant term" if obstacle.monomial == "1" else f"the term in {obstacle.monomial}"
     if len(attempt.program.claims) > 1:
-        where = f" in {term}" if obstacle.monomial not in (None, "1") else ""
-        return f'the condition "{meaning(obstacle.claim, context.statement)}" cannot be met along with the rest{where}'
+        cause = f", because of its term in {obstacle.monomial}" if obstacle.monomial not in (None, "1") else ""
+        return f'the condition "{meaning(obstacle.claim, context.statement)}" cannot be met along with the rest{cause}'
     term = term if obstacle.monomial else "one of the terms"
     return (
         f"{term} has a sign that squares cannot give it" if obstacle.has_wrong_sign else f"no square can supply {term}"

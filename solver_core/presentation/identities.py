@@ -28,7 +28,7 @@ READABLE_ORDER, READABLE_TOTAL = 30, 120
 EXACT_ORDER = 10
 # The longest identity that is shown exactly, in the bits of `length`, and the most text that is read at all.
 LONGEST_EXACT, LONGEST_TEXT = 1500, 100_000
-# Nor is it if one of its numbers has more bits than this, beyond those of the polynomial's own.
+# Nor is it if one of its numbers has more bits than this, beyond those that the user wrote.
 LONGEST_NUMBER = 40
 # A square is too small to show if none of its coefficients reaches this share of the polynomial's.
 FAINT = 1e-4
@@ -88,6 +88,7 @@ class Reading:
         self.notation = notation = Notation(statement.get("variables", []), set(_texts(identity)))
         self.title, self.polynomial = meaning(identity.name, statement), notation.polynomial(identity.polynomial)
         self.parts: Decomposition = notation.source.decomposition(identity)
+        self.is_users_own = statement.get("kind") in ("nonnegative", "minimize", "maximize")
         # Which way a bound faces, if the polynomial is the objective's distance from it.
         self.side, self.bound = 0, ZERO
         is_plain = identity.name == "objective" and not any(name.startswith("_sign") for name in certificate.values)
@@ -119,7 +120,7 @@ class Reading:
         ):
             self.polynomial, self.bound = self.polynomial - Polynomial.constant(spare), self.bound + self.side * spare
             squares = [square for square in squares if not square.weight == square.root == UNIT]
-        own = max(map(number_length, self.polynomial.terms.values()), default=0)
+        own = max(map(number_length, self.polynomial.terms.values()), default=0) if self.is_users_own else 0
         numbers = (c for square in squares for c in (square.coefficient, *square.root.terms.values()))
         return squares if max(map(number_length, numbers), default=0) <= LONGEST_NUMBER + own else None
 
@@ -177,8 +178,9 @@ class Reading:
             remainder = self.notation.polynomial(difference)
         hidden = len(every) - len(clear)
         note = "Rounded for reading" + (f", without {hidden} tiny square{'s' * (hidden > 1)}" if hidden else "")
-        note += f": the two sides differ by up to {_rounded_up(to_float(remainder.size))} in a coefficient."
-        return Shown(self.title, left, terms or ["0"], False, note)
+        if remainder:
+            note += f": the two sides differ by up to {_rounded_up(to_float(remainder.size))} in a coefficient"
+        return Shown(self.title, left, terms or ["0"], False, f"{note}.")
 
 
 def _rounded_up(value: float) -> str:
@@ -285,7 +287,7 @@ def reasoning(result: Result, statement: dict[str, Any]) -> str:
     if any("_y" in identity.polynomial[:LONGEST_TEXT] for identity in identities):
         sentences.append("A matrix M is positive semidefinite if y'My is never negative.")
     if statement.get("kind") in ("lyapunov", "region_of_attraction"):
-        sentences.append("Where V must be positive or fall, a small margin has been taken off on the left.")
+        sentences.append("Where V must be positive or fall, a margin has been taken off on the left.")
     if (rest := len(identities) - min(MOST_SHOWN, sum(not is_about_a_margin(i, statement) for i in identities))) > 0:
         sentences.append(f"The result has {rest} further {'identities' if rest > 1 else 'identity'}.")
     return " ".join(sentences)

@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
-from flint import fmpq_mat
 
 from solver_core.arrays import Array, largest
 from solver_core.kernel.evidence import Square
 from solver_core.polynomial import chebyshev
-from solver_core.polynomial.exact import ONE, Polynomial, Rational, simplest_within
+from solver_core.polynomial.exact import ONE, Polynomial, Rational
+from solver_core.polynomial.irrational import Irrational
 from solver_core.rounding.exact_system import ExactSystem
 from solver_core.rounding.forced_zeros import forced_zeros
+from solver_core.rounding.linear import echelon_form
+from solver_core.rounding.recognition import constants_in, recognised
 
 NullSpace = list[list[Rational]]
 # Relative eigenvalues: below the first all are noise, and above the second none is taken for zero.
@@ -34,8 +36,7 @@ def _on_face(square: Square, null_space: NullSpace) -> Square:
     if not null_space:
         return square
     # Pivots go to the lowest monomials, which keeps the new basis short.
-    echelon, rank = fmpq_mat(null_space).rref()
-    rows = echelon.tolist()[:rank]
+    rows = echelon_form(null_space)
     pivots = [row.index(ONE) for row in rows]
     basis = [
         Polynomial.sum([entry, *(square.basis[pivot].scaled(-row[j]) for pivot, row in zip(pivots, rows, strict=True))])
@@ -79,7 +80,8 @@ def guess_faces(system: ExactSystem, x: Array) -> Iterator[ExactSystem]:
     peaks = np.array(list(map(largest, grams)))
     sizes = [max(peaks[owners == owner].max(), SMALL_CLAIM * peaks.max()) or 1.0 for owner in owners]
     seen: list[list[NullSpace]] = []
-    for guess in _null_spaces([gram / size for gram, size in zip(grams, sizes, strict=True)]):
+    constants = constants_in(c for column in [system.right_side, *system.columns] for c in column.values())
+    for guess in _null_spaces([gram / size for gram, size in zip(grams, sizes, strict=True)], constants):
         if any(guess) and guess not in seen:
             seen.append(guess)
             # A wrong guess leaves equations that have no solution.
@@ -87,24 +89,26 @@ def guess_faces(system: ExactSystem, x: Array) -> Iterator[ExactSystem]:
                 yield without_forced_zeros(face) or face
 
 
-def _null_spaces(grams: list[Array]) -> Iterator[list[NullSpace]]:
+def _null_spaces(grams: list[Array], constants: list[Irrational]) -> Iterator[list[NullSpace]]:
     spectra = [np.linalg.eigh(gram) for gram in grams]
     levels = np.sort(np.concatenate([[1.0], *(np.maximum(values, NOISE) for values, _ in spectra)]))
     gaps = np.where(levels[:-1] < SURELY_POSITIVE, levels[1:] / levels[:-1], 0)
     for k in np.argsort(-gaps)[:MOST_GAPS]:
         for tolerance in FRACTION_TOLERANCES if gaps[k] > GAP else ():
-            yield [_rational_span(vectors[:, values <= levels[k] * 2].T, tolerance) for values, vectors in spectra]
+            yield [
+                _exact_span(vectors[:, values <= levels[k] * 2].T, tolerance, constants) for values, vectors in spectra
+            ]
     # Zeros in several layers leave no clear gap. Taking away the surest ones sharpens the next solution.
     for level in VANISHING_DIAGONALS:
         yield [np.eye(len(gram), dtype=int)[gram.diagonal() < level].tolist() for gram in grams]
 
 
-def _rational_span(vectors: Array, tolerance: float) -> NullSpace:
-    """The echelon form is the same for every basis of a space, and rational if the space is."""
+def _exact_span(vectors: Array, tolerance: float, constants: list[Irrational]) -> NullSpace:
+    """The echelon form is the same for every basis of a space, so its entries are as simple as the space is."""
     if not len(vectors):
         return []
     pivots = scipy.linalg.qr(vectors, mode="r", pivoting=True)[1][: len(vectors)]
     return [
-        [simplest_within(value, tolerance) for value in row]
+        [recognised(value, tolerance, constants) for value in row]
         for row in np.linalg.solve(vectors[:, pivots], vectors).tolist()
     ]

@@ -9,7 +9,7 @@ import scipy.sparse.csgraph
 from flint import fmpq_mat
 
 from solver_core.arrays import Sparse, group_by
-from solver_core.polynomial.exact import ZERO, Rational, to_float
+from solver_core.polynomial.exact import ONE, ZERO, Rational, to_float
 from solver_core.polynomial.irrational import Irrational
 
 # Row -> coefficient.
@@ -17,7 +17,7 @@ Column = dict[int, Rational]
 # Each group of coupled rows is factored as a dense matrix of at most this many entries.
 MOST_COUPLED_ENTRIES = 20_000_000
 # Elimination with irrational numbers is slow, and its numbers grow.
-MOST_IRRATIONAL_ROWS = 40
+MOST_IRRATIONAL_ROWS, LONGEST_IRRATIONAL_BITS = 40, 10_000
 # A pivot this small, beside the first, shows a dependent row.
 RANK_TOLERANCE = 1e-11
 
@@ -92,17 +92,27 @@ def _solve(matrix: list[list[Rational]], right_side: list[Rational]) -> list[Rat
             return list(fmpq_mat(matrix).solve(fmpq_mat([[value] for value in right_side])).entries())
         except ZeroDivisionError:
             return None
-    if len(rows) > MOST_IRRATIONAL_ROWS:
-        return None
-    table = np.array(rows, object)
-    for k in range(len(table)):
+    reduced = echelon_form(rows) if len(rows) <= MOST_IRRATIONAL_ROWS else []
+    is_regular = len(reduced) == len(rows) and reduced[-1][-2] == ONE
+    return [row[-1] for row in reduced] if is_regular else None
+
+
+def echelon_form(rows: list[list[Rational]]) -> list[list[Rational]]:
+    """Reduced, and without its zero rows. Empty if irrational entries grow too long."""
+    if not any(isinstance(entry, Irrational) for row in rows for entry in row):
+        echelon, rank = fmpq_mat(rows).rref()
+        return echelon.tolist()[:rank]
+    table, rank = np.array(rows, object) * ONE, 0
+    for column in range(table.shape[1]):
+        if not (usable := [i for i in range(rank, len(table)) if to_float(table[i, column])]):
+            continue
+        if max(entry.height_bits() for entry in table[rank]) > LONGEST_IRRATIONAL_BITS:
+            return []
         # The shortest pivot is the likeliest to have an exact inverse.
-        usable = [i for i in range(k, len(table)) if to_float(table[i, k])]
-        if not usable or max(entry.height_bits() for entry in table[k]) > 10_000:
-            return None
-        pivot = min(usable, key=lambda i: table[i, k].height_bits())
-        table[[k, pivot]] = table[[pivot, k]]
-        row = table[k] * (1 / table[k, k])
-        table -= np.outer(table[:, k], row)
-        table[k] = row
-    return list(table[:, -1])
+        pivot = min(usable, key=lambda i: table[i, column].height_bits())
+        table[[rank, pivot]] = table[[pivot, rank]]
+        row = table[rank] * (1 / table[rank, column])
+        row[column] = ONE
+        table -= np.outer(table[:, column], row)
+        table[rank], rank = row, rank + 1
+    return table[:rank].tolist()

@@ -48,6 +48,23 @@ SMALL = {
 }
 
 
+@pytest.mark.parametrize(
+    ("claim", "constant", "relations"),
+    [
+        ("x + y <= {}", "sqrt(2)", ["x^2 + y^2 <= 1"]),
+        ("x + 2*y <= {}", "sqrt(5)", ["x^2 + y^2 = 1"]),
+        ("x - x^3 <= {}", "2*sqrt(3)/9", ["0 <= x <= 1"]),
+        ("x*y*z <= {}", "sqrt(3)/9", ["x^2 + y^2 + z^2 <= 1"]),
+        ("x^4 + y^4 + 1 >= {}*x*y", "2*sqrt(2)", []),
+        ("x + y <= {}", "1 + sqrt(2)", ["(x - 1)^2 + y^2 <= 1"]),
+    ],
+)
+def test_sharp_inequalities_with_irrational_constants(claim, constant, relations):
+    assert solve(nonnegative(claim.format(f"({constant})"), *relations)).check.exact
+    too_good = f"({constant} {'-' if '<=' in claim else '+'} 1e-7)"
+    solve(nonnegative(claim.format(too_good), *relations), "refuted")
+
+
 @pytest.mark.parametrize("name", SMALL)
 def test_identities_hold_exactly_by_independent_arithmetic(name):
     result = solve(SMALL[name], exact=True)

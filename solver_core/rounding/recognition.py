@@ -1,0 +1,59 @@
+"""Recognises a float as a simple exact number: a fraction, or a combination of the data's own irrational constants."""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+from flint import fmpq, fmpz_mat
+
+from solver_core.polynomial.exact import ONE, ZERO, Rational, simplest_within, to_float
+from solver_core.polynomial.irrational import Irrational
+
+# With more constants than this, a float has too few digits to tell their combinations apart.
+MOST_CONSTANTS = 3
+
+
+def constants_in(numbers: Iterable[Rational]) -> list[Irrational]:
+    """Such as sqrt(2) and pi, with no coefficient, and the products of the square roots. Empty if they are too many."""
+    terms = {term for number in numbers if isinstance(number, Irrational) for term in number.terms}
+    constants = [Irrational({term: ONE}) for term in sorted(terms) if term != (1, ())]
+    roots = [Irrational({term: ONE}) for term in sorted(terms) if term[0] > 1 and not term[1]]
+    for left, right in combinations(roots[:MOST_CONSTANTS], 2):
+        if (product := Irrational(dict.fromkeys((left * right).terms, ONE))) not in constants:
+            constants.append(product)
+    return constants if len(constants) <= MOST_CONSTANTS else []
+
+
+def recognised(value: float, tolerance: float, constants: list[Irrational]) -> Rational:
+    """The shortest number that was found within the tolerance."""
+    candidates = [simplest_within(value, tolerance)]
+    for constant in constants:
+        if size := to_float(constant):
+            candidates.append(constant * simplest_within(value / size, tolerance / abs(size)))
+    if constants and (combination := _by_lattice(value, tolerance, [ONE, *constants])) is not None:
+        candidates.append(combination)
+    return min(candidates, key=_height)
+
+
+def _by_lattice(value: float, tolerance: float, constants: list[Rational]) -> Rational | None:
+    """From a short relation in whole numbers between the value and the constants."""
+    numbers = [value, *map(to_float, constants)]
+    if not all(abs(number) < 1 / tolerance for number in numbers):
+        return None
+    rows = [[int(i == j) for j in range(len(numbers))] + [round(x / tolerance)] for i, x in enumerate(numbers)]
+    for multiple, *weights, _ in fmpz_mat(rows).lll().tolist():
+        if multiple:
+            found = sum((c * fmpq(-weight, multiple) for c, weight in zip(constants, weights, strict=True)), ZERO)
+            if abs(to_float(found) - value) <= tolerance:
+                return found
+    return None
+
+
+def _height(number: Rational) -> int:
+    """About how many numbers are as simple: the common denominator times the numerators."""
+    parts = list(number.terms.values()) if isinstance(number, Irrational) else [number]
+    denominator = height = 1
+    for part in parts:
+        denominator = part.q.lcm(denominator)
+    for part in parts:
+        height *= 1 + abs((part * denominator).p)
+    return int(denominator * height)
