@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import solver_core
-
 
 class SquarelyError(Exception):
     pass
@@ -54,6 +52,9 @@ class ServiceBusy(ApiError):
 @contextmanager
 def local_mistakes() -> Iterator[None]:
     """Raises what a service's refusal would."""
+    # Not at the top: `python -m squarely` loads this module while the user's own folder still comes first on the path.
+    import solver_core
+
     try:
         yield
     except solver_core.InvalidRequest as error:

@@ -44,6 +44,21 @@ def blocks(language):
     return [pytest.param(text, id=f"{page}-{k}") for k, (page, found, text) in enumerate(BLOCKS) if found == language]
 
 
+def with_outputs(language):
+    """Each block, and the output that is shown after it, if any."""
+    return [
+        pytest.param(text, shown if following == "output" else "", id=f"{page}-{k}")
+        for k, ((page, found, text), (_, following, shown)) in enumerate(pairwise([*BLOCKS, ("", "", "")]))
+        if found == language
+    ]
+
+
+def assert_printed(shown, printed):
+    """Lines may be left out."""
+    lines = iter(printed.splitlines())
+    assert all(line in lines for line in shown.splitlines()), printed
+
+
 def assert_holds(expected, actual):
     if isinstance(expected, dict):
         for key, value in expected.items():
@@ -89,31 +104,21 @@ def test_a_request_gives_the_result_that_follows_it(asked, shown):
     assert_holds(json.loads(shown), solve(request["problem"], **request.get("options", {})).model_dump(mode="json"))
 
 
-@pytest.mark.parametrize("text", blocks("python"))
-def test_python_blocks(run, text):
-    assert run([sys.executable], text) or "assert" in text
+@pytest.mark.parametrize(("text", "shown"), with_outputs("python"))
+def test_python_blocks(run, text, shown):
+    printed = run([sys.executable], text)
+    assert printed or "assert" in text
+    assert_printed(shown, printed)
 
 
-@pytest.mark.parametrize("text", blocks("bash"))
-def test_bash_blocks(run, text):
+@pytest.mark.parametrize(("text", "shown"), with_outputs("bash"))
+def test_bash_blocks(run, text, shown):
     for program in ("curl", "coqc"):
         if program in text and not shutil.which(program):
             pytest.skip(f"{program} is not installed")
-    assert re.search("solved|passed|Proved", run(["bash", "-euo", "pipefail"], text))
-
-
-@pytest.mark.parametrize(
-    ("command", "shown"),
-    [
-        pytest.param(command, shown, id=f"{page}-{k}")
-        for k, ((page, first, command), (_, second, shown)) in enumerate(pairwise(BLOCKS))
-        if first in ("bash", "python") and second == "output"
-    ],
-)
-def test_output_is_as_it_is_shown(run, command, shown):
-    """Lines may be left out."""
-    printed = iter(run([sys.executable] if "import " in command else ["bash"], command).splitlines())
-    assert all(line in printed for line in shown.splitlines())
+    printed = run(["bash", "-euo", "pipefail"], text)
+    assert re.search("solved|passed|Proved", printed)
+    assert_printed(shown, printed)
 
 
 @pytest.mark.parametrize("text", blocks("sh"))

@@ -11,12 +11,15 @@ from solver_core.kernel.definite import ROUNDOFF
 from solver_core.kernel.evidence import Proof, Rejected, Square
 from solver_core.kernel.floating import FloatSquares
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, decimal, to_float
+from solver_core.polynomial.table import degrees
 from solver_core.statement.program import Claim
 
 # The kernel's own bounds are a little above ours, as it works in the user's variables.
 OVERPAYMENT = 1.05
 # A bound is not lowered by more than this share of itself just to make it print exactly.
 PRINTING_COST = 1e-10
+# A float bound and its printed decimal may differ by this share of the polynomial's coefficients.
+BOUND_RESOLUTION = 1e-9
 
 
 def float_below(value: Rational, resolution: float = math.inf) -> Rational:
@@ -31,6 +34,11 @@ def float_below(value: Rational, resolution: float = math.inf) -> Rational:
         step *= 2
         nearest = math.floor(nearest / step) * step
     return decimal(nearest)
+
+
+def printable_bound(claim: Claim, value: Rational) -> Rational:
+    terms = claim.expression.terms
+    return float_below(value, BOUND_RESOLUTION * terms[degrees(terms.monomials) > 0].size)
 
 
 def with_bound(proof: Proof, bound: Rational) -> Proof:

@@ -16,10 +16,9 @@ from solver_core.engines.protocol import Outcome
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.kernel.evidence import Proof
 from solver_core.polynomial.exact import ONE, ZERO, Rational, to_float
-from solver_core.polynomial.table import degrees
 from solver_core.reductions.base import Chain
 from solver_core.rounding.algebraic_zeros import NEAR_ZERO
-from solver_core.rounding.bounds import float_below, with_bound
+from solver_core.rounding.bounds import printable_bound, with_bound
 from solver_core.rounding.candidates import Rounding, Zeros
 from solver_core.schema.result import Check
 from solver_core.search.points import rational_point
@@ -40,8 +39,6 @@ ROUGHEST = 1e-3
 TIGHTENINGS = {"interior_point": (1e-3,), "admm": (1 / 30, 1 / 900), "row_sparse": (1 / 30, 1 / 900)}
 # The solves that rounding asks for go as far as they can, and are of use if they reach the second figure.
 ROUNDING_TOLERANCE, ROUNDING_ACCURACY = 1e-11, 2e-8
-# A float bound and its printed decimal may differ by this share of the polynomial's coefficients.
-BOUND_RESOLUTION = 1e-9
 MOST_STARTS = 6
 
 
@@ -174,9 +171,7 @@ class Prover:
         proof = self.compiled.chain.undo(reduced)
         objective = self.program.objective_at(proof.values)
         if self.is_bound and not proof.is_exact and np.isfinite(to_float(objective)):
-            terms = self.program.claims[0].expression.terms
-            resolution = BOUND_RESOLUTION * terms[degrees(terms.monomials) > 0].size
-            proof = with_bound(proof, float_below(objective, resolution))
+            proof = with_bound(proof, printable_bound(self.program.claims[0], objective))
         return Attempt(self.program, self.compiled, self.outcome, proof, objective=objective)
 
     def _rounding(self, exact: bool = False) -> Rounding:

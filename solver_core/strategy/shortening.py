@@ -12,7 +12,7 @@ from solver_core.certificates.squares import WeightedSquare, as_blocks, complete
 from solver_core.deadline import OutOfTime
 from solver_core.kernel.evidence import Decomposition, Proof
 from solver_core.polynomial.exact import UNIT, ZERO, Rational, decimal, simplest_within, to_float
-from solver_core.rounding.bounds import float_below
+from solver_core.rounding.bounds import printable_bound
 from solver_core.rounding.short import shortest
 from solver_core.rounding.short.on_face import Short
 from solver_core.search.survey import Survey
@@ -78,8 +78,9 @@ def _with_values(attempt: Attempt, values: list[Rational], context: Context) -> 
     if short is None or short.length > min(longest, LONGEST):
         return None
     squares, in_floats = short.squares, not (was_exact or context.options.exact)
+    objective = program.objective_at(values)
     if in_floats:
-        if values and (bound := float_below(values[0])) != values[0]:
+        if values and (bound := printable_bound(program.claims[0], values[0])) != values[0]:
             if not (near.denominator == UNIT and program.claims[0].is_bound):
                 return None
             squares, values = [*squares, WeightedSquare(values[0] - bound, UNIT, UNIT)], [bound]
@@ -89,7 +90,6 @@ def _with_values(attempt: Attempt, values: list[Rational], context: Context) -> 
     proof = Proof(values, [Decomposition(as_blocks(squares), short.multiples, near.denominator)])
     if not (check := check_proof(program, proof)).passed:
         return None
-    objective = program.objective_at(values)
     return replace(attempt, proof=proof, check=check, objective=objective, is_in_floats=in_floats)
 
 

@@ -133,7 +133,8 @@ def test_a_constant_changes_neither_tightness_nor_minimisers(constant, which):
     plain, moved = (solve(minimize(objective, *relations)) for objective in (text, f"{text} + {constant}"))
     assert moved.tight == plain.tight == (which != 2)
     assert moved.minimizers == [pytest.approx(point, abs=1e-6) for point in plain.minimizers]
-    assert sympy.Rational(moved.objective) <= symbolic(constant) + sympy.Rational(plain.upper_bound)
+    # A result's number stands for the decimal that it prints as, and may be the minimum itself.
+    assert sympy.Rational(repr(moved.objective)) <= symbolic(constant) + sympy.Rational(repr(plain.upper_bound))
 
 
 @pytest.mark.parametrize(
