@@ -44,6 +44,11 @@ def envelope_operations(pattern: Sparse) -> float:
     return float(((np.maximum(widths, 0) + crowded) ** 2).sum()) + crowded**3 / 3
 
 
+def is_quicker_sparse(pattern: Sparse) -> bool:
+    """Whether QDLDL would surely beat a dense factorisation."""
+    return PER_SPARSE_OPERATION * envelope_operations(pattern) < PER_DENSE_OPERATION * pattern.shape[0] ** 3 / 3
+
+
 def tree_if_it_fills(pattern: Sparse, factorisations: int) -> list[Clique] | None:
     """For a symmetric pattern. None if QDLDL would be the faster."""
     if pattern.shape[0] > LARGEST_ORDER:

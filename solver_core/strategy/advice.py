@@ -13,7 +13,7 @@ from solver_core.sos.moments import Moments
 LEAST_ROWS, MOST_CALLS = 2000, 6
 # A descent costs several iterations, so advice begins with only the likeliest starts.
 FIRST_STARTS = 3
-# A point is worth advising if its value is within this share of the iterate's.
+# A point that only the iterate has led to is worth advising if its value is within this share of the iterate's.
 PLAUSIBLE = 0.5
 # A point counts as new if it is lower by this share.
 IMPROVEMENT = 1e-9
@@ -31,6 +31,8 @@ def advisor_for(compiled: Compiled, survey: Survey | None) -> Callable[[Array], 
         return None
     problem, (centre, scale) = lowered.problem, compiled.frame.arrays(len(survey.model.variables))
     advised, calls = np.inf, 0
+    # After a lower rung, the lowest point is likely to be right however far off the iterate still is.
+    was_sought = bool(survey.points)
 
     def advise(y: Array) -> Array | None:
         nonlocal advised, calls
@@ -43,7 +45,7 @@ def advisor_for(compiled: Compiled, survey: Survey | None) -> Callable[[Array], 
         lowest, estimate = survey.lowest - problem.objective_offset, problem.objective_scale * float(problem.b @ y)
         # The last call may repeat a point, since the iterate is by then a better start for it.
         is_news = lowest < advised - IMPROVEMENT * abs(lowest) or calls == MOST_CALLS
-        if not (is_news and abs(lowest - estimate) < PLAUSIBLE * abs(estimate)):
+        if not (is_news and (was_sought or abs(lowest - estimate) < PLAUSIBLE * abs(estimate))):
             return None
         advised = lowest
         powers = np.r_[1.0, (survey.points[0].x - centre) / scale][lowered.row_monomials].prod(axis=1)

@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.sparse
 
 from solver_core.arrays import Array, Sparse
-from solver_core.engines.supernodal import SupernodalFactor, tree_if_it_fills
+from solver_core.engines.supernodal import SupernodalFactor, is_quicker_sparse, tree_if_it_fills
 
 Solver = Callable[[Array], Array]
 SMALL_ORDER, DENSE_ORDER, DENSE_COST = 300, 3000, 100
@@ -77,7 +77,7 @@ def _capacitance(diagonal: Array, narrow: Sparse) -> tuple[Sparse, Solver]:
     transposed = narrow.T.tocsr()
     transposed.data /= diagonal[transposed.indices]
     matrix, width = transposed @ narrow, narrow.shape[1]
-    if width > 200 and matrix.nnz < 8 * width:
+    if width > 200 and (matrix.nnz < 8 * width or is_quicker_sparse(matrix)):
         return transposed, qdldl.Solver(scipy.sparse.csc_matrix(matrix + scipy.sparse.eye_array(width))).solve
     dense = matrix.toarray()
     dense.flat[:: width + 1] += 1

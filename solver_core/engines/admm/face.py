@@ -10,7 +10,7 @@ import numpy as np
 
 from solver_core.arrays import Array, largest
 from solver_core.conic.cones import Cones
-from solver_core.conic.cones.psd import Packing, Semidefinite
+from solver_core.conic.cones.psd import Semidefinite
 from solver_core.conic.problem import Point
 from solver_core.engines.admm.padding import WIDEST_GAP, interior_outcome, padding_for
 from solver_core.engines.admm.projection import Projector
@@ -23,6 +23,8 @@ from solver_core.engines.protocol import Monitor, Outcome, Settings
 PATIENCE = 30
 MEASURE_EVERY = 5
 RANK_TOLERANCE = 1e-8
+# An excluded direction gets this share of the mean eigenvalue, negated, so that the projection can track it.
+DEPTH = 1e-4
 # Padding moves the minimiser, so the padded face may be missed by a little. The distance is then at its floor once
 # the gradient is this share of it.
 AT_THE_FLOOR = 0.1
@@ -34,25 +36,27 @@ class Face:
     def __init__(self, cones: Cones, z: Array) -> None:
         floor = RANK_TOLERANCE * largest(z)
         self.zeroed = cones.free + np.flatnonzero(z[cones.free :][: cones.nonnegative] > floor)
-        self.blocks: list[tuple[slice, Packing, Array]] = []
+        # For each batch, a stack of the directions that its blocks exclude. Columns of zeros fill the shorter ones.
+        self.batches: list[tuple[Semidefinite, Array]] = []
         for batch in cones.batches:
             if isinstance(batch, Semidefinite):
-                for start in batch.starts:
-                    columns = slice(start, start + batch.dimension)
-                    self.blocks.append((columns, batch.packing, _range(batch.packing.unpack(z[columns]), floor)))
+                ranges = [_range(matrix, floor) for matrix in batch.packing.unpack(batch.take(z))]
+                if rank := max(basis.shape[1] for basis in ranges):
+                    filled = [np.pad(basis, ((0, 0), (0, rank - basis.shape[1]))) for basis in ranges]
+                    self.batches.append((batch, np.array(filled)))
 
     def flatten(self, vector: Array) -> Array:
         """The part that lies in the face's span. The excluded directions are left a little negative."""
         vector = vector.copy()
         vector[self.zeroed] = 0
-        for columns, table, excluded in self.blocks:
-            if excluded.size:
-                matrix = table.unpack(vector[columns])
-                image = matrix @ excluded
-                depth = 1e-4 * abs(float(matrix.trace())) / len(matrix)
-                image -= excluded @ (excluded.T @ image - depth * np.eye(excluded.shape[1])) / 2
-                np.matmul(np.hstack([image, excluded]), np.hstack([excluded, image]).T, out=matrix)
-                vector[columns] -= table.pack(matrix)
+        for batch, excluded in self.batches:
+            packed = batch.take(vector)
+            matrices = batch.packing.unpack(packed)
+            depths = DEPTH * np.abs(packed[:, batch.packing.diagonal].mean(axis=1))[:, None, None]
+            images = matrices @ excluded
+            images -= (excluded @ (excluded.mT @ images) - depths * excluded) / 2
+            left, right = np.concatenate([images, excluded], axis=2), np.concatenate([excluded, images], axis=2)
+            batch.put(vector, packed - batch.packing.pack(np.matmul(left, right.mT, out=matrices)))
         return vector
 
 
