@@ -1,7 +1,8 @@
 """The one clock of a request: it counts iterations and seconds through all phases, and says when to stop."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,6 +81,20 @@ class Monitor:
     def is_out_of_time(self) -> bool:
         """Whether even work that takes no iterations must stop."""
         return self.cancelled or (self.time_limit is not None and self.elapsed >= self.time_limit)
+
+    @contextmanager
+    def holding_back(self, share: float) -> Iterator[None]:
+        """Within this, time is up while that share of what is now left still remains."""
+        limit = self.time_limit
+        self.time_limit = limit and limit - share * max(0.0, limit - self.elapsed)
+        try:
+            yield
+        finally:
+            self.time_limit = limit
+
+    def call_time(self) -> None:
+        """Gives up what is left of the time limit, when that is too little for anything new."""
+        self.time_limit = self.time_limit and min(self.time_limit, self.elapsed)
 
     def is_overdue(self) -> bool:
         """Whether the phase that is running should be abandoned."""

@@ -40,6 +40,8 @@ class Settings:
     strictly_feasible: bool = False
     # The same for the dual: finish on A'y + z = c, with z inside its cone.
     strictly_dual_feasible: bool = False
+    # ADMM gives up optimality, and ends at a strictly feasible point near the start.
+    only_inside: bool = False
     # Given the dual iterate, may propose a better one from knowledge that the conic data has lost.
     advisor: Callable[[Array], Array | None] | None = None
 

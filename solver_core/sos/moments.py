@@ -20,6 +20,9 @@ MOST_ATOMS, LARGEST_PENCIL = 64, 130
 MOST_RESTORED = 500
 SAMPLES, MOST_SAMPLED = 8, 1000
 
+# Scattered starts are this many times as far from the mean as the moments say, so that they leave its basin.
+SCATTER = 2.0
+
 
 class Moments:
     """Of one claim, in the frame's variables. A moment with no row is zero by symmetry, or was not needed."""
@@ -94,11 +97,17 @@ class Moments:
         if deviation.max(initial=0) > 1e-2:
             signs = self._correlated_signs(mean)
             starts += [(mean + sign * signs * deviation)[:, None] for sign in (1, -1)]
-            starts += [self._samples(mean)] if self._has_choices and self.count <= MOST_SAMPLED else []
+            starts += [self._samples(mean, SAMPLES, 0)] if self._has_choices and self.count <= MOST_SAMPLED else []
             starts += self._atoms(is_quick) if self.count <= LARGEST_PENCIL else []
-        centre, scale = self.frame.arrays(self.count)
         points = np.concatenate(starts, axis=1)
-        points = points[:, np.sort(np.unique(np.round(points, 3), axis=1, return_index=True)[1])]
+        return self._as_given(points[:, np.sort(np.unique(np.round(points, 3), axis=1, return_index=True)[1])])
+
+    def scattered_starts(self, number: int, seed: int) -> Array:
+        """The same, at random about where the moments are."""
+        return self._as_given(self._samples(self.spread()[0], number, seed, SCATTER))
+
+    def _as_given(self, points: Array) -> Array:
+        centre, scale = self.frame.arrays(self.count)
         return self.compiled.chain.lift(centre[:, None] + scale[:, None] * points)
 
     @property
@@ -106,12 +115,12 @@ class Moments:
         equations = self.compiled.program.claims[self.claim].region.equations
         return any(len(h.variables) == 1 < h.degree or len(h) == 1 for h in equations)
 
-    def _samples(self, mean: Array) -> Array:
+    def _samples(self, mean: Array, number: int, seed: int, widening: float = 1.0) -> Array:
         """From the normal distribution with these moments, to be rounded (Goemans and Williamson)."""
         singles = fingerprints(np.arange(1, self.count + 1)[:, None])
         second = np.nan_to_num(self.at(singles[:, None] + singles) / (self.at(np.zeros(1, np.uint64))[0] or 1.0))
         values, axes = np.linalg.eigh(np.where(second != 0, second - np.nan_to_num(np.outer(mean, mean)), 0))
-        noise = np.random.default_rng(0).standard_normal((self.count, SAMPLES))
+        noise = widening * np.random.default_rng(seed).standard_normal((self.count, number))
         return mean[:, None] + (axes * np.sqrt(np.maximum(values, 0))) @ noise
 
     def looseness(self, variables: list[int]) -> float:

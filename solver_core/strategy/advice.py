@@ -9,10 +9,12 @@ from solver_core.search.survey import Survey
 from solver_core.sos.compiler import Compiled
 from solver_core.sos.moments import Moments
 
-# Advice is given on problems with at least this many rows, and this many times.
-LEAST_ROWS, MOST_CALLS = 2000, 6
+# Advice is given on problems with at least this many rows.
+LEAST_ROWS = 2000
 # A descent costs several iterations, so advice begins with only the likeliest starts.
 FIRST_STARTS = 3
+# Each later call adds a random start for so many rows, up to a limit. That costs about as much as a few iterations.
+ROWS_PER_START, MOST_STARTS = 5000, 60
 # A point that only the iterate has led to is worth advising if its value is within this share of the iterate's.
 PLAUSIBLE = 0.5
 # A point counts as new if it is lower by this share.
@@ -20,7 +22,7 @@ IMPROVEMENT = 1e-9
 
 
 def advisor_for(compiled: Compiled, survey: Survey | None) -> Callable[[Array], Array | None] | None:
-    """Given ADMM's dual iterate, the advisor may answer with the moments of the lowest point."""
+    """Given ADMM's dual iterate, the advisor answers with the moments of the lowest point, if that is news."""
     formulation, lowered = compiled.formulation, compiled.lowered
     if survey is None or len(lowered.rows) < LEAST_ROWS:
         return None
@@ -30,21 +32,20 @@ def advisor_for(compiled: Compiled, survey: Survey | None) -> Callable[[Array], 
     if not claim.is_bound or has_denominator or not is_plain:
         return None
     problem, (centre, scale) = lowered.problem, compiled.frame.arrays(len(survey.model.variables))
-    advised, calls = np.inf, 0
+    advised, calls, last_y = np.inf, 0, np.zeros(0)
     # After a lower rung, the lowest point is likely to be right however far off the iterate still is.
     was_sought = bool(survey.points)
 
     def advise(y: Array) -> Array | None:
-        nonlocal advised, calls
-        calls += 1
-        if calls > MOST_CALLS:
-            return None
-        survey.look(
-            Moments(compiled, y).likely_minimisers(is_quick=True)[:, : FIRST_STARTS + 2 * (calls - 1)], effort=0
-        )
+        nonlocal advised, calls, last_y
+        moments = Moments(compiled, y)
+        if not np.array_equal(y, last_y):
+            survey.look(moments.likely_minimisers(is_quick=True)[:, : FIRST_STARTS + 2 * calls], effort=0)
+        if calls and (number := min(len(y) // ROWS_PER_START, MOST_STARTS)):
+            survey.look(moments.scattered_starts(number, seed=calls), effort=0)
+        calls, last_y = calls + 1, y
         lowest, estimate = survey.lowest - problem.objective_offset, problem.objective_scale * float(problem.b @ y)
-        # The last call may repeat a point, since the iterate is by then a better start for it.
-        is_news = lowest < advised - IMPROVEMENT * abs(lowest) or calls == MOST_CALLS
+        is_news = lowest < advised - IMPROVEMENT * abs(lowest)
         if not (is_news and (was_sought or abs(lowest - estimate) < PLAUSIBLE * abs(estimate))):
             return None
         advised = lowest

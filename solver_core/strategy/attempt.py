@@ -26,8 +26,8 @@ from solver_core.search.survey import Survey
 from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.moments import Moments
 from solver_core.statement.program import SosProgram
-from solver_core.strategy.advice import advisor_for
 from solver_core.strategy.context import Context
+from solver_core.strategy.in_time import solve_in_time
 
 # Estimated seconds for an interior-point solve, up to which further ones are worth a try.
 AFFORDABLE = 30.0
@@ -115,10 +115,8 @@ def make_attempt(
     if compiled.obstacle:
         return Attempt(program, compiled, check=Check(passed=True))
     with context.timed("compile"):
-        problem = compiled.lowered.problem
-    outcome = context.run(
-        problem, advisor=advisor_for(compiled, survey), no_second_opinion=True, strictly_feasible=True
-    )
+        _ = compiled.lowered
+    outcome = solve_in_time(compiled, survey, context)
     attempt = Attempt(program, compiled, outcome)
     if outcome.finding in ("infeasible", "unbounded"):
         return _with_ray(program, compiled, outcome)
@@ -142,7 +140,7 @@ class Prover:
 
     def prove(self, keep: Keep) -> Attempt:
         attempt = self._numbers()
-        if self.outcome.error > ROUGHEST and self.outcome.finding != "optimal":
+        if self.outcome.error > ROUGHEST and self.outcome.finding != "optimal" and not self.outcome.is_interior:
             return _unproved(attempt, f"its residuals are {attempt.error:.1e}")
         keep(attempt)
         self._look_around(attempt)

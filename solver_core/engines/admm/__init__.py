@@ -10,6 +10,7 @@ from solver_core.engines.admm import tuning
 from solver_core.engines.admm.affine import has_own_columns
 from solver_core.engines.admm.interior import aim_at_interior
 from solver_core.engines.admm.iteration import Iteration
+from solver_core.engines.admm.nearest import nearest_inside
 from solver_core.engines.admm.splitting import Splitting
 from solver_core.engines.protocol import Monitor, Outcome, Settings, ray_outcome
 
@@ -18,6 +19,8 @@ def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcom
     columns = equilibrate(problem).columns.copy()
     columns[: problem.cones.free] *= tuning.FREE_WEIGHT
     splitting = Splitting(problem, columns)
+    if settings.only_inside:
+        return nearest_inside(splitting, settings, monitor)
     # A row with a column of its own can always be met.
     if not has_own_columns(problem.a):
         unreachable = splitting.unreachable_part()

@@ -5,6 +5,8 @@ It is solved by minimising the squared distance to the face over the affine set.
 """
 
 import itertools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +24,14 @@ from solver_core.engines.protocol import Monitor, Outcome, Settings
 # A wrong guess shows as a distance that has stopped falling over this many iterations.
 PATIENCE = 30
 MEASURE_EVERY = 5
+# A better guess is asked for after this many iterations, and again each time that their number has doubled.
+FIRST_REVIEW = 15
 RANK_TOLERANCE = 1e-8
 # An excluded direction gets this share of the mean eigenvalue, negated, so that the projection can track it.
 DEPTH = 1e-4
 # Padding moves the minimiser, so the padded face may be missed by a little. The distance is then at its floor once
-# the gradient is this share of it.
-AT_THE_FLOOR = 0.1
+# the gradient is the first share of it, and it keeps the second from one measurement to the next.
+AT_THE_FLOOR, LEVEL = 0.1, 0.97
 
 
 class Face:
@@ -70,15 +74,38 @@ def _range(matrix: Array, floor: float) -> Array:
     return np.linalg.qr(factor)[0]
 
 
-def finish_on_face(splitting: Splitting, x: Array, y: Array, settings: Settings, monitor: Monitor) -> Outcome | None:
-    """None if the guess leads nowhere. `x` is the starting point, in the splitting's scaled coordinates."""
+class Guess(NamedTuple):
+    """A starting point, in the splitting's scaled coordinates, and a dual solution."""
+
+    x: Array
+    y: Array
+
+
+# Gives a better dual solution than any that it gave before, if it has found one.
+News = Callable[[], Array | None]
+
+
+def finish_on_face(
+    splitting: Splitting, guess: Guess, news: News, settings: Settings, monitor: Monitor
+) -> Outcome | None:
+    """None if no guess leads anywhere."""
+    while isinstance(ending := _follow(splitting, guess, news, settings, monitor), Guess):
+        guess = ending
+    return ending
+
+
+def _follow(
+    splitting: Splitting, guess: Guess, news: News, settings: Settings, monitor: Monitor
+) -> Outcome | Guess | None:
+    x, y = guess
     problem, columns, tolerance = splitting.problem, splitting.scaling.columns, settings.tolerance
     z = problem.c - problem.a_transposed @ y
     z[: problem.cones.free] = 0
     face, projector, search = Face(problem.cones, z * columns), Projector(problem.cones), QuasiNewton(len(x))
     padding = padding_for(problem, columns, x, Point(x, y, z), tolerance) if settings.strictly_feasible else 0 * x
     affine, on_boundary = splitting.onto_affine(x), None
-    least = record = np.inf
+    least = record = measured = np.inf
+    next_review = FIRST_REVIEW
     projector.follow(norm(affine), norm(affine))
     for count in itertools.count(1):
         flat = face.flatten(affine - padding)
@@ -95,12 +122,23 @@ def finish_on_face(splitting: Splitting, x: Array, y: Array, settings: Settings,
                     break
                 if outcome := interior_outcome(splitting, x, padding, point, tolerance):
                     return outcome
-        if monitor.stop_reason or (count % PATIENCE == 0 and not least < 0.9 * record):
+            if on_boundary is None and (reason := monitor.stop_reason):
+                return Outcome("unknown", reason, point, measures)
+        if monitor.stop_reason:
+            break
+        is_stuck = count % PATIENCE == 0 and not least < 0.9 * record
+        if on_boundary is None and (is_stuck or count == next_review):
+            next_review *= 2
+            if (better := news()) is not None:
+                return Guess(x, better)
+        if is_stuck:
             break
         record = least if count % PATIENCE == 0 else record
         gradient = affine - splitting.onto_affine(x)
-        if on_boundary is flat and norm(gradient) < AT_THE_FLOOR * distance:
-            break
+        if on_boundary is flat:
+            if norm(gradient) < AT_THE_FLOOR * distance and least > LEVEL * measured:
+                break
+            measured = least
         affine = search.next_point(affine, gradient, distance**2)
     if on_boundary is None:
         return None

@@ -10,7 +10,7 @@ from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
 from solver_core.conic.scaling import equilibrate
 from solver_core.engines.admm import tuning
 from solver_core.engines.admm.anderson import Anderson
-from solver_core.engines.admm.face import finish_on_face
+from solver_core.engines.admm.face import Guess, finish_on_face
 from solver_core.engines.admm.interior import aim_at_interior
 from solver_core.engines.admm.padding import interior_outcome, padding_for
 from solver_core.engines.admm.ray_search import dual_ray_problem, primal_ray_problem
@@ -23,7 +23,8 @@ RELAXATION, MEMORY = 1.7, 30
 MEASURE_EVERY, TUNE_EVERY, RAYS_EVERY, EXACT_EVERY = 5, 10, 20, 100
 # Until this iteration the penalty follows the sizes of x and z, and afterwards their moves.
 SETTLED = 40
-FIRST_ADVICE = 20
+# Advice is sought from this iteration on, at growing intervals, and so many times.
+FIRST_ADVICE, MOST_ADVICE = 20, 6
 # A step this close to being a ray is worth a search for an exact one.
 ROUGH_RAY = 1e-2
 # The padded cone gets as many iterations as convergence took, and at least this many.
@@ -41,7 +42,8 @@ class Iteration:
         self.size_at_last_look = np.inf
         self.balancings_left, self.next_tuning = tuning.BALANCINGS, float(TUNE_EVERY)
         self.next_ray_search: float = 2 * RAYS_EVERY
-        self.next_advice = FIRST_ADVICE
+        self.next_advice, self.advice_left = FIRST_ADVICE, MOST_ADVICE
+        self.advice: Array | None = None
         self.last_tuned = settings.start or self.problem.origin()
         self.first_rho = 1.0
 
@@ -168,11 +170,21 @@ class Iteration:
         return (aim_at_interior(splitting, Settings(settings.tolerance), inner) or search.run()).point.x
 
     def _take_advice(self, state: Evaluation, count: int) -> Outcome | None:
-        if self.settings.advisor is None or count < self.next_advice:
+        advisor = self.settings.advisor
+        if advisor is None or count < self.next_advice or not self.advice_left:
             return None
-        self.next_advice = count + max(TUNE_EVERY, count // 2)
-        y = self.settings.advisor(self.splitting.point(state).y)
-        return None if y is None else finish_on_face(self.splitting, state.x, y, self.settings, self.monitor)
+        self.next_advice, self.advice_left = count + max(TUNE_EVERY, count // 2), self.advice_left - 1
+        y = self.splitting.point(state).y
+
+        def news() -> Array | None:
+            if (found := advisor(y)) is not None:
+                self.advice = found
+            return found
+
+        # The last time, old advice is tried again, since the iterate is by then a better start for it.
+        if (news() is None and self.advice_left) or self.advice is None:
+            return None
+        return finish_on_face(self.splitting, Guess(state.x, self.advice), news, self.settings, self.monitor)
 
     def _retune(self, state: Evaluation, count: int) -> Evaluation:
         """Changes come at growing intervals, since ADMM converges only for settings that settle."""

@@ -1,0 +1,48 @@
+"""What ADMM does for a large `minimize` beyond iterating: a guessed minimiser, and a bound when time runs out."""
+
+import pytest
+
+import solver_core
+from benchmarks import families
+from solver_core.engines.monitor import Monitor
+from solver_core.search.points import Search
+from solver_core.sos.moments import Moments
+from tests.support.problems import about, solve
+
+
+@pytest.fixture
+def an_iteration_a_second(monkeypatch):
+    monkeypatch.setattr(Monitor, "elapsed", property(lambda monitor: float(monitor.iteration)))
+
+
+@pytest.mark.parametrize(
+    ("problem", "iterations"),
+    [(families.quartic(14, 1), 40), (families.on_box(12, 2), 100), (families.on_sphere(10, 3), 30)],
+)
+def test_a_bound_is_proved_when_time_runs_out(problem, iterations, an_iteration_a_second, monkeypatch):
+    minimum = solve(problem).upper_bound
+    monkeypatch.setattr("solver_core.strategy.in_time.RESERVE", 1 - iterations / 400)
+    result = solve(problem, method="admm", sparsity="none", tolerance=1e-13, time_limit=400)
+    assert result.stop_reason == "time_limit" and result.check.strict
+    assert minimum - 0.05 * abs(minimum) < result.objective <= minimum
+    assert solver_core.verify({"problem": problem, "result": result}).passed
+
+
+def test_a_wrong_guess_is_given_up_for_a_lower_point(monkeypatch):
+    problem, likely, guesses = families.quartic(20, 5), Moments.likely_minimisers, []
+    right = solve(problem)
+
+    def misleading(moments, is_quick=False):
+        """The mirror image lies in another basin."""
+        return -likely(moments, is_quick)[:, :1] if is_quick else likely(moments)
+
+    def recorded(search, *arguments, low_points=Search.low_points):
+        guesses.extend(found := low_points(search, *arguments))
+        return found
+
+    monkeypatch.setattr(Moments, "likely_minimisers", misleading)
+    monkeypatch.setattr(Search, "low_points", recorded)
+    result = solve(problem)
+    assert guesses[0].value > right.upper_bound + 1e-4
+    assert result.tight and result.objective == about(right.objective, 2e-5)
+    assert result.solver.iterations < 3 * right.solver.iterations
