@@ -11,7 +11,7 @@ parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by def
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--jobs", type=int, default=10_000, help="in the soak")
 parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks.png"))
-parser.add_argument("--quartic", type=int, help="solve the dense quartic in this many variables")
+parser.add_argument("--quartic", type=int, help="solve the dense quartic in this many variables, within 600 s")
 parser.add_argument("--sdplib", type=Path, help="time Squarely beside `csdp` on this folder's .dat-s files")
 parser.add_argument("--real", type=Path, help="solve this folder's JSON and .nl files as they are written")
 parser.add_argument("--seconds", type=float, default=30, help="the time limit for each of those")
@@ -39,7 +39,7 @@ if "uploads" in parts:
 if "soak" in parts and not soak.main(arguments.jobs, arguments.seed):
     raise SystemExit("the soak was not clean")
 if arguments.quartic:
-    size.measure([("quartic", arguments.quartic)], arguments.seed)
+    size.measure([("quartic", arguments.quartic)], arguments.seed, seconds=600)
 if arguments.real:
     real.main(arguments.real, arguments.seconds)
 if arguments.sdplib:

@@ -6,11 +6,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
+
 from benchmarks import families
 from benchmarks.report import heading, row
 from solver_core import solve
+from solver_core.limits import Limits
 
-SECONDS = 600
+SECONDS = 300
+# Only the machine limits the memory.
+LIMITS = Limits(max_memory_bytes=psutil.virtual_memory().total)
 LARGE = (
     ("quartic", 40),
     ("quartic", 60),
@@ -23,10 +28,10 @@ LARGE = (
 )
 
 
-def measure(cases: list[tuple[str, int]], seed: int) -> None:
-    heading("Size", "problem", "largest block", "rows", "status", "iterations", "seconds", "peak GiB")
+def measure(cases: list[tuple[str, int]], seed: int, seconds: float = SECONDS) -> None:
+    heading("Size", "problem", "largest block", "rows", "status", "gap", "iterations", "seconds", "peak GiB")
     for family, n in cases:
-        command = [sys.executable, "-m", "benchmarks.size", family, str(n), str(seed)]
+        command = [sys.executable, "-m", "benchmarks.size", family, str(n), str(seed), str(seconds)]
         row(f"{family} {n:,}", *json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
 
 
@@ -50,11 +55,14 @@ def _peak_gibibytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
 
 
-def _solve_one(family: str, n: str, seed: str) -> None:
-    result = solve({"problem": getattr(families, family)(int(n), int(seed)), "options": {"time_limit": SECONDS}})
-    peak = _peak_gibibytes()
-    solver = result.solver
-    print(json.dumps([max(solver.blocks), solver.rows, result.status, solver.iterations, result.timing["total"], peak]))
+def _solve_one(family: str, n: str, seed: str, seconds: str) -> None:
+    problem = getattr(families, family)(int(n), int(seed))
+    result = solve({"problem": problem, "options": {"time_limit": float(seconds)}}, limits=LIMITS)
+    solver, gap = result.solver, ""
+    if result.objective is not None and result.upper_bound is not None:
+        gap = f"{(result.upper_bound - result.objective) / (1 + abs(result.objective)):.0e}"
+    sizes = [max(solver.blocks, default=0), solver.rows]
+    print(json.dumps([*sizes, result.status, gap, solver.iterations, result.timing["total"], _peak_gibibytes()]))
 
 
 if __name__ == "__main__":
