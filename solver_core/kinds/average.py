@@ -70,8 +70,8 @@ def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: 
         closing = f"{seen} Try another degree, or a set that holds the trajectories."
         return wording.impossible("no_certificate", opening, closing, attempt, context, **fields)
     if attempt.finding == "unbounded":
-        advice = "There may be no trajectory that stays in the set."
-        return wording.undecided(attempt, context, f"Every bound seems to hold. {advice}", **fields)
+        advice = "There may be no bounded trajectory that stays in the set."
+        return wording.undecided(attempt, context, "Every bound seems to hold.", advice, **fields)
     if attempt.proof is not None:
         with context.timed("recover"):
             certificate = certificate_out(attempt.program, attempt.proof)

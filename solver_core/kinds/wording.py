@@ -151,7 +151,7 @@ def impossible(status: Status, opening: str, closing: str, attempt: Attempt, con
     return result(status, f"{opening}: {reason}. {closing}".strip(), attempt, context, **fields)
 
 
-def undecided(attempt: Attempt, context: Context, remark: str = "", **fields: Any) -> Result:
+def undecided(attempt: Attempt, context: Context, remark: str = "", advice: str = "", **fields: Any) -> Result:
     reason = attempt.check.reason
     if attempt.check.passed:
         reason = f"its residuals are {attempt.error:.1e}" if np.isfinite(attempt.error) else None
@@ -160,5 +160,5 @@ def undecided(attempt: Attempt, context: Context, remark: str = "", **fields: An
     if attempt.proof is not None:
         message += f" {UNPROVED}"
     message = f"{message} {remark}".strip()
-    advice = LACKS_PROOF if attempt.finding == "optimal" else ""
+    advice = LACKS_PROOF if attempt.finding == "optimal" else advice
     return result("undecided", message, attempt, context, advice=advice, check=check, **fields)

@@ -8,8 +8,8 @@ from flint import fmpq, fmpz_mat
 from solver_core.polynomial.exact import ONE, ZERO, Rational, simplest_within, to_float
 from solver_core.polynomial.irrational import Irrational
 
-# With more constants than this, a float has too few digits to tell their combinations apart.
-MOST_CONSTANTS = 3
+# A float has too few digits to tell apart the multiples of more constants than the first, or the sums of the second.
+MOST_CONSTANTS, MOST_SUMMED = 7, 3
 
 
 def constants_in(numbers: Iterable[Rational]) -> list[Irrational]:
@@ -29,7 +29,10 @@ def recognised(value: float, tolerance: float, constants: list[Irrational]) -> R
     for constant in constants:
         if size := to_float(constant):
             candidates.append(constant * simplest_within(value / size, tolerance / abs(size)))
-    if constants and (combination := _by_lattice(value, tolerance, [ONE, *constants])) is not None:
+    if (
+        0 < len(constants) <= MOST_SUMMED
+        and (combination := _by_lattice(value, tolerance, [ONE, *constants])) is not None
+    ):
         candidates.append(combination)
     return min(candidates, key=_height)
 
