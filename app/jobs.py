@@ -12,7 +12,7 @@ import redis
 
 from app.changes import Changes
 from app.errors import ApiError
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from worker import store
 from worker.connection import connect_async
 from worker.pieces import PIECE_BYTES

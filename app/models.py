@@ -6,7 +6,8 @@ from typing import Any, Literal
 import orjson
 from pydantic import BaseModel, Field
 
-from solver_core.schema.result import Result, Status
+from solver_core.result import Result
+from solver_core.schema.result import Status
 
 State = Literal["queued", "running", "finished", "failed", "cancelled"]
 

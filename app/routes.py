@@ -15,8 +15,9 @@ from app.jobs import Content, Jobs, Record
 from app.models import History, Job, JobPage, Plot, State, View, job_document
 from app.readers.pools import Readers, Reply
 from app.spool import Spool
+from solver_core.result import Result
 from solver_core.schema import request as schema
-from solver_core.schema.result import PROOF_SUFFIXES, Check, Estimate, ProofFormat, Result
+from solver_core.schema.result import PROOF_SUFFIXES, Check, Estimate, ProofFormat
 from worker.logs import log
 from worker.pieces import PIECE_BYTES
 from worker.store import LIVE_STATES, STORE_ERRORS

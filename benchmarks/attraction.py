@@ -9,8 +9,8 @@ from benchmarks.report import heading, row
 from solver_core import solve
 from solver_core.limits import Limits
 from solver_core.schema.request import RegionOfAttraction
-from solver_core.search.simulation import Simulator
-from solver_core.statement.attraction import read_attraction
+from solver_core.search.dynamics.simulation import Simulator
+from solver_core.statement.dynamics.attraction import read_attraction
 
 SECONDS, SAMPLES, STEPS = 120, 20_000, 1500
 # In half-widths of the box: a trajectory has arrived within the first, and has escaped beyond the second.

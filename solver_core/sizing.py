@@ -29,17 +29,17 @@ from solver_core.schema.validation import validated
 from solver_core.search.scales import units_of_states
 from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.plan import Planner, choose_sparsities, plan_all
-from solver_core.statement.attraction import read_attraction
+from solver_core.statement.dynamics.attraction import read_attraction
+from solver_core.statement.dynamics.lyapunov import read_system
+from solver_core.statement.dynamics.trajectories import read_average, read_barrier
 from solver_core.statement.general import Bisection, read_program
-from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import read_on_set
 from solver_core.statement.program import SosProgram
 from solver_core.statement.signs import evident_sign
-from solver_core.statement.trajectories import read_average, read_barrier
-from solver_core.strategy.alternation import typical_round
 from solver_core.strategy.context import sizes_of
-from solver_core.strategy.frames import first_frame
-from solver_core.strategy.stability import RADII
+from solver_core.strategy.dynamics.alternation import typical_round
+from solver_core.strategy.dynamics.stability import RADII
+from solver_core.strategy.scalings import first_scaling
 
 # The interior-point method's factor can be ignored below this estimate for the data.
 SURELY_SMALL = 5e5
@@ -115,7 +115,7 @@ class Inspection:
             return standard_form(self.data)
         with np.errstate(all="ignore"):
             cone = self.request.options.cone
-            formulation = Formulation(first_frame(self.program, cone, self.sparsity), self.sparsity, cone)
+            formulation = Formulation(first_scaling(self.program, cone, self.sparsity), self.sparsity, cone)
             return Compiled(self.program, formulation, self.limits).lowered.problem
 
     def estimate(self) -> Estimate:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,20 +21,21 @@ from solver_core.kinds.minimize import solve_minimize
 from solver_core.kinds.nonnegative import solve_nonnegative
 from solver_core.kinds.program import solve_program
 from solver_core.limits import Limits
+from solver_core.result import Result
 from solver_core.schema.request import Conic, PolynomialProblem, Request
-from solver_core.schema.result import Result, StopReason
+from solver_core.schema.result import ResultRecord, StopReason
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
-from solver_core.statement.attraction import read_attraction
+from solver_core.statement.dynamics.attraction import read_attraction
+from solver_core.statement.dynamics.lyapunov import read_system
+from solver_core.statement.dynamics.trajectories import read_average, read_barrier
 from solver_core.statement.general import read_program
-from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import read_on_set
-from solver_core.statement.trajectories import read_average, read_barrier
 from solver_core.strategy.context import Context
 from solver_core.threads import one_thread_pool
 from solver_core.watching import Watcher, cut_short
 
-_KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Result]]] = {
+_KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "nonnegative": (read_on_set, solve_nonnegative),
     "minimize": (read_on_set, solve_minimize),
     "maximize": (read_on_set, solve_minimize),
@@ -67,7 +68,7 @@ def solve(
     monitor = Monitor(on_progress, options.max_iterations, options.time_limit, *resume_from, watcher)
     start = warm_start.iterate if isinstance(warm_start, Result) else warm_start
     is_watched = watcher is not None and watcher.wants_interim
-    context = Context(options, limits or Limits(), monitor, start, started=started, is_watched=is_watched)
+    context = Context(options, limits or Limits(), monitor, Result, start, started=started, is_watched=is_watched)
     if options.warm_start and start is None:
         context.warn("The warm start was not used: no iterate of that job is at hand.")
     _keep_large_blocks_on_the_heap()
@@ -78,7 +79,7 @@ def solve(
     return result
 
 
-def _in_time(problem: PolynomialProblem | Conic, context: Context) -> Result:
+def _in_time(problem: PolynomialProblem | Conic, context: Context) -> Any:
     monitor = context.monitor
     try:
         with enforced(monitor.is_overdue):
@@ -86,11 +87,11 @@ def _in_time(problem: PolynomialProblem | Conic, context: Context) -> Result:
     except OutOfTime:
         reason: StopReason = "cancelled" if monitor.cancelled else "time_limit"
         if context.interim:
-            return cut_short(context.interim(), reason)
+            return cut_short(cast(Result, context.interim()), reason)
         return context.completed(cut_short(None, reason, monitor.stage.phase))
 
 
-def _answer(problem: PolynomialProblem | Conic, context: Context) -> Result:
+def _answer(problem: PolynomialProblem | Conic, context: Context) -> ResultRecord:
     if isinstance(problem, Conic):
         require_room(problem, context.limits)
         return solve_conic(problem, context)

@@ -19,7 +19,7 @@ from squarely.errors import (
 )
 
 if TYPE_CHECKING:
-    from solver_core.schema.result import Result
+    from solver_core.result import Result
     from squarely.client.client import Client
     from squarely.client.job import Job, Progress
     from squarely.in_process import (
@@ -66,7 +66,7 @@ _HOMES = {
     "Client": "squarely.client.client",
     "Job": "squarely.client.job",
     "Progress": "squarely.client.job",
-    "Result": "solver_core.schema.result",
+    "Result": "solver_core.result",
 } | {name: "squarely.in_process" for name in __all__ if name.islower()}
 
 

@@ -21,8 +21,9 @@ try:
 except ImportError as error:
     raise ImportError("squarely.cvxpy needs CVXPY 1.9 or later: install Squarely with its `cvxpy` extra") from error
 
-from solver_core.schema.result import Result, Status
+from solver_core.result import Result
 from solver_core.schema.result import Solution as PrimalDual
+from solver_core.schema.result import Status
 from squarely.client.client import Client
 from squarely.client.job import Job
 from squarely.client.kinds import Options

@@ -7,7 +7,8 @@ from typing import Any, Unpack
 
 import solver_core
 from solver_core.limits import Limits
-from solver_core.schema.result import Check, Result
+from solver_core.result import Result
+from solver_core.schema.result import Check
 from solver_core.watching import Stage, Watcher
 from squarely.client.encoding import plain
 from squarely.client.kinds import Kinds, Options, request_from, verification

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from solver_core.schema.result import Result, StopReason
+from solver_core.result import Result
+from solver_core.schema.result import StopReason
 from solver_core.watching import cut_short
 from worker import pieces
 

@@ -11,7 +11,7 @@ import orjson
 
 from solver_core.conic.problem import Point
 from solver_core.engines.protocol import Progress
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from solver_core.threads import use_cores
 from solver_core.watching import Stage, Watcher
 from worker import interim, iterate, pieces

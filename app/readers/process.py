@@ -23,7 +23,7 @@ from solver_core.presentation.plots import plot
 from solver_core.presentation.plots.view import Choice
 from solver_core.presentation.proofs import proof_file
 from solver_core.presentation.report import conic_sizes
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from solver_core.schema.validation import KINDS
 from solver_core.sizing import Inspection, statement_of
 from solver_core.threads import use_cores

@@ -11,14 +11,14 @@ from solver_core.kernel.evidence import Rejected
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import decimal, to_float
 from solver_core.schema import request
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 
 Problem = request.PolynomialProblem | request.Conic
 # A result repeats a certificate's number as the nearest float, or as the next one on the safe side.
 FLOAT_SPACING = 1e-15
 
 
-def evidence_for_verdict(problem: Problem, result: Result) -> dict[str, Any]:
+def evidence_for_verdict(problem: Problem, result: ResultRecord) -> dict[str, Any]:
     status, certificate = result.status, result.certificate
     if isinstance(problem, request.Conic):
         if status in ("solved", "infeasible", "unbounded") and result.solution is not None:
@@ -30,7 +30,7 @@ def evidence_for_verdict(problem: Problem, result: Result) -> dict[str, Any]:
     raise Rejected(f"a result that is {status} has no certificate, solution or counterexample that verify can check")
 
 
-def require_same_answer(problem: Problem, result: Result, limits: Limits) -> None:
+def require_same_answer(problem: Problem, result: ResultRecord, limits: Limits) -> None:
     """For a `solved` result whose evidence has passed."""
     if isinstance(problem, request.Conic):
         return _require_same_cost(problem, result, limits)
@@ -52,7 +52,7 @@ def require_same_answer(problem: Problem, result: Result, limits: Limits) -> Non
     return None
 
 
-def _require_same_cost(problem: request.Conic, result: Result, limits: Limits) -> None:
+def _require_same_cost(problem: request.Conic, result: ResultRecord, limits: Limits) -> None:
     assert result.solution is not None
     data = read_conic(problem, limits)
     terms = data.c * result.solution.vector("x") * (-1 if data.maximize else 1)

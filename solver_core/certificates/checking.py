@@ -8,7 +8,7 @@ from solver_core.certificates.numerical import IDENTITY_TOLERANCE, claim_size, m
 from solver_core.kernel.evidence import Decomposition, Proof, Rejected, Square
 from solver_core.kernel.identity import prove
 from solver_core.polynomial.exact import Polynomial, Rational, binary, graded, powers
-from solver_core.polynomial.frame import can_shift
+from solver_core.polynomial.scaling import can_shift
 from solver_core.schema.result import Check
 from solver_core.statement.program import Claim, SosProgram
 

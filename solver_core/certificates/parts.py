@@ -9,12 +9,12 @@ from solver_core.kernel.evidence import Rejected
 from solver_core.limits import Limits
 from solver_core.schema import request
 from solver_core.schema.result import Certificate, Identity
-from solver_core.statement.attraction import read_attraction
+from solver_core.statement.dynamics.attraction import read_attraction
+from solver_core.statement.dynamics.lyapunov import read_system
+from solver_core.statement.dynamics.trajectories import read_average, read_barrier
 from solver_core.statement.general import Bisection, read_program
-from solver_core.statement.lyapunov import read_system
 from solver_core.statement.on_set import PolynomialOnSet, read_on_set
 from solver_core.statement.program import SosProgram
-from solver_core.statement.trajectories import read_average, read_barrier
 
 # A program, the values of its unknowns, and its identities.
 Part = tuple[SosProgram, dict[str, float | str], list[Identity]]

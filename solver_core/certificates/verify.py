@@ -17,7 +17,7 @@ from solver_core.kernel.evidence import Proof, Rejected
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import binary, decimal, to_float
 from solver_core.schema import request
-from solver_core.schema.result import Certificate, Check, Identity, Result
+from solver_core.schema.result import Certificate, Check, Identity, ResultRecord
 from solver_core.schema.validation import Verification, validated
 from solver_core.search.confirmation import check_counterexample
 from solver_core.statement.on_set import PolynomialOnSet, read_on_set
@@ -29,12 +29,12 @@ REPEATED = 1e-9
 MOST_ENTRIES_READ_EXACTLY = 20_000
 
 
-def verify(document: Verification | Result | dict[str, Any], limits: Limits | None = None) -> Check:
+def verify(document: Verification | ResultRecord | dict[str, Any], limits: Limits | None = None) -> Check:
     """Check a result, or `{"problem": ..., "certificate": ...}`.
 
     A `result`, a `solution` or a `counterexample` may stand in place of the certificate.
     """
-    asked = validated(Verification, {"result": document} if isinstance(document, Result) else document)
+    asked = validated(Verification, {"result": document} if isinstance(document, ResultRecord) else document)
     limits = limits or Limits()
     with np.errstate(all="ignore"):
         try:
@@ -55,7 +55,7 @@ def verify(document: Verification | Result | dict[str, Any], limits: Limits | No
     raise InvalidRequest("'certificate' is required", "/certificate")
 
 
-def _verify_result(asked: Verification, result: Result, limits: Limits) -> Check:
+def _verify_result(asked: Verification, result: ResultRecord, limits: Limits) -> Check:
     problem = asked.problem or validated(request.Request, {"problem": result.problem}).problem
     evidence = evidence_for_verdict(problem, result)
     check = verify(Verification(problem=problem, status=result.status, evidence=asked.evidence, **evidence), limits)

@@ -8,8 +8,8 @@ from typing import Any
 
 from solver_core.conic.problem import Measures, Point
 from solver_core.schema.result import StopReason
+from solver_core.stages import Stage, Watcher, extra_grace
 from solver_core.threads import follow_the_load
-from solver_core.watching import Stage, Watcher, extra_grace
 
 # Phases that only prepare a solve, and so are pointless once time is up.
 PREPARING = ("parse", "presolve", "compile")

@@ -6,8 +6,8 @@ from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial, Rational, from_digits
-from solver_core.polynomial.functions import FUNCTIONS, WHEN_CALLED
 from solver_core.polynomial.ratio import Ratio, add_ratios
+from solver_core.reading.functions import FUNCTIONS, WHEN_CALLED
 
 _REAL = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]{1,6}))?")
 PLUS, MINUS, TIMES, DIVIDE, POWER, NEGATIVE, SUM, CONSTANT_EXPONENT, SQUARE, CONSTANT_BASE = (

@@ -7,7 +7,7 @@ from typing import Any
 
 from solver_core.errors import InvalidRequest, located
 from solver_core.limits import Limits
-from solver_core.polynomial.tokens import NAME
+from solver_core.reading.tokens import NAME
 
 _RELATIONS = {">=0": ">= 0", "<=0": "<= 0", "=0": "= 0", "==0": "= 0"}
 _KINDS = {"inf": "minimize", "min": "minimize", "sup": "maximize", "max": "maximize"}

@@ -7,18 +7,18 @@ from solver_core.certificates.text import certificate_out, number_out
 from solver_core.kinds import linearisation, wording
 from solver_core.polynomial.exact import to_float
 from solver_core.polynomial.printer import polynomial_text
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 from solver_core.search.scales import units_of_states
-from solver_core.statement.attraction import Attraction
-from solver_core.strategy.attraction import Growth, Proved
+from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.strategy.context import Context
-from solver_core.strategy.first_ellipsoid import find_start
+from solver_core.strategy.dynamics.attraction import Growth, Proved
+from solver_core.strategy.dynamics.first_ellipsoid import find_start
 
 # JSON has no infinity. Where every level is proved, this one is reported.
 ANY_LEVEL = 1e300
 
 
-def solve_attraction(model: Attraction, context: Context) -> Result:
+def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
     with context.timed("presolve"):
         if unstable := linearisation.instability(model):
             return linearisation.refuted("There is no region of attraction", unstable, model, context)
@@ -40,7 +40,7 @@ def solve_attraction(model: Attraction, context: Context) -> Result:
     return context.result("undecided", message, advice="Try a higher order.")
 
 
-def _report(proved: Proved, context: Context) -> Result:
+def _report(proved: Proved, context: Context) -> ResultRecord:
     model, attempt, flow = proved.model, proved.attempt, proved.model.flow
     assert attempt.proof is not None
     with context.timed("recover"):

@@ -10,10 +10,10 @@ from solver_core.arrays import power_of_two
 from solver_core.certificates.text import certificate_out, safe_objective
 from solver_core.kinds import wording
 from solver_core.polynomial.exact import Rational, binary, to_float
-from solver_core.schema.result import Result
-from solver_core.search.orbits import Averages, Met
-from solver_core.search.simulation import Simulator
-from solver_core.statement.trajectories import LongTimeAverage
+from solver_core.schema.result import ResultRecord
+from solver_core.search.dynamics.orbits import Averages, Met
+from solver_core.search.dynamics.simulation import Simulator
+from solver_core.statement.dynamics.trajectories import LongTimeAverage
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 from solver_core.strategy.ladder import Goal, climb
@@ -24,7 +24,7 @@ TIGHT = 1e-4
 LEAST_SIZE = 1e-4
 
 
-def solve_average(model: LongTimeAverage, context: Context) -> Result:
+def solve_average(model: LongTimeAverage, context: Context) -> ResultRecord:
     sign, simulator = 1 if model.is_maximum else -1, Simulator(model.flow)
     with context.timed("simulate"):
         averages = Averages(simulator, model.region)
@@ -44,7 +44,7 @@ def solve_average(model: LongTimeAverage, context: Context) -> Result:
 
 
 def _scale(model: LongTimeAverage, sizes: np.ndarray) -> dict[int, Rational]:
-    """The frame must hold the attractor, or the solution is false on it."""
+    """The scaling must hold the attractor, or the solution is false on it."""
     angles = {angle.state for angle in model.flow.angles}
     counted = {v: size for v, size in enumerate(sizes.tolist()) if size > LEAST_SIZE * max(1.0, sizes.max())}
     return {v: binary(power_of_two(size / 1.5)) for v, size in counted.items() if v not in angles}
@@ -54,7 +54,7 @@ def _is_tight(attempt: Attempt, met: Met | None) -> bool:
     return met is not None and abs(to_float(attempt.objective) - met.value) <= TIGHT * (1 + abs(met.value))
 
 
-def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: Attempt) -> Result:
+def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: Attempt) -> ResultRecord:
     side, best, fields = "at most" if model.is_maximum else "at least", "highest" if model.is_maximum else "lowest", {}
     bound = safe_objective(attempt.program, attempt.proof) if attempt.proof else None
     seen = "No bounded trajectory was found in the set."
@@ -66,9 +66,9 @@ def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: 
         fields = _met_fields(model, met, value)
         seen = f"The {best} found is {value:.8g}, {'at an equilibrium' if met.is_equilibrium else 'by simulation'}."
     if attempt.finding == "infeasible":
-        opening = "No bound has a certificate of this degree and order"
-        closing = f"{seen} Try another degree, or a set that holds the trajectories."
-        return wording.impossible("no_certificate", opening, closing, attempt, context, **fields)
+        headline = "No bound has a certificate of this degree and order"
+        advice = f"{seen} Try another degree, or a set that holds the trajectories."
+        return wording.impossible("no_certificate", headline, advice, attempt, context, **fields)
     if attempt.finding == "unbounded":
         advice = "There may be no bounded trajectory that stays in the set."
         return wording.undecided(attempt, context, "Every bound seems to hold.", advice, **fields)

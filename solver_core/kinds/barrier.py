@@ -8,11 +8,11 @@ import numpy as np
 from solver_core.certificates.text import certificate_out
 from solver_core.kinds import wording
 from solver_core.polynomial.exact import ZERO, Rational, decimal
-from solver_core.schema.result import Result, Trajectory
-from solver_core.search.orbits import STARTS, Path, points_in, reaching
-from solver_core.search.simulation import Simulator
+from solver_core.schema.result import ResultRecord, Trajectory
+from solver_core.search.dynamics.orbits import STARTS, Path, points_in, reaching
+from solver_core.search.dynamics.simulation import Simulator
+from solver_core.statement.dynamics.trajectories import Safety
 from solver_core.statement.program import Region
-from solver_core.statement.trajectories import Safety
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 from solver_core.strategy.ladder import Goal, climb
@@ -21,7 +21,7 @@ from solver_core.strategy.ladder import Goal, climb
 FLOW_RATES, MAP_RATES = (1.0, 0.1, 5.0), (0.5, 0.1, 1.0)
 
 
-def solve_barrier(model: Safety, context: Context) -> Result:
+def solve_barrier(model: Safety, context: Context) -> ResultRecord:
     simulator, initial, within = Simulator(model.flow), model.initial, model.region
     with context.timed("simulate"):
         both = Region(initial.inequalities + within.inequalities, initial.equations + within.equations)
@@ -59,7 +59,7 @@ def _trajectory(path: Path, model: Safety) -> Trajectory:
     return Trajectory(times=path.times.tolist(), states=states, parameters=parameters)
 
 
-def _report(model: Safety, attempt: Attempt, context: Context) -> Result:
+def _report(model: Safety, attempt: Attempt, context: Context) -> ResultRecord:
     assert attempt.proof is not None
     with context.timed("recover"):
         certificate = certificate_out(attempt.program, attempt.proof)
@@ -73,7 +73,9 @@ def _report(model: Safety, attempt: Attempt, context: Context) -> Result:
     )
 
 
-def _without_a_barrier(attempt: Attempt | None, trajectory: Trajectory | None, tried: int, context: Context) -> Result:
+def _without_a_barrier(
+    attempt: Attempt | None, trajectory: Trajectory | None, tried: int, context: Context
+) -> ResultRecord:
     fields: dict[str, Any] = {"trajectory": trajectory}
     if trajectory is not None:
         seen = (
@@ -86,7 +88,7 @@ def _without_a_barrier(attempt: Attempt | None, trajectory: Trajectory | None, t
     if attempt is None:
         return context.result("undecided", f"Undecided. {seen}", **fields)
     if attempt.finding == "infeasible" and not context.monitor.stop_reason:
-        opening = "No barrier of this degree has a certificate of this order"
-        opening, seen = (f"{seen} {opening}", "") if trajectory else (opening, seen)
-        return wording.impossible("no_certificate", opening, seen, attempt, context, **fields)
+        headline = "No barrier of this degree has a certificate of this order"
+        headline, seen = (f"{seen} {headline}", "") if trajectory else (headline, seen)
+        return wording.impossible("no_certificate", headline, seen, attempt, context, **fields)
     return wording.undecided(attempt, context, seen, **fields)

@@ -5,14 +5,14 @@ from functools import partial
 from solver_core.certificates.text import certificate_out, number_out, values_out
 from solver_core.kinds import wording
 from solver_core.polynomial.exact import Rational, to_float
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 from solver_core.statement.general import Bisection
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.bisection import Bisector
 from solver_core.strategy.context import Context
 
 
-def solve_bisection(model: Bisection, context: Context) -> Result:
+def solve_bisection(model: Bisection, context: Context) -> ResultRecord:
     def keep(value: Rational, attempt: Attempt) -> None:
         context.keep(partial(_report, bisector, value, attempt, context), to_float(value))
 
@@ -24,13 +24,13 @@ def solve_bisection(model: Bisection, context: Context) -> Result:
     if failure is None:
         return context.result("undecided", f"Undecided: no value of {model.name} was proved feasible.")
     if failure.finding == "infeasible" and bisector.bracket.feasible is None and not bisector.bracket.undecided:
-        opening = f"At {model.name} = {to_float(bisector.easy):.8g}, the easy end of its range, there is no solution"
-        closing = "None of the other values that were tried has one either."
-        return wording.impossible("infeasible", opening, closing, failure, context)
+        headline = f"At {model.name} = {to_float(bisector.easy):.8g}, the easy end of its range, there is no solution"
+        advice = "None of the other values that were tried has one either."
+        return wording.impossible("infeasible", headline, advice, failure, context)
     return wording.undecided(failure, context, f"No value of {model.name} was proved feasible.")
 
 
-def _report(bisector: Bisector, value: Rational, attempt: Attempt, context: Context) -> Result:
+def _report(bisector: Bisector, value: Rational, attempt: Attempt, context: Context) -> ResultRecord:
     model, bracket, program, proof = bisector.model, bisector.bracket, attempt.program, attempt.proof
     assert proof is not None
     with context.timed("recover"):

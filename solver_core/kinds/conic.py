@@ -17,9 +17,9 @@ from solver_core.engines.protocol import Outcome
 from solver_core.kinds.wording import ray_strength
 from solver_core.schema import request
 from solver_core.schema.expansion import expanded
-from solver_core.schema.result import Check, Result, Solution
+from solver_core.schema.result import Check, ResultRecord, Solution
 from solver_core.strategy.context import Context
-from solver_core.strategy.rescaling import solve_with_rescaling
+from solver_core.strategy.rebalancing import solve_with_rescaling
 
 RAY_CHECK_TOLERANCE = 1e-6
 # The check's slack on the tolerance, which covers a different order of summation.
@@ -30,7 +30,7 @@ LONGEST_IN_FULL = 13_000_000
 NEGLIGIBLE = (0.3, 1e-2, 1e-6)
 
 
-def solve_conic(asked: request.Conic, context: Context) -> Result:
+def solve_conic(asked: request.Conic, context: Context) -> ResultRecord:
     with context.timed("parse"):
         data = read_conic(asked, context.limits)
     with context.timed("compile"):
@@ -51,7 +51,7 @@ def solve_conic(asked: request.Conic, context: Context) -> Result:
         return _report(data, problem, outcome, context)
 
 
-def _report(data: UserData, problem: ConicProblem, outcome: Outcome, context: Context) -> Result:
+def _report(data: UserData, problem: ConicProblem, outcome: Outcome, context: Context) -> ResultRecord:
     x, y, z = problem.lifted(outcome.point.x), outcome.point.y, problem.lifted(outcome.point.z)
     if outcome.finding == "infeasible":
         check = checks.check_infeasibility(data, problem, y, RAY_CHECK_TOLERANCE)

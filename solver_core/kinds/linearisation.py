@@ -6,8 +6,8 @@ import numpy as np
 
 from solver_core.kernel.spectrum import is_stable, on_tangent_space, unstable_eigenvalue
 from solver_core.polynomial.exact import Rational, to_float
-from solver_core.schema.result import Check, Result
-from solver_core.statement.about_rest import AtRest
+from solver_core.schema.result import Check, ResultRecord
+from solver_core.statement.dynamics.about_rest import AtRest
 from solver_core.strategy.context import Context
 
 # Floats rule out an unstable eigenvalue if all lie this far on the stable side, relative to the largest.
@@ -39,7 +39,7 @@ def _jacobian(model: AtRest, parameters: dict[int, Rational]) -> list[list[Ratio
     flow = model.flow.at(parameters) if parameters else model.flow
     if not flow.denominator.at(model.centre) or len(flow.states) > MOST_STATES_FOR_SPECTRUM:
         return None
-    normals = [flow.slopes(h.shifted(model.frame.centre)) for h in model.region.equations]
+    normals = [flow.slopes(h.shifted(model.scaling.centre)) for h in model.region.equations]
     rows = flow.jacobian(model.equilibrium)
     return on_tangent_space(rows, normals) if normals else rows
 
@@ -63,13 +63,13 @@ def is_locally_stable(model: AtRest) -> bool:
     return rows is not None and is_stable(rows, model.flow.is_discrete)
 
 
-def refuted(opening: str, found: Instability, model: AtRest, context: Context) -> Result:
+def refuted(headline: str, found: Instability, model: AtRest, context: Context) -> ResultRecord:
     value, named = found.eigenvalue, {model.variables[v]: to_float(c) for v, c in found.parameters.items()}
     shown = f"{value.real:.6g}" + (f" ± {abs(value.imag):.6g}i" if value.imag else "")
     shown += ", outside the unit circle" if model.flow.is_discrete else ""
     where = f"for {', '.join(f'{name} = {c:.6g}' for name, c in named.items())} " if named else ""
     along = " along the set's equations" if model.region.equations else ""
-    message = f"{opening}: {where}the equilibrium is unstable, as its Jacobian{along} has the eigenvalue {shown}."
+    message = f"{headline}: {where}the equilibrium is unstable, as its Jacobian{along} has the eigenvalue {shown}."
     evidence = named | {"eigenvalue_real": value.real, "eigenvalue_imag": abs(value.imag)}
     return context.result(
         "refuted", message, counterexample=evidence, check=Check(passed=True, exact=True, strict=True)

@@ -10,16 +10,16 @@ from solver_core.kinds import linearisation, wording
 from solver_core.polynomial.exact import to_float
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.rounding.bounds import float_below
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 from solver_core.search.counterexample import find_counterexample
 from solver_core.search.points import Search
 from solver_core.search.scales import units_of_states
-from solver_core.statement.lyapunov import DynamicalSystem
+from solver_core.statement.dynamics.lyapunov import DynamicalSystem
 from solver_core.strategy.context import Context
-from solver_core.strategy.stability import largest_level, prove_invariance, prove_stability
+from solver_core.strategy.dynamics.stability import largest_level, prove_invariance, prove_stability
 
 
-def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
+def solve_lyapunov(system: DynamicalSystem, context: Context) -> ResultRecord:
     with context.timed("presolve"):
         system = replace(system, units=units_of_states(system.flow, system.centre))
     system, invariance = (system, None) if system.is_interior else prove_invariance(system, context)
@@ -30,8 +30,8 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> Result:
                 return linearisation.refuted("No Lyapunov function exists", unstable, system, context)
     system, attempt = prove_stability(system, context)
     if attempt.finding == "infeasible":
-        opening = "No V of this form has a certificate of this order"
-        return wording.impossible("no_certificate", opening, _what_to_try(system), attempt, context)
+        headline = "No V of this form has a certificate of this order"
+        return wording.impossible("no_certificate", headline, _what_to_try(system), attempt, context)
     remark = "" if attempt.accepted or system.region else _locally(system)
     if attempt.proof is None:
         return wording.undecided(attempt, context, remark)

@@ -10,9 +10,9 @@ from solver_core.kinds import wording
 from solver_core.kinds.next_step import next_step
 from solver_core.polynomial.exact import to_float
 from solver_core.rounding.bounds import float_below
-from solver_core.schema.result import Check, Result
+from solver_core.schema.result import Check, ResultRecord
 from solver_core.search.escape import curve_texts
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.bounding import lower_bound
@@ -40,47 +40,47 @@ MINIMIZE = Words(1, "minimum", "at least", "lower", "lowest", "below: it falls",
 MAXIMIZE = Words(-1, "maximum", "at most", "upper", "highest", "above: it rises", "maximizers", "lower_bound")
 
 
-def solve_minimize(model: PolynomialOnSet, context: Context) -> Result:
+def solve_minimize(model: PolynomialOnSet, context: Context) -> ResultRecord:
     model, signs = with_proved_signs(model, context)
-    survey, words = Survey(model, context.options.tolerance, context.timed), MAXIMIZE if model.is_negated else MINIMIZE
+    minima, words = Minima(model, context.options.tolerance, context.timed), MAXIMIZE if model.is_negated else MINIMIZE
     context.monitor.sign = words.sign
-    answer = partial(_report, signs, survey, words, context)
-    attempt = lower_bound(survey, context, answer)
-    if attempt.accepted and survey.points:
-        return answer(shortened(attempt, survey, context))
-    return _no_optimum(attempt, survey, words, context) or answer(shortened(attempt, survey, context))
+    answer = partial(_report, signs, minima, words, context)
+    attempt = lower_bound(minima, context, answer)
+    if attempt.accepted and minima.points:
+        return answer(shortened(attempt, minima, context))
+    return _no_optimum(attempt, minima, words, context) or answer(shortened(attempt, minima, context))
 
 
-def _report(signs: list[Attempt], survey: Survey, words: Words, context: Context, attempt: Attempt) -> Result:
-    model = survey.model
-    fields = _numbers(attempt, survey, words, context)
+def _report(signs: list[Attempt], minima: Minima, words: Words, context: Context, attempt: Attempt) -> ResultRecord:
+    model = minima.model
+    fields = _numbers(attempt, minima, words, context)
     if "certificate" in fields:
         attempt = wording.with_signs(attempt, fields["certificate"], model, signs)
     if attempt.accepted:
-        return _bounded(attempt, survey, words, context, fields)
+        return _bounded(attempt, minima, words, context, fields)
     if attempt.finding != "infeasible":
         return wording.undecided(attempt, context, **fields)
-    opening = f"No {words.bound} bound has a certificate of order {attempt.program.order}"
-    closing = "The objective may still be bounded. " + (
-        wording.unsigned_denominator(model) or next_step(attempt, survey, context)
+    headline = f"No {words.bound} bound has a certificate of order {attempt.program.order}"
+    advice = "The objective may still be bounded. " + (
+        wording.unsigned_denominator(model) or next_step(attempt, minima, context)
     )
-    return wording.impossible("no_certificate", opening, closing, attempt, context, **fields)
+    return wording.impossible("no_certificate", headline, advice, attempt, context, **fields)
 
 
-def _no_optimum(attempt: Attempt, survey: Survey, words: Words, context: Context) -> Result | None:
+def _no_optimum(attempt: Attempt, minima: Minima, words: Words, context: Context) -> ResultRecord | None:
     """The result if the objective is unbounded or the set is empty."""
-    model = survey.model
+    model = minima.model
     if context.monitor.stop_reason:
         return None
-    survey.look(effort=3)
-    if not attempt.accepted and attempt.finding != "unbounded" and survey.escape:
+    minima.look(effort=3)
+    if not attempt.accepted and attempt.finding != "unbounded" and minima.escape:
         message = f"The objective is unbounded {words.escapes} for ever along escape_curve, which stays in the set."
-        curve = dict(zip(model.variables, curve_texts(survey.escape), strict=True))
+        curve = dict(zip(model.variables, curve_texts(minima.escape), strict=True))
         check = Check(passed=True, exact=True, strict=True)
         return wording.result("unbounded", message, attempt, context, escape_curve=curve, check=check)
-    if survey.points or not model.region:
+    if minima.points or not model.region:
         return None
-    empty = shortened(climb(Goal([model.emptiness(attempt.program.order)]), context), survey, context)
+    empty = shortened(climb(Goal([model.emptiness(attempt.program.order)]), context), minima, context)
     # Where the set's points would be far out, a small remainder is no evidence at all.
     if not (empty.accepted and empty.check.strict and empty.proof):
         return None
@@ -90,9 +90,9 @@ def _no_optimum(attempt: Attempt, survey: Survey, words: Words, context: Context
     return wording.result("infeasible", message, empty, context, certificate=certificate)
 
 
-def _numbers(attempt: Attempt, survey: Survey, words: Words, context: Context) -> dict[str, Any]:
+def _numbers(attempt: Attempt, minima: Minima, words: Words, context: Context) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    lowest = survey.lowest
+    lowest = minima.lowest
     if attempt.proof is not None and np.isfinite(to_float(attempt.proof.values[0])):
         bound = to_float(float_below(attempt.proof.values[0]))
         # A point lies in the set only up to rounding, so its value can be a hair below a proved bound.
@@ -105,16 +105,16 @@ def _numbers(attempt: Attempt, survey: Survey, words: Words, context: Context) -
             certificate.bound = negated(certificate.bound)
             certificate.cutoff = None if certificate.cutoff is None else negated(certificate.cutoff)
         fields |= {"objective": words.sign * bound + 0.0, "certificate": certificate}
-    if survey.points:
-        fields |= {words.value_field: words.sign * lowest + 0.0, "best_point": survey.named(survey.points[0].x)}
+    if minima.points:
+        fields |= {words.value_field: words.sign * lowest + 0.0, "best_point": minima.named(minima.points[0].x)}
     return fields
 
 
-def _bounded(attempt: Attempt, survey: Survey, words: Words, context: Context, fields: dict[str, Any]) -> Result:
-    bound, tight = fields["objective"], survey.is_tight(attempt.objective)
+def _bounded(attempt: Attempt, minima: Minima, words: Words, context: Context, fields: dict[str, Any]) -> ResultRecord:
+    bound, tight = fields["objective"], minima.is_tight(attempt.objective)
     evidence = f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
     with context.timed("recover"):
-        fields[words.points_field] = optimal = [survey.named(x) for x in survey.minimisers()] if tight else []
+        fields[words.points_field] = optimal = [minima.named(x) for x in minima.minimisers()] if tight else []
     if tight:
         points = "1 point" if len(optimal) == 1 else f"{len(optimal)} points"
         value = wording.known_digits(*sorted([bound, fields[words.value_field]]))
@@ -122,6 +122,6 @@ def _bounded(attempt: Attempt, survey: Survey, words: Words, context: Context, f
     else:
         shown = wording.at_most(bound) if words.sign > 0 else wording.at_least(bound)
         message = f"The objective is {words.side} {shown}, by {evidence}."
-        message += f" The {words.best} value found is {fields[words.value_field]:.8g}." if survey.points else ""
-        message += " " + context.why_cut_short(next_step(attempt, survey, context))
+        message += f" The {words.best} value found is {fields[words.value_field]:.8g}." if minima.points else ""
+        message += " " + context.why_cut_short(next_step(attempt, minima, context))
     return wording.result("solved", message, attempt, context, tight=tight, **fields)

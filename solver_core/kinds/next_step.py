@@ -1,25 +1,25 @@
 """What to try when a bound is loose or a certificate is missing. A step that is known not to help is never named."""
 
 from solver_core.search.bounds import is_bounded
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 
 MOST_NAMED = 4
 
 
-def next_step(attempt: Attempt, survey: Survey, context: Context) -> str:
-    model, options = survey.model, context.options
+def next_step(attempt: Attempt, minima: Minima, context: Context) -> str:
+    model, options = minima.model, context.options
     if options.cone != "sos":
         return "The cone sos is stronger."
     if options.sparsity in ("correlative", "term") and attempt.sparsity != "none":
         return "Sparsity auto or none may be stronger."
-    if attempt.accepted and not survey.points:
+    if attempt.accepted and not minima.points:
         return "No point of the set was found, so the bound may be the optimum already."
     used = attempt.program.claims[0].variables
     if not model.region and model.ratio is None and (model.polynomial.degree <= 2 or len(used) <= 1):
         return "No higher order can do better for such a polynomial; a tighter tolerance may."
-    unbounded = [model.variables[v] for v in used if not is_bounded(survey.box, v)]
+    unbounded = [model.variables[v] for v in used if not is_bounded(minima.box, v)]
     names = ", ".join(name[:40] for name in unbounded[:MOST_NAMED]) + (" and more" if unbounded[MOST_NAMED:] else "")
     if context.is_at_a_limit:
         bounds = f"Bounds on {names}" if unbounded else "Tighter bounds on the variables"

@@ -7,11 +7,11 @@ from solver_core.certificates.text import certificate_out
 from solver_core.kinds import wording
 from solver_core.kinds.next_step import next_step
 from solver_core.polynomial.exact import UNIT, to_float
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 from solver_core.search.confirmation import as_printed, check_counterexample
 from solver_core.search.counterexample import find_counterexample, is_counterexample
 from solver_core.search.escape import point_on
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
@@ -25,45 +25,45 @@ MOST_SHOWN_COORDINATES = 6
 ALONG_A_CURVE = (*range(10), *range(10, 400, 3))
 
 
-def solve_nonnegative(model: PolynomialOnSet, context: Context) -> Result:
+def solve_nonnegative(model: PolynomialOnSet, context: Context) -> ResultRecord:
     unsigned, (model, signs) = model, with_proved_signs(model, context)
     # Only the numerator's sign is in question.
-    survey = Survey(replace(model, denominator=UNIT), context.options.tolerance, context.timed)
-    if attempt := as_constant(survey, context, model.nonnegativity(0)):
-        return _report(attempt, model, signs, survey, context)
-    point = _counterexample(survey)
+    minima = Minima(replace(model, denominator=UNIT), context.options.tolerance, context.timed)
+    if attempt := as_constant(minima, context, model.nonnegativity(0)):
+        return _report(attempt, model, signs, minima, context)
+    point = _counterexample(minima)
 
     def is_reached(best: Attempt) -> bool:
         nonlocal point
         if not best.check.strict and not context.monitor.cancelled:
-            point = _counterexample(survey, after=best)
+            point = _counterexample(minima, after=best)
         return point is not None or (best.accepted and (best.check.exact or not context.options.exact))
 
     if point is None:
         programs = map(model.nonnegativity, model.orders)
-        goal = goal_on_set(survey, programs, is_reached, context)
-        attempt = climb(replace(goal, answer=lambda best: _report(best, model, signs, survey, context)), context)
+        goal = goal_on_set(minima, programs, is_reached, context)
+        attempt = climb(replace(goal, answer=lambda best: _report(best, model, signs, minima, context)), context)
         if point is None:
-            return _report(shortened(attempt, survey, context), model, signs, survey, context)
+            return _report(shortened(attempt, minima, context), model, signs, minima, context)
     return _refuted(point, unsigned, context)
 
 
-def _counterexample(survey: Survey, after: Attempt | None = None) -> Array | None:
+def _counterexample(minima: Minima, after: Attempt | None = None) -> Array | None:
     """An attempt that failed shows where to look, and that a longer look is worthwhile."""
-    model = survey.model
+    model = minima.model
     if after is None:
-        survey.look()
+        minima.look()
     else:
-        survey.look(after.tight_spots().likely_minimisers() if after.outcome else None, effort=6)
-    with survey.timed("recover"):
-        point = find_counterexample(survey.search, survey.points)
-        if point is None and after is not None and (curve := survey.escape):
+        minima.look(after.tight_spots().likely_minimisers() if after.outcome else None, effort=6)
+    with minima.timed("recover"):
+        point = find_counterexample(minima.search, minima.points)
+        if point is None and after is not None and (curve := minima.escape):
             along = (point_on(curve, 2**power) for power in ALONG_A_CURVE)
             point = next((x for x in along if is_counterexample(model.polynomial, model.region, x)), None)
     return point
 
 
-def _refuted(point: Array, model: PolynomialOnSet, context: Context) -> Result:
+def _refuted(point: Array, model: PolynomialOnSet, context: Context) -> ResultRecord:
     named = dict(zip(model.variables, (point + 0.0).tolist(), strict=True))
     check = check_counterexample(model.polynomial, model.region, as_printed(point))
     value = check.errors["value"] / (to_float(model.denominator.at(as_printed(point))) or 1.0)
@@ -78,13 +78,15 @@ def _refuted(point: Array, model: PolynomialOnSet, context: Context) -> Result:
     return context.result("refuted", message, counterexample=named, check=check)
 
 
-def _report(attempt: Attempt, model: PolynomialOnSet, signs: list[Attempt], survey: Survey, context: Context) -> Result:
+def _report(
+    attempt: Attempt, model: PolynomialOnSet, signs: list[Attempt], minima: Minima, context: Context
+) -> ResultRecord:
     order = attempt.program.order
     if attempt.finding == "infeasible":
-        closing = "No counterexample was found either, so the claim may still be true. "
-        closing += wording.unsigned_denominator(model) or next_step(attempt, survey, context)
+        advice = "No counterexample was found either, so the claim may still be true. "
+        advice += wording.unsigned_denominator(model) or next_step(attempt, minima, context)
         return wording.impossible(
-            "no_certificate", f"There is no certificate of order {order}", closing, attempt, context
+            "no_certificate", f"There is no certificate of order {order}", advice, attempt, context
         )
     with context.timed("recover"):
         certificate = attempt.proof and certificate_out(attempt.program, attempt.proof, attempt.is_in_floats)

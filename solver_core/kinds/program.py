@@ -7,7 +7,7 @@ from typing import Any
 from solver_core.certificates.text import certificate_out, safe_objective, values_out
 from solver_core.kinds import wording
 from solver_core.kinds.bisection import solve_bisection
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 from solver_core.statement.general import Bisection
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import Attempt
@@ -17,7 +17,7 @@ from solver_core.strategy.ladder import Goal, climb
 MOST_MOMENTS = 200_000
 
 
-def solve_program(program: SosProgram | Bisection, context: Context) -> Result:
+def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRecord:
     if isinstance(program, Bisection):
         return solve_bisection(program, context)
     attempt = ray = _climb(program, context, lambda best: _report(best, best, context))
@@ -27,12 +27,12 @@ def solve_program(program: SosProgram | Bisection, context: Context) -> Result:
     return _report(attempt, ray, context)
 
 
-def _report(attempt: Attempt, ray: Attempt, context: Context) -> Result:
+def _report(attempt: Attempt, ray: Attempt, context: Context) -> ResultRecord:
     program = attempt.program
     if attempt.finding == "infeasible":
-        opening = "The program has no solution with certificates of these orders"
-        closing = "Higher orders or degrees may succeed." if any(claim.variables for claim in program.claims) else ""
-        return wording.impossible("infeasible", opening, closing, attempt, context)
+        headline = "The program has no solution with certificates of these orders"
+        advice = "Higher orders or degrees may succeed." if any(claim.variables for claim in program.claims) else ""
+        return wording.impossible("infeasible", headline, advice, attempt, context)
     fields = _numbers(attempt, context)
     if not attempt.accepted:
         return wording.undecided(attempt, context, **fields)
@@ -50,7 +50,7 @@ def _report(attempt: Attempt, ray: Attempt, context: Context) -> Result:
     return wording.result("solved", message, attempt, context, **fields)
 
 
-def _climb(program: SosProgram, context: Context, answer: Callable[[Attempt], Result] | None = None) -> Attempt:
+def _climb(program: SosProgram, context: Context, answer: Callable[[Attempt], ResultRecord] | None = None) -> Attempt:
     def is_reached(best: Attempt) -> bool:
         is_optimal = program.objective is None or (
             best.finding == "optimal" and best.sparsity == "none" and not best.gives_way(context.options.tolerance)

@@ -11,7 +11,7 @@ from solver_core.certificates import numerical
 from solver_core.certificates.meanings import meaning
 from solver_core.certificates.text import identities_out
 from solver_core.polynomial.printer import polynomial_text
-from solver_core.schema.result import Certificate, Check, Result, Status
+from solver_core.schema.result import Certificate, Check, ResultRecord, Status
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
@@ -112,7 +112,7 @@ def unsigned_denominator(model: PolynomialOnSet) -> str:
     )
 
 
-def result(status: Status, message: str, attempt: Attempt, context: Context, **fields: Any) -> Result:
+def result(status: Status, message: str, attempt: Attempt, context: Context, **fields: Any) -> ResultRecord:
     options = context.options
     if attempt.accepted and not attempt.check.strict:
         context.warn(numerical.WARNING)
@@ -133,7 +133,9 @@ def result(status: Status, message: str, attempt: Attempt, context: Context, **f
     return answer
 
 
-def impossible(status: Status, opening: str, closing: str, attempt: Attempt, context: Context, **fields: Any) -> Result:
+def impossible(
+    status: Status, headline: str, advice: str, attempt: Attempt, context: Context, **fields: Any
+) -> ResultRecord:
     """For an attempt that showed there to be no certificate of its form."""
     assert attempt.compiled is not None
     options, is_sparse = context.options, attempt.sparsity != "none"
@@ -143,15 +145,15 @@ def impossible(status: Status, opening: str, closing: str, attempt: Attempt, con
         return result("undecided", message, attempt, context, advice=advice, check=Check(passed=False), **fields)
     forms = [f"cone {options.cone}"] if options.cone != "sos" else []
     forms += [f"{options.sparsity} sparsity"] if is_sparse else []
-    opening += f" with {' and '.join(forms)}" if forms else ""
+    headline += f" with {' and '.join(forms)}" if forms else ""
     reason = _why_impossible(attempt, context)
     if attempt.problem is not None and attempt.problem.b.size <= MOST_REPORTED_MOMENTS:
         claims = enumerate(attempt.program.claims)
         fields["separating_functional"] = {claim.name: attempt.moments(k).for_user() for k, claim in claims}
-    return result(status, f"{opening}: {reason}. {closing}".strip(), attempt, context, **fields)
+    return result(status, f"{headline}: {reason}. {advice}".strip(), attempt, context, **fields)
 
 
-def undecided(attempt: Attempt, context: Context, remark: str = "", advice: str = "", **fields: Any) -> Result:
+def undecided(attempt: Attempt, context: Context, remark: str = "", advice: str = "", **fields: Any) -> ResultRecord:
     reason = attempt.check.reason
     if attempt.check.passed:
         reason = f"its residuals are {attempt.error:.1e}" if np.isfinite(attempt.error) else None

@@ -1,1 +1,1 @@
-"""Polynomials: exact arithmetic, floating-point tables, and text in both directions."""
+"""Polynomials: exact arithmetic, floating-point tables, and printing."""

@@ -20,7 +20,7 @@ from solver_core.certificates.squares import (
 from solver_core.kernel.evidence import Decomposition, Square
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.presentation.notation import Notation, cut_short, exact_text, rounded_text
-from solver_core.schema.result import Certificate, Identity, Result
+from solver_core.schema.result import Certificate, Identity, ResultRecord
 
 # Squares are spelled out if no Gram matrix has a higher order than the first, and all together than the second.
 READABLE_ORDER, READABLE_TOTAL = 30, 120
@@ -241,7 +241,7 @@ def is_about_a_margin(identity: Identity, statement: dict[str, Any]) -> bool:
     return statement.get("kind") != "program" and (" margin[" in identity.name or identity.name == "denominator's sign")
 
 
-def shown_identities(result: Result, statement: dict[str, Any], most: int = MOST_SHOWN) -> list[Shown]:
+def shown_identities(result: ResultRecord, statement: dict[str, Any], most: int = MOST_SHOWN) -> list[Shown]:
     if (certificate := result.certificate) is None:
         return []
     identities = [identity for identity in certificate.identities if not is_about_a_margin(identity, statement)]
@@ -253,7 +253,7 @@ def shown_identities(result: Result, statement: dict[str, Any], most: int = MOST
     ]
 
 
-def exact_bound(result: Result, statement: dict[str, Any]) -> Rational | None:
+def exact_bound(result: ResultRecord, statement: dict[str, Any]) -> Rational | None:
     """The bound of a short exact identity, which a float may have rounded."""
     certificate = result.certificate
     if not (result.check.exact and certificate and certificate.bound is not None and "objective" in statement):
@@ -266,7 +266,7 @@ def exact_bound(result: Result, statement: dict[str, Any]) -> Rational | None:
     return reading.bound if reading.side else ONE * reading.notation.source.number(certificate.bound)
 
 
-def reasoning(result: Result, statement: dict[str, Any]) -> str:
+def reasoning(result: ResultRecord, statement: dict[str, Any]) -> str:
     """Why the identities prove anything, with a word on each kind of term that they have."""
     if (certificate := result.certificate) is None:
         return ""

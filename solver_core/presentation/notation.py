@@ -10,12 +10,12 @@ from solver_core.arrays import Array
 from solver_core.certificates.text import CertificateReader
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import Polynomial, Rational, powers, to_float
-from solver_core.polynomial.functions import CONSTANTS, FUNCTIONS
 from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.printer import joined_terms, monomial_text, number_text
 from solver_core.polynomial.ratio import Ratio
-from solver_core.polynomial.tokens import Tokens
 from solver_core.polynomial.trigonometry import Angles
+from solver_core.reading.functions import CONSTANTS, FUNCTIONS
+from solver_core.reading.tokens import Tokens
 from solver_core.statement.reader import natural_order
 
 MOST_TERMS_SHOWN = 40

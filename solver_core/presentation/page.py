@@ -8,9 +8,18 @@ from solver_core.errors import InvalidRequest
 from solver_core.presentation.identities import Shown, reasoning, shown_identities
 from solver_core.presentation.plots import plot
 from solver_core.presentation.plots.view import Choice
-from solver_core.presentation.report import Line, Part, Words, answer_lines, conic_lines, problem_lines, work_done
+from solver_core.presentation.report import (
+    Line,
+    Part,
+    Words,
+    answer_lines,
+    as_read,
+    conic_lines,
+    problem_lines,
+    work_done,
+)
 from solver_core.presentation.typeset import Element, elements, markup
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 
 # A notebook folds a proof away if it has more terms than this.
 MOST_OPEN_TERMS = 12
@@ -64,7 +73,7 @@ def _identity(shown: Shown) -> Element:
     ]
 
 
-def sections(statement: dict[str, Any], result: Result | None) -> dict[str, Element | None]:
+def sections(statement: dict[str, Any], result: ResultRecord | None) -> dict[str, Element | None]:
     """`problem`, `answer` and `proof`. Before there is a result, only the first."""
     read = conic_lines if statement.get("kind") == "conic" else problem_lines
     found = {"problem": _table(read(statement)) if statement else None, "answer": None, "proof": None}
@@ -86,14 +95,14 @@ class Picture(str):
         return f"<an SVG picture of {len(self):,} characters>"
 
 
-def picture(result: Result, choice: Choice) -> Picture:
-    if (drawing := plot(result.as_read(), result, choice)) is None:
+def picture(result: ResultRecord, choice: Choice) -> Picture:
+    if (drawing := plot(as_read(result), result, choice)) is None:
         raise InvalidRequest("there is nothing to plot: that needs polynomials of moderate size, in 1 to 30 variables")
     return Picture(markup(drawing.figure))
 
 
-def notebook_html(result: Result) -> str:
-    statement = result.as_read()
+def notebook_html(result: ResultRecord) -> str:
+    statement = as_read(result)
     parts = sections(statement, result)
     verdict = ["p", {}, ["b", {}, result.status.replace("_", " ").capitalize()], f": {result.message}"]
     children = [parts["problem"], verdict, *(["p", {}, f"Warning: {w}"] for w in result.warnings), parts["answer"]]

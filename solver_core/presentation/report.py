@@ -11,7 +11,7 @@ from solver_core.conic.user_data import cones_of, shape_of
 from solver_core.presentation.identities import exact_bound
 from solver_core.presentation.notation import cut_short, exact_text, rounded_text
 from solver_core.schema.request import Conic
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 
 DIGITS, OBJECTIVE_DIGITS = 7, 10
 MOST_LINES, MOST_ENTRIES, LARGEST_MATRIX = 12, 24, 8
@@ -121,6 +121,10 @@ def conic_sizes(problem: Any) -> dict[str, Any]:
     return {"kind": "conic", "sense": problem.sense, "packing": problem.packing} | sizes
 
 
+def as_read(result: ResultRecord) -> dict[str, Any]:
+    return result.statement or conic_sizes(result._problem)
+
+
 def conic_lines(problem: Mapping[str, Any]) -> Iterator[Line]:
     yield Line("maximise" if problem.get("sense") == "maximize" else "minimise", ["c'*x"])
     rows, columns = problem["shape"]
@@ -155,7 +159,7 @@ def _rounded(value: float | str) -> str:
     return _LONG_NUMBER.sub(shorter, cut_short(value))
 
 
-def _objective_label(result: Result, statement: Mapping[str, Any]) -> str:
+def _objective_label(result: ResultRecord, statement: Mapping[str, Any]) -> str:
     if result.status == "undecided":
         return "objective, unproved"
     is_maximum = statement.get("kind") == "maximize" or "maximize" in statement
@@ -166,7 +170,7 @@ def _objective_label(result: Result, statement: Mapping[str, Any]) -> str:
     return "upper bound" if is_maximum else "lower bound"
 
 
-def answer_lines(result: Result, statement: dict[str, Any]) -> Iterator[Line]:
+def answer_lines(result: ResultRecord, statement: dict[str, Any]) -> Iterator[Line]:
     if result.objective is not None:
         value, fraction = rounded_text(result.objective, OBJECTIVE_DIGITS), exact_bound(result, statement)
         if fraction is not None and exact_text(fraction) != value:
@@ -203,7 +207,7 @@ def _entries(values: list[float], floor: float) -> list[str]:
     return [rounded_text(value if abs(value) > floor else 0, DIGITS - 1) for value in values]
 
 
-def _solution_lines(result: Result, problem: Mapping[str, Any]) -> Iterator[Line]:
+def _solution_lines(result: ResultRecord, problem: Mapping[str, Any]) -> Iterator[Line]:
     solution = result.solution
     assert solution is not None
     label = "ray" if result.status in ("infeasible", "unbounded") else "solution"
@@ -237,6 +241,6 @@ def _matrices(x: list[float], problem: Mapping[str, Any]) -> list[tuple[int, lis
     return found
 
 
-def work_done(result: Result) -> str:
+def work_done(result: ResultRecord) -> str:
     solver, order = result.solver, f", order {result.order}" if result.order else ""
     return f"{solver.method}, {solver.iterations} iterations{order}, {result.timing.get('total', 0):.2f} s"

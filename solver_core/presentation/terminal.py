@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from solver_core.presentation.identities import Shown, reasoning, shown_identities
-from solver_core.presentation.report import Line, Part, answer_lines, conic_lines, problem_lines, work_done
+from solver_core.presentation.report import Line, Part, answer_lines, as_read, conic_lines, problem_lines, work_done
 from solver_core.printable import printable
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 
 # In brief, a result has at most so many lines of answer and terms of proof, and no line is longer than this.
 BRIEF_LINES, BRIEF_TERMS, BRIEF_WIDTH = 6, 5, 200
@@ -32,8 +32,8 @@ def identity_lines(shown: Shown) -> Iterator[str]:
         yield shown.note
 
 
-def in_brief(result: Result) -> str:
-    statement = result.as_read()
+def in_brief(result: ResultRecord) -> str:
+    statement = as_read(result)
     answer = _labelled(answer_lines(result, statement))
     lines = answer[:BRIEF_LINES] + ["…"] * (len(answer) > BRIEF_LINES)
     if result.certificate is not None and result.status != "undecided":
@@ -50,9 +50,9 @@ def in_brief(result: Result) -> str:
     return "\n".join(map(printable, [f"{result.status}: {result.message}", *lines]))
 
 
-def in_full(result: Result, most_terms: int | None = None) -> str:
+def in_full(result: ResultRecord, most_terms: int | None = None) -> str:
     """An identity of more terms than `most_terms` is left out whole, since a part of it would be false."""
-    statement = result.as_read()
+    statement = as_read(result)
     read = problem_lines if statement.get("kind", "conic") != "conic" else conic_lines
     lines = _labelled(read(statement)) if statement else []
     lines += [""] * bool(lines) + [f"{result.status}: {result.message}"]

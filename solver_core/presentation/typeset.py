@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from html import escape
 from typing import Any, NamedTuple
 
-from solver_core.polynomial.functions import FUNCTIONS
-from solver_core.polynomial.tokens import NAME
+from solver_core.reading.functions import FUNCTIONS
+from solver_core.reading.tokens import NAME
 
 # An element is [tag, attributes, *children], and a child is an element or text. Text is never markup.
 Element = list[Any]

@@ -7,10 +7,10 @@ import numpy as np
 
 from solver_core.polynomial.exact import Polynomial, decimal
 from solver_core.presentation.notation import Notation
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 
 
-def _value(result: Result, name: str | None) -> tuple[Polynomial, Notation]:
+def _value(result: ResultRecord, name: str | None) -> tuple[Polynomial, Notation]:
     names = list(result.values)
     if not names:
         raise KeyError(f"this result has no values; its status is {result.status}")
@@ -23,13 +23,13 @@ def _value(result: Result, name: str | None) -> tuple[Polynomial, Notation]:
     return notation.polynomial(value) if isinstance(value, str) else Polynomial.constant(decimal(value)), notation
 
 
-def as_expression(result: Result, name: str | None, symbols: Mapping[str, Any]) -> Any:
+def as_expression(result: ResultRecord, name: str | None, symbols: Mapping[str, Any]) -> Any:
     """With the very numbers that were proved, as fractions. SymPy's `n` makes them floats."""
     polynomial, notation = _value(result, name)
     return notation.as_sympy(polynomial, symbols)
 
 
-def as_function(result: Result, name: str | None) -> Callable[..., Any]:
+def as_function(result: ResultRecord, name: str | None) -> Callable[..., Any]:
     polynomial, notation = _value(result, name)
     evaluate, variables = notation.function(polynomial), notation.variables
 

@@ -39,7 +39,7 @@ MOST_FACE_SOLVES, NEARLY_CONVERGED = 10, 1e-5
 
 
 class Zeros(NamedTuple):
-    """Of a program's one claim, in the frame's variables. The approximate ones include the rational ones."""
+    """Of a program's one claim, in the scaling's variables. The approximate ones include the rational ones."""
 
     rational: list[list[Rational]]
     approximate: list[list[Rational]]
@@ -53,7 +53,7 @@ class Rounding:
         self.x, self.z = outcome.point.x, outcome.point.z
         self.problem = self.lowered.problem
         # Floats can be checked only over monomials.
-        self.exact = exact or compiled.frame.chebyshev
+        self.exact = exact or compiled.scaling.chebyshev
         cost, unit = float(self.problem.c @ self.x), abs(self.problem.objective_scale)
         # The last concession is relative to the objective without its constant, so that no constant can cost a proof.
         self.size = unit * (1 + abs(cost))
@@ -183,7 +183,7 @@ class Rounding:
     @cached_property
     def system(self) -> ExactSystem:
         # The shape must not depend on which coefficients happen to be 0.
-        return ExactSystem(self.program, self.lowered.proof(np.ones(len(self.x))), self.compiled.frame.chebyshev)
+        return ExactSystem(self.program, self.lowered.proof(np.ones(len(self.x))), self.compiled.scaling.chebyshev)
 
     @cached_property
     def boxes(self) -> list[Box]:

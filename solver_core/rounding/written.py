@@ -10,8 +10,8 @@ from solver_core.errors import InvalidRequest
 from solver_core.kernel.evidence import Square
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational
-from solver_core.polynomial.functions import FUNCTIONS
-from solver_core.polynomial.spellings import CLOSING, OPENING
+from solver_core.reading.functions import FUNCTIONS
+from solver_core.reading.spellings import CLOSING, OPENING
 from solver_core.statement.reader import Reader
 
 # Σ coefficient × root², with positive coefficients.

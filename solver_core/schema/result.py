@@ -1,6 +1,6 @@
 """The result of a solve, and the certificate inside it."""
 
-from collections.abc import Callable
+from importlib import import_module
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, StrictFloat
@@ -140,10 +140,9 @@ class Estimate(Sizes):
     statement: dict[str, Any] | None = Field(None, description="A polynomial problem as it was read")
 
 
-class Result(Record):
-    """What is known of a problem, and the evidence."""
+class ResultRecord(Record):
+    """What is known of a problem, and the evidence. Users get the subclass `Result`, which can also show itself."""
 
-    # The methods import what they need when they are called, so that a client starts without NumPy and SciPy.
     status: Status
     stop_reason: StopReason
     message: str
@@ -179,7 +178,7 @@ class Result(Record):
     _symbols: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Result) and self.__dict__ == other.__dict__
+        return isinstance(other, ResultRecord) and self.__dict__ == other.__dict__
 
     @property
     def iterate(self) -> Any:
@@ -195,52 +194,9 @@ class Result(Record):
             return self._problem.model_dump(mode="json", exclude_unset=True)
         return self.statement if self._problem is None else self._problem
 
-    def as_read(self) -> dict[str, Any]:
-        """The `statement`, or for conic data that is at hand its sizes. Otherwise empty."""
-        from solver_core.presentation.report import conic_sizes
 
-        return self.statement or conic_sizes(self._problem)
-
-    def __str__(self) -> str:
-        from solver_core.presentation.terminal import in_brief
-
-        return in_brief(self)
-
-    __repr__ = __str__
-
-    def explain(self) -> str:
-        """The problem, the answer and the proof's identities, as text."""
-        from solver_core.presentation.terminal import in_full
-
-        return in_full(self)
-
-    def _repr_html_(self) -> str:
-        from solver_core.presentation.page import notebook_html
-
-        return notebook_html(self)
-
-    def plot(self, *axes: Any, at: dict[Any, float] | None = None, show: str | None = None, width: int = 560) -> Any:
-        """An SVG picture, which a notebook shows. In more than two variables, the others are held `at` values."""
-        from solver_core.presentation.page import picture
-        from solver_core.presentation.plots.view import Choice
-
-        held = {str(name): float(value) for name, value in (at or {}).items()}
-        return picture(self, Choice(list(map(str, axes)), held, show, width))
-
-    def expression(self, name: str | None = None) -> Any:
-        """One of the `values` as a SymPy expression. If there is only one, it needs no name."""
-        from solver_core.presentation.unknowns import as_expression
-
-        return as_expression(self, name, self._symbols)
-
-    def function(self, name: str | None = None) -> Callable[..., Any]:
-        """One of the `values` as a function of numbers or NumPy arrays, one for each variable, in order or by name."""
-        from solver_core.presentation.unknowns import as_function
-
-        return as_function(self, name)
-
-    def proof(self, format: ProofFormat = "python") -> str:
-        """The text of a proof file, for `nonnegative`, `minimize` and `maximize`."""
-        from solver_core.presentation.proofs import proof_file
-
-        return proof_file(self.problem, self, format)
+def __getattr__(name: str) -> Any:
+    """Released programs import `Result` from here."""
+    if name != "Result":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module("solver_core.result").Result

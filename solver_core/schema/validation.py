@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from solver_core.errors import InvalidRequest, Mistake, pointer_to
 from solver_core.schema import request
-from solver_core.schema.result import Certificate, Result, Solution, Status
+from solver_core.schema.result import Certificate, ResultRecord, Solution, Status
 
 Model = TypeVar("Model", bound=BaseModel)
 MOST_MISTAKES = 20
@@ -39,7 +39,7 @@ class Verification(request.Closed):
     """A problem with the evidence to check: a certificate, for `conic` a solution, or a whole result."""
 
     problem: request.Problem | None = Field(None, description="With a result, by default its `statement`")
-    result: Result | None = None
+    result: ResultRecord | None = None
     certificate: Certificate | None = None
     solution: Solution | None = None
     status: Status = "solved"

@@ -1,1 +1,1 @@
-"""Proposes points and scales: minimisers, counterexamples, frames. It decides nothing, least of all by failing."""
+"""Proposes points and scales: minimisers, counterexamples, scalings. It decides nothing, least of all by failing."""

@@ -11,7 +11,7 @@ MOST_VALUES = 12
 
 
 class Choices:
-    """In a frame's variables. `origin` is where each of the user's variables is 0."""
+    """In a scaling's variables. `origin` is where each of the user's variables is 0."""
 
     def __init__(self, equations: list[Polynomial], inside: list[Polynomial], origin: Array) -> None:
         self.origin, self.values = origin, dict[int, Array]()

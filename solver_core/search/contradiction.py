@@ -6,7 +6,7 @@ from solver_core.arrays import Array
 from solver_core.polynomial.exact import UNIT, Rational, squared_norm, to_float
 from solver_core.search.evaluator import Evaluator
 from solver_core.search.points import Search
-from solver_core.search.scales import natural_frame
+from solver_core.search.scales import natural_scaling
 from solver_core.statement.program import Claim, Expression, Region, SosProgram
 
 # Unknowns that are all below this size are taken for zeros that the engine has not quite reached.
@@ -22,17 +22,19 @@ def find_contradiction(program: SosProgram, claim: Claim, values: list[Rational]
     if claim.is_equation or not polynomial or not (claim.variables or claim.matrix_variables):
         return None
     region = claim.region
-    frame = natural_frame(polynomial, region, count, program.centre)
+    scaling = natural_scaling(polynomial, region, count, program.centre)
     if claim.matrix_variables:
         region = Region(region.inequalities, [*region.equations, squared_norm(claim.matrix_variables) - UNIT])
-    terms = Expression([(frame.inside(left), frame.inside(right)) for left, right in claim.expression.products]).terms
+    terms = Expression(
+        [(scaling.inside(left), scaling.inside(right)) for left, right in claim.expression.products]
+    ).terms
     sizes = np.abs([to_float(value) for value in values])
     if program.objective is not None:
         # At an optimum an unknown may be 0, give or take the tolerance. With no optimum there is no such excuse.
         sizes += 1.0 if sizes.max(initial=0) < NEGLIGIBLE else min(1.0, sizes.max())
     # The known part, then what multiplies each unknown.
     parts = Evaluator(terms.monomials, terms.coefficients, terms.unknowns + 1, len(values) + 1, count)
-    search = Search(polynomial, region, count, frame)
+    search = Search(polynomial, region, count, scaling)
     shells = np.random.default_rng(1).standard_normal((count, len(SHELLS))) * SHELLS
     starts = search.outside(shells) if len(polynomial) <= MOST_TERMS_FOR_SHELLS else None
     for point in search.low_points(starts, effort=2):

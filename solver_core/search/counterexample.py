@@ -11,7 +11,7 @@ from solver_core.search.points import LowPoint, Search
 from solver_core.statement.program import Region
 
 MOST_POINTS = 4
-# A point that ran off is drawn back to these distances, in the frame.
+# A point that ran off is drawn back to these distances, in the scaling.
 RADII = (2, 10, 1000)
 DECIMAL_PLACES = (0, 1, 2, 4, 8, 12)
 # How far a point is moved inside the inequalities, so that rounding cannot take it out again.

@@ -8,13 +8,13 @@ from flint import fmpq_poly
 
 from solver_core.arrays import Array, largest
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, simplest_within, to_float
-from solver_core.polynomial.frame import Frame, can_shift
 from solver_core.polynomial.irrational import rational_near
+from solver_core.polynomial.scaling import Scaling, can_shift
 from solver_core.polynomial.table import Terms
 from solver_core.search.choices import Choices
 from solver_core.search.descent import HORIZON, Landscape
 from solver_core.search.evaluator import Evaluator
-from solver_core.search.scales import natural_frame
+from solver_core.search.scales import natural_scaling
 from solver_core.statement.program import Region
 
 # The error to expect in a value, relative to the sum of its terms' sizes.
@@ -57,19 +57,19 @@ def real_roots(polynomial: fmpq_poly) -> list[float]:
 
 
 class Search:
-    """Descends inside a frame. Points have one row for each variable."""
+    """Descends inside a scaling. Points have one row for each variable."""
 
-    def __init__(self, polynomial: Polynomial, region: Region, count: int, frame: Frame | None = None) -> None:
+    def __init__(self, polynomial: Polynomial, region: Region, count: int, scaling: Scaling | None = None) -> None:
         self.polynomial, self.region, self.count = polynomial, region, count
-        self.frame = frame or natural_frame(polynomial, region, count)
-        self.centre, self.scale = self.frame.arrays(count)
+        self.scaling = scaling or natural_scaling(polynomial, region, count)
+        self.centre, self.scale = self.scaling.arrays(count)
         self.used = sorted(polynomial.variables.union(*(g.variables for g in region.polynomials)))
         # Taken out, so that a large constant does not drown the rest.
-        inside = self.frame.inside(polynomial)
+        inside = self.scaling.inside(polynomial)
         self.constant, varying = rational_near(inside.constant_term), inside.without_constant()
         self.size = to_float(varying.size) or 1.0
         objective = Evaluator.of(Terms.of(varying).scaled(1 / self.size), [len(varying)], count)
-        limits = [self.frame.inside(g).normalised() for g in region.polynomials]
+        limits = [self.scaling.inside(g).normalised() for g in region.polynomials]
         constraints = Evaluator.of(Terms.of(*limits), [len(g) for g in limits], count)
         choices = Choices(region.equations, limits[len(region.inequalities) :], -self.centre / self.scale)
         self.landscape = Landscape(objective, constraints, len(region.inequalities), choices)
@@ -112,7 +112,7 @@ class Search:
 
     def is_defined_at(self, x: Array) -> bool:
         """Whether the point is clear of every pole, by more than its own error."""
-        values = ((pole.at(rational_point(x)), self.frame.inside(pole).size) for pole in self.region.poles)
+        values = ((pole.at(rational_point(x)), self.scaling.inside(pole).size) for pole in self.region.poles)
         return all(abs(to_float(value)) > PLACED_ON_A_SET**2 * to_float(size) for value, size in values)
 
     def away_from_poles(self, points: list[LowPoint]) -> list[LowPoint]:
@@ -186,8 +186,8 @@ class Search:
     def _sharpened(self, point: LowPoint) -> LowPoint:
         """Expanded exactly about the point, the polynomial suffers no cancellation there."""
         scale = {v: decimal(self.scale[v] / self.polynomial.degree, 1) for v in self.used}
-        frame = Frame(dict(enumerate(rational_point(point.x, 10))), scale)
-        ends = Search(self.polynomial, self.region, self.count, frame)._descend(point.x[:, None])
+        scaling = Scaling(dict(enumerate(rational_point(point.x, 10))), scale)
+        ends = Search(self.polynomial, self.region, self.count, scaling)._descend(point.x[:, None])
         x = ends[0][0].x if ends else point.x
         return LowPoint(x, self.level_at(x), point.diverged)
 

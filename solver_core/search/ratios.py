@@ -44,7 +44,7 @@ class RatioSearch(Search):
                 break
             difference = self.numerator - self.denominator.scaled(decimal(to_float(level)))
             known = np.reshape([point.x for point in points[:4] + samples[:2]], (-1, self.count)).T
-            ends = Search(difference, self.region, self.count, self.frame).low_points(known, effort)
+            ends = Search(difference, self.region, self.count, self.scaling).low_points(known, effort)
             found = [replace(point, level=self.level_at(point.x)) for point in ends if self.is_defined_at(point.x)]
             # Earlier rounds' points are minima of other differences, so they are kept only while they are the lowest.
             is_first, points = not points, self.merged(found + points[:1])

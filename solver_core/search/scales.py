@@ -1,4 +1,4 @@
-"""Proposes a frame that brings what matters near the unit box, from a problem's sets and coefficients."""
+"""Proposes a scaling that brings what matters near the unit box, from a problem's sets and coefficients."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,13 +11,13 @@ import scipy.sparse.linalg
 
 from solver_core.arrays import power_of_two, sparse_from_parts
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, binary, decimal, to_float
-from solver_core.polynomial.frame import Frame, can_shift
+from solver_core.polynomial.scaling import Scaling, can_shift
 from solver_core.polynomial.table import KNOWN, Terms, degrees, stacked
 from solver_core.reductions.base import Chain
 from solver_core.reductions.rebasing import RebasedUnknowns
 from solver_core.reductions.shift_and_scale import ShiftAndScale
 from solver_core.search.centring import hidden_centre
-from solver_core.statement.flow import Flow
+from solver_core.statement.dynamics.flow import Flow
 from solver_core.statement.program import Region, SosProgram
 
 # A variable is rescaled or centred only if leaving it would spread the coefficients by more than this.
@@ -75,7 +75,7 @@ def _matters(ratio: float, degree: int) -> bool:
     return abs(math.log(ratio)) * max(degree, 2) > math.log(TOLERABLE_SPREAD)
 
 
-def box_frame(box: Box, degree: int, chebyshev: bool = False) -> Frame:
+def box_scaling(box: Box, degree: int, chebyshev: bool = False) -> Scaling:
     """Centre and scale where it matters; a Chebyshev basis always needs both."""
     centre, scale = {}, {}
     for v, (low, high) in box.items():
@@ -95,7 +95,7 @@ def box_frame(box: Box, degree: int, chebyshev: bool = False) -> Frame:
             half += abs(middle)
         if chebyshev or _matters(half, degree):
             scale[v] = decimal(half, 4 if chebyshev else 2)
-    return Frame(centre, scale, chebyshev)
+    return Scaling(centre, scale, chebyshev)
 
 
 def balancing_scales(
@@ -153,39 +153,41 @@ def _that_matter(table: Terms, count: int) -> Terms:
     return table[is_pure | (sizes > highest[degree] + math.log(NEGLIGIBLE))]
 
 
-def natural_frame(
+def natural_scaling(
     polynomial: Polynomial, region: Region, count: int, centre: dict[int, Rational] | None = None
-) -> Frame:
-    """The frame that a polynomial and its set suggest."""
+) -> Scaling:
+    """The scaling that a polynomial and its set suggest."""
     box = bounding_box(region)
-    frame = frame_for([polynomial, *region.polynomials], box, polynomial.degree, centre)
+    scaling = scaling_for([polynomial, *region.polynomials], box, polynomial.degree, centre)
     # The constant term says nothing about where the polynomial is low.
-    parts = [frame.inside(polynomial).without_constant(), *map(frame.inside, region.polynomials[:200])]
-    return balanced(frame, list(map(Terms.of, parts)), box, count)
+    parts = [scaling.inside(polynomial).without_constant(), *map(scaling.inside, region.polynomials[:200])]
+    return balanced(scaling, list(map(Terms.of, parts)), box, count)
 
 
-def frame_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict[int, Rational] | None) -> Frame:
+def scaling_for(polynomials: list[Polynomial], box: Box, degree: int, centre: dict[int, Rational] | None) -> Scaling:
     """Unless a centre is given, it comes from the box, and for other variables from the first polynomials."""
-    frame = box_frame(box, degree)
+    scaling = box_scaling(box, degree)
     if centre is not None:
-        return Frame(centre if can_shift(polynomials, centre) else {}, frame.scale)
-    centre = frame.centre if frame.centre and can_shift(polynomials, frame.centre) else {}
+        return Scaling(centre if can_shift(polynomials, centre) else {}, scaling.scale)
+    centre = scaling.centre if scaling.centre and can_shift(polynomials, scaling.centre) else {}
     settled = {v for v, (low, high) in box.items() if high - low < math.inf}
     for polynomial in polynomials[:8]:
         if not polynomial.variables <= settled:
             known = Polynomial({m: c for m, c in polynomial.terms.items() if not m or m[0] >= 0})
-            moved = Frame({v: c for v, c in centre.items() if v in settled}).inside(known)
+            moved = Scaling({v: c for v, c in centre.items() if v in settled}).inside(known)
             found = hidden_centre(moved, set(known.variables) - settled)
             if found and can_shift(polynomials, centre | found):
                 centre, settled = centre | found, settled | found.keys()
-    return Frame(centre, frame.scale)
+    return Scaling(centre, scaling.scale)
 
 
-def balanced(frame: Frame, tables: Sequence[Terms], box: Box, count: int) -> Frame:
-    """Also scale the variables that the box leaves open, given the coefficients inside the frame."""
+def balanced(scaling: Scaling, tables: Sequence[Terms], box: Box, count: int) -> Scaling:
+    """Also scale the variables that the box leaves open, given the coefficients inside the scaling."""
     free = [v for v in range(count) if v not in box or not 2e-9 * abs(box[v][1]) < box[v][1] - box[v][0] < math.inf]
     further = balancing_scales(tables, free, count) if free else {}
-    return Frame(frame.centre, frame.scale | {v: factor * frame.scale.get(v, ONE) for v, factor in further.items()})
+    return Scaling(
+        scaling.centre, scaling.scale | {v: factor * scaling.scale.get(v, ONE) for v, factor in further.items()}
+    )
 
 
 def program_box(program: SosProgram) -> Box:
@@ -205,17 +207,19 @@ def polynomials_of(program: SosProgram) -> list[Polynomial]:
     return factors + [g for claim in program.claims for g in claim.region.polynomials]
 
 
-def program_frame(program: SosProgram, centre: dict[int, Rational] | None = None) -> Frame:
-    """The frame that the program's sets and coefficients suggest."""
+def program_scaling(program: SosProgram, centre: dict[int, Rational] | None = None) -> Scaling:
+    """The scaling that the program's sets and coefficients suggest."""
     box = program_box(program)
-    frame = frame_for(polynomials_of(program), box, 2 * program.order, program.centre if centre is None else centre)
-    frame = Frame(frame.centre, program.scale | frame.scale)
-    claims = Chain(program, [partial(RebasedUnknowns, frame=frame), partial(ShiftAndScale, frame=frame)]).reduced.claims
+    scaling = scaling_for(polynomials_of(program), box, 2 * program.order, program.centre if centre is None else centre)
+    scaling = Scaling(scaling.centre, program.scale | scaling.scale)
+    claims = Chain(
+        program, [partial(RebasedUnknowns, scaling=scaling), partial(ShiftAndScale, scaling=scaling)]
+    ).reduced.claims
     tables = [claim.expression.terms for claim in claims]
     if len(tables) == 1 and claims[0].is_bound:
         tables = [tables[0][degrees(tables[0].monomials) > 0]]
     limits = [g for claim in claims for g in claim.region.polynomials]
-    return balanced(frame, tables + [Terms.of(g) for g in limits[:200]], box, len(program.variables))
+    return balanced(scaling, tables + [Terms.of(g) for g in limits[:200]], box, len(program.variables))
 
 
 def units_of_states(flow: Flow, centre: dict[int, Rational]) -> dict[int, Rational]:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.limits import Limits
-from solver_core.polynomial.frame import Frame
 from solver_core.polynomial.printer import monomial_texts
+from solver_core.polynomial.scaling import Scaling
 from solver_core.reductions.base import Chain, Reduction
 from solver_core.reductions.chebyshev_basis import ChebyshevBasis
 from solver_core.reductions.constant_terms import AbsorbedConstants
@@ -28,16 +28,16 @@ from solver_core.statement.program import SosProgram
 class Formulation:
     """One way of turning a program into conic data."""
 
-    frame: Frame
+    scaling: Scaling
     sparsity: Sparsity
     cone: str = "sos"
 
     def reductions(self, limits: Limits) -> list[Callable[[SosProgram], Reduction]]:
         return [
             partial(Denominators, limits=limits),
-            partial(RebasedUnknowns, frame=self.frame),
-            partial(ShiftAndScale, frame=self.frame),
-            *([ChebyshevBasis] if self.frame.chebyshev else []),
+            partial(RebasedUnknowns, scaling=self.scaling),
+            partial(ShiftAndScale, scaling=self.scaling),
+            *([ChebyshevBasis] if self.scaling.chebyshev else []),
             AbsorbedConstants,
             SignSymmetry,
         ]
@@ -57,13 +57,13 @@ class Compiled:
     """Conic data in `lowered`, or in `obstacle` presolve's reason why no certificate exists."""
 
     def __init__(self, program: SosProgram | Chain, formulation: Formulation, limits: Limits) -> None:
-        self.formulation, self.frame = formulation, formulation.frame
+        self.formulation, self.scaling = formulation, formulation.scaling
         self.chain = Chain(program, formulation.reductions(limits))
         self.program = self.chain.reduced
-        planners = [Planner(claim, limits, keep_low_degrees=self.frame.chebyshev) for claim in self.program.claims]
+        planners = [Planner(claim, limits, keep_low_degrees=self.scaling.chebyshev) for claim in self.program.claims]
         self.plans = plan_all(planners, formulation.sparsity, limits)
         self._match(self.plans, in_chebyshev=False)
-        if self.frame.chebyshev and not self.obstacle:
+        if self.scaling.chebyshev and not self.obstacle:
             self._match([self._closed_downwards(plan, k) for k, plan in enumerate(self.plans)], in_chebyshev=True)
 
     def _match(self, plans: list[ClaimPlan], in_chebyshev: bool) -> None:
@@ -91,6 +91,6 @@ class Compiled:
             self.program.claims[self.matching.row_claim[row]],
             self.matching.row_monomials(np.array([row])),
         )
-        is_the_users = not (self.frame.centre or claim.matrix_variables)
+        is_the_users = not (self.scaling.centre or claim.matrix_variables)
         term = monomial_texts(monomials, self.program.variables)[0] if is_the_users else None
         return Obstacle(claim.name, term, self.presolved.is_reached)

@@ -99,7 +99,7 @@ class Lowered:
         return Cones(len(self.free_columns), int(is_single.sum()), (), tuple(sizes[sizes > 1].tolist())), place
 
     def proof(self, x: Array) -> Proof:
-        """In the frame's variables, and in its basis of polynomials."""
+        """In the scaling's variables, and in its basis of polynomials."""
         matching = self.matching
         x = x if self.embedding is None else self.embedding @ x
         free = np.zeros(matching.free_count)

@@ -25,16 +25,16 @@ SCATTER = 2.0
 
 
 class Moments:
-    """Of one claim, in the frame's variables. A moment with no row is zero by symmetry, or was not needed."""
+    """Of one claim, in the scaling's variables. A moment with no row is zero by symmetry, or was not needed."""
 
     def __init__(self, compiled: Compiled, y: Array, claim: int = 0) -> None:
         lowered, matching = compiled.lowered, compiled.matching
-        self.compiled, self.claim, self.frame = compiled, claim, compiled.frame
+        self.compiled, self.claim, self.scaling = compiled, claim, compiled.scaling
         self.count = len(compiled.program.variables)
         self.rows = np.flatnonzero(lowered.row_claims == claim)
         self.keys, self.values = matching.row_keys[lowered.rows[self.rows]], lowered.moments(y)[self.rows]
         self.offset = matching.claim_key(np.array([claim]))
-        if self.frame.chebyshev:
+        if self.scaling.chebyshev:
             self.values = self._of_each(chebyshev.encode)
 
     @property
@@ -55,10 +55,10 @@ class Moments:
 
     def for_user(self) -> dict[str, float]:
         monomials, variables = self.monomials, self.compiled.program.variables
-        if self.frame.centre:
-            values = self._of_each(self.frame.inside)
+        if self.scaling.centre:
+            values = self._of_each(self.scaling.inside)
         else:
-            values = self.values * np.r_[1.0, self.frame.arrays(self.count)[1]][monomials].prod(axis=1)
+            values = self.values * np.r_[1.0, self.scaling.arrays(self.count)[1]][monomials].prod(axis=1)
         if restored := self._restored(monomials, values):
             monomials, values = (
                 stacked([monomials, monomial_rows(list(restored))]),
@@ -107,7 +107,7 @@ class Moments:
         return self._as_given(self._samples(self.spread()[0], number, seed, SCATTER))
 
     def _as_given(self, points: Array) -> Array:
-        centre, scale = self.frame.arrays(self.count)
+        centre, scale = self.scaling.arrays(self.count)
         return self.compiled.chain.lift(centre[:, None] + scale[:, None] * points)
 
     @property

@@ -5,7 +5,7 @@ from itertools import islice
 from solver_core.polynomial.exact import Polynomial, graded
 from solver_core.polynomial.printer import number_text, polynomial_text
 from solver_core.polynomial.ratio import Ratio
-from solver_core.polynomial.spellings import CLOSING, OPENING, is_name, is_number
+from solver_core.reading.spellings import CLOSING, OPENING, is_name, is_number
 from solver_core.statement.program import Region
 from solver_core.statement.reader import Reader
 

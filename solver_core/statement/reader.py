@@ -9,14 +9,14 @@ from solver_core.errors import InvalidRequest, located
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational
-from solver_core.polynomial.functions import CONSTANTS, FUNCTIONS
 from solver_core.polynomial.irrational import rational_near
-from solver_core.polynomial.names import FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, doubts, objection, spelling_key
-from solver_core.polynomial.parser import Division
 from solver_core.polynomial.ratio import Ratio
-from solver_core.polynomial.relations import Relation, RelationParser, has_relation
-from solver_core.polynomial.scope import Scope
-from solver_core.polynomial.tokens import NAME, Tokens
+from solver_core.reading.functions import CONSTANTS, FUNCTIONS
+from solver_core.reading.names import FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, doubts, objection, spelling_key
+from solver_core.reading.parser import Division
+from solver_core.reading.relations import Relation, RelationParser, has_relation
+from solver_core.reading.scope import Scope
+from solver_core.reading.tokens import NAME, Tokens
 from solver_core.schema.request import Expression, TermList
 from solver_core.statement.program import Region
 from solver_core.statement.signs import region_of

@@ -3,7 +3,7 @@
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial, powers
 from solver_core.polynomial.ratio import Ratio
-from solver_core.polynomial.relations import Relation
+from solver_core.reading.relations import Relation
 from solver_core.statement.program import Region
 
 

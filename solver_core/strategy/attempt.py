@@ -21,8 +21,8 @@ from solver_core.rounding.algebraic_zeros import NEAR_ZERO
 from solver_core.rounding.bounds import printable_bound, with_bound
 from solver_core.rounding.candidates import Rounding, Zeros
 from solver_core.schema.result import Check
+from solver_core.search.minima import Minima
 from solver_core.search.points import rational_point
-from solver_core.search.survey import Survey
 from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.moments import Moments
 from solver_core.statement.program import SosProgram
@@ -108,7 +108,7 @@ def attempt_from(program: SosProgram, proof: Proof, context: Context) -> Attempt
 
 
 def make_attempt(
-    chain: Chain, formulation: Formulation, survey: Survey | None, context: Context, keep: Keep
+    chain: Chain, formulation: Formulation, minima: Minima | None, context: Context, keep: Keep
 ) -> Attempt:
     with context.timed("presolve"):
         program, compiled = chain.original, Compiled(chain, formulation, context.limits)
@@ -116,22 +116,22 @@ def make_attempt(
         return Attempt(program, compiled, check=Check(passed=True))
     with context.timed("compile"):
         _ = compiled.lowered
-    outcome = solve_in_time(compiled, survey, context)
+    outcome = solve_in_time(compiled, minima, context)
     attempt = Attempt(program, compiled, outcome)
     if outcome.finding in ("infeasible", "unbounded"):
         return _with_ray(program, compiled, outcome)
     if outcome.measures is None and outcome.finding != "optimal":
         return attempt
-    return Prover(attempt, survey, context).prove(keep)
+    return Prover(attempt, minima, context).prove(keep)
 
 
 class Prover:
     """Takes an attempt that has a numerical solution to one that has a proof, if it can."""
 
-    def __init__(self, attempt: Attempt, survey: Survey | None, context: Context) -> None:
+    def __init__(self, attempt: Attempt, minima: Minima | None, context: Context) -> None:
         assert attempt.compiled is not None and attempt.outcome is not None
         self.program, self.compiled, self.outcome = attempt.program, attempt.compiled, attempt.outcome
-        self.survey, self.context, self.options = survey, context, context.options
+        self.minima, self.context, self.options = minima, context, context.options
         self.problem = self.compiled.lowered.problem
         self.is_bound = bool(self.program.claims) and self.program.claims[0].is_bound
         self.reason: str | None = None
@@ -239,35 +239,35 @@ class Prover:
         return outcome.point.x if outcome.error < ROUNDING_ACCURACY or outcome.finding == "optimal" else None
 
     def _zeros(self) -> Zeros | None:
-        if self.survey is None or self.program.seeks_a_bound:
+        if self.minima is None or self.program.seeks_a_bound:
             return None
-        centre, scale, search = self.compiled.frame.centre, self.compiled.frame.scale, self.survey.search
+        centre, scale, search = self.compiled.scaling.centre, self.compiled.scaling.scale, self.minima.search
 
         def inside(points: list[list[Rational]]) -> list[list[Rational]]:
             return [[(c - centre.get(v, ZERO)) / scale.get(v, ONE) for v, c in enumerate(x)] for x in points]
 
-        self.survey.look(self._numbers().tight_spots().likely_minimisers(), effort=4)
-        near = [p.x for p in self.survey.points if not p.diverged and abs(p.value) < NEAR_ZERO * search.size]
+        self.minima.look(self._numbers().tight_spots().likely_minimisers(), effort=4)
+        near = [p.x for p in self.minima.points if not p.diverged and abs(p.value) < NEAR_ZERO * search.size]
         return Zeros(inside(search.rational_zeros()), inside(list(map(rational_point, near))))
 
     def _look_around(self, attempt: Attempt) -> None:
-        if self.survey is not None and self.program.seeks_a_bound and not self.context.monitor.cancelled:
+        if self.minima is not None and self.program.seeks_a_bound and not self.context.monitor.cancelled:
             with self.context.timed("recover"):
                 starts = attempt.moments().likely_minimisers()
-            if self.survey.points and self.survey.model.region and not self.survey.is_tight(attempt.objective):
+            if self.minima.points and self.minima.model.region and not self.minima.is_tight(attempt.objective):
                 # The atoms of a relaxation that is not tight are no minimisers, and a descent from each is costly.
                 starts = starts[:, :MOST_STARTS]
-            self.survey.look(starts, effort=1 if len(self.survey.model.polynomial) < 300 else 0)
+            self.minima.look(starts, effort=1 if len(self.minima.model.polynomial) < 300 else 0)
             # Below the order, a gap is most likely the relaxation's. Only choices defeat a start from the moments.
-            is_expected = self.compiled.formulation.sparsity.base_order is not None and not self.survey.has_choices
-            if not self.survey.is_tight(attempt.objective) and not (is_expected and self.survey.points):
-                self.survey.look(effort=3)
+            is_expected = self.compiled.formulation.sparsity.base_order is not None and not self.minima.has_choices
+            if not self.minima.is_tight(attempt.objective) and not (is_expected and self.minima.points):
+                self.minima.look(effort=3)
 
     def _is_contradicted(self, attempt: Attempt) -> bool:
         """Rounding would be wasted on a bound that a point undercuts by far."""
-        if self.survey is None or not self.program.seeks_a_bound:
+        if self.minima is None or not self.program.seeks_a_bound:
             return False
-        return self.survey.gap(attempt.objective) < -NEARLY * self.survey.slack(attempt.objective)
+        return self.minima.gap(attempt.objective) < -NEARLY * self.minima.slack(attempt.objective)
 
     def _is_optimal(self, proved: Attempt) -> bool:
         """Any proved bound answers its question. A program's optimum is numerical, and needs convergence."""

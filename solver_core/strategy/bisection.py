@@ -10,9 +10,9 @@ from solver_core.sos.plan import Sparsity
 from solver_core.statement.general import Bisection
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
-from solver_core.strategy.frames import first_frame
 from solver_core.strategy.ladder import Goal, climb
 from solver_core.strategy.numerical import try_numerically
+from solver_core.strategy.scalings import first_scaling
 
 # The search ends when the bracket is this many tolerances wide, relative to the value, or to a thousandth of the range.
 WIDTH, SMALLEST_SIZE = 10.0, 1e-3
@@ -79,10 +79,10 @@ class Bisector:
 
     def _step(self, distance: float) -> None:
         program, bracket, context = self.model.program(self.value(distance)), self.bracket, self.context
-        frame = first_frame(program, context.options.cone, Sparsity())
-        trial = try_numerically(program, frame, context, self._start, needs_a_ray=True)
+        scaling = first_scaling(program, context.options.cone, Sparsity())
+        trial = try_numerically(program, scaling, context, self._start, needs_a_ray=True)
         if self._start is not None and not (trial.solution or trial.is_infeasible):
-            trial = try_numerically(program, frame, context, needs_a_ray=True)
+            trial = try_numerically(program, scaling, context, needs_a_ray=True)
         if trial.solution and trial.outcome:
             bracket.feasible, self._start = distance, trial.outcome.point
             if self.proved is None and self.last_failure is None:

@@ -15,9 +15,9 @@ from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Monitor, Outcome, Settings
 from solver_core.limits import Limits
 from solver_core.schema.request import Options
-from solver_core.schema.result import Residuals, Result, Sizes, SolverReport, Status, StopReason
+from solver_core.schema.result import Residuals, ResultRecord, Sizes, SolverReport, Status, StopReason
+from solver_core.stages import WHY_IT_ENDED
 from solver_core.threads import follow_the_load
-from solver_core.watching import WHY_IT_ENDED
 
 
 def sizes_of(problem: ConicProblem) -> Sizes:
@@ -30,6 +30,8 @@ class Context:
     options: Options
     limits: Limits
     monitor: Monitor
+    # The subclass that the caller gets.
+    result_type: type[ResultRecord]
     # Used by the first engine run whose data it fits.
     warm_start: Point | None = None
     warm_started: bool = False
@@ -44,7 +46,7 @@ class Context:
     timing: dict[str, float] = field(default_factory=dict)
     statement: dict[str, Any] | None = None
     # Makes the best result so far, for a solve that cannot finish.
-    interim: Callable[[], Result] | None = None
+    interim: Callable[[], ResultRecord] | None = None
     # Results are made for `interim` only if somebody is there to take them.
     is_watched: bool = False
     _interior_point_bytes: float = 0.0
@@ -68,10 +70,10 @@ class Context:
             self.timing[phase] = self.timing.get(phase, 0.0) + spent - self._nested
             self._nested = outer + spent
 
-    def keep(self, make: Callable[[], Result], bound: float | None = None) -> None:
+    def keep(self, make: Callable[[], ResultRecord], bound: float | None = None) -> None:
         """Notes the best result so far, before work that may not end in time."""
 
-        def interim() -> Result:
+        def interim() -> ResultRecord:
             warnings, self.warnings, self._is_interim = self.warnings, list(self.warnings), True
             try:
                 return self.completed(make())
@@ -83,7 +85,7 @@ class Context:
         if self.is_watched:
             self.monitor.watcher.on_interim(interim())
 
-    def completed(self, result: Result) -> Result:
+    def completed(self, result: ResultRecord) -> ResultRecord:
         result.statement, result.warnings = self.statement, self.warnings
         result.timing = self.timing | {"total": time.perf_counter() - self.started}
         return result
@@ -134,7 +136,7 @@ class Context:
         problem: ConicProblem | None = None,
         advice: str = "",
         **fields: Any,
-    ) -> Result:
+    ) -> ResultRecord:
         """An `undecided` message is completed with why the work ended, and what to try."""
         stop_reason: StopReason = (
             outcome.stop_reason if outcome else "converged" if self.monitor.methods else "presolve"
@@ -158,6 +160,6 @@ class Context:
             fields["residuals"] = Residuals(
                 primal=outcome.measures.primal, dual=outcome.measures.dual, gap=outcome.measures.gap
             )
-        result = Result(status=status, stop_reason=stop_reason, message=message, solver=solver, **fields)
+        result = self.result_type(status=status, stop_reason=stop_reason, message=message, solver=solver, **fields)
         result._point = outcome.point if outcome and outcome.measures else None
         return result

@@ -1,7 +1,7 @@
 """Finds and proves the signs of a ratio's denominators on its set."""
 
 from solver_core.search.counterexample import find_counterexample
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
@@ -25,10 +25,10 @@ def with_proved_signs(model: PolynomialOnSet, context: Context) -> tuple[Polynom
 
 
 def _prove(claim: PolynomialOnSet, context: Context) -> Attempt | None:
-    survey = Survey(claim, context.options.tolerance, context.timed)
-    survey.look()
-    if context.monitor.stop_reason or find_counterexample(survey.search, survey.points) is not None:
+    minima = Minima(claim, context.options.tolerance, context.timed)
+    minima.look()
+    if context.monitor.stop_reason or find_counterexample(minima.search, minima.points) is not None:
         return None
     programs = [claim.nonnegativity(claim.orders[0] + step) for step in (0, 1)]
-    attempt = climb(goal_on_set(survey, programs, lambda best: best.accepted, context), context)
-    return shortened(attempt, survey, context) if attempt.accepted and attempt.check.strict else None
+    attempt = climb(goal_on_set(minima, programs, lambda best: best.accepted, context), context)
+    return shortened(attempt, minima, context) if attempt.accepted and attempt.check.strict else None

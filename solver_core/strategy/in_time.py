@@ -6,22 +6,22 @@ from functools import partial
 from solver_core.conic.problem import ConicProblem
 from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Outcome
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.sos.compiler import Compiled
-from solver_core.strategy.advice import advisor_for
 from solver_core.strategy.context import Context
+from solver_core.strategy.likely_minimiser import advisor_for
 
 # The share of the time left that is kept for moving an unfinished iterate into the cone.
 RESERVE = 0.15
 
 
-def solve_in_time(compiled: Compiled, survey: Survey | None, context: Context) -> Outcome:
+def solve_in_time(compiled: Compiled, minima: Minima | None, context: Context) -> Outcome:
     problem, monitor = compiled.lowered.problem, context.monitor
     run = partial(context.run, problem, no_second_opinion=True, strictly_feasible=True)
     if not (compiled.chain.original.seeks_a_bound and _ends_with_a_first_order_engine(problem, context)):
-        return run(advisor=advisor_for(compiled, survey))
+        return run(advisor=advisor_for(compiled, minima))
     with monitor.holding_back(RESERVE):
-        outcome = run(advisor=advisor_for(compiled, survey))
+        outcome = run(advisor=advisor_for(compiled, minima))
     if outcome.stop_reason != "time_limit" or monitor.stop_reason:
         return outcome
     inside = run("admm", start=outcome.point, only_inside=True)

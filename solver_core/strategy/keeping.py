@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.polynomial.exact import to_float
 from solver_core.rounding.bounds import float_below
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 
@@ -15,7 +15,7 @@ from solver_core.strategy.context import Context
 class Keeper:
     """Is shown attempts, also unfinished ones. `answer` makes the result of an accepted one."""
 
-    def __init__(self, answer: Callable[[Attempt], Result] | None, context: Context) -> None:
+    def __init__(self, answer: Callable[[Attempt], ResultRecord] | None, context: Context) -> None:
         self.answer, self.context = answer, context
         self.proved: Attempt | None = None
 
@@ -36,7 +36,7 @@ class Keeper:
             value = to_float(float_below(attempt.proof.values[0]))
         return self.context.monitor.sign * value + 0.0
 
-    def _unproved(self, attempt: Attempt) -> Result:
+    def _unproved(self, attempt: Attempt) -> ResultRecord:
         """Without the certificate, which is costly to write out and proves nothing."""
         fields = {"objective": self._objective(attempt), "order": attempt.program.order}
         message = "Undecided: the numbers in this result are not proved."

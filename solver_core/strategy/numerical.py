@@ -7,7 +7,7 @@ from solver_core.conic.problem import Point
 from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Outcome
 from solver_core.kernel.evidence import Proof
-from solver_core.polynomial.frame import Frame
+from solver_core.polynomial.scaling import Scaling
 from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.plan import Sparsity
 from solver_core.statement.program import SosProgram
@@ -32,11 +32,11 @@ class Trial:
 
 
 def try_numerically(
-    program: SosProgram, frame: Frame, context: Context, start: Point | None = None, needs_a_ray: bool = False
+    program: SosProgram, scaling: Scaling, context: Context, start: Point | None = None, needs_a_ray: bool = False
 ) -> Trial:
     """The interior-point method is preferred, as it ends well inside the cone."""
     with context.timed("presolve"):
-        compiled = Compiled(program, Formulation(frame, Sparsity(), context.options.cone), context.limits)
+        compiled = Compiled(program, Formulation(scaling, Sparsity(), context.options.cone), context.limits)
     if compiled.obstacle:
         return Trial(is_infeasible=True)
     with context.timed("compile"):

@@ -12,7 +12,7 @@ from solver_core.reductions.elimination import LinearElimination, Substitution
 from solver_core.reductions.orthant import OrthantDenominator, orthant_denominator
 from solver_core.reductions.products import Products, products_within
 from solver_core.search.bounds import is_bounded
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.sos.plan import LARGE_BASIS, Planner, Sparsity, choose_sparsities, plan_all
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import Attempt
@@ -43,11 +43,11 @@ def planners(program: SosProgram, context: Context) -> list[Planner]:
 
 
 def relaxations(
-    program: SosProgram, survey: Survey | None, history: list[Attempt], context: Context
+    program: SosProgram, minima: Minima | None, history: list[Attempt], context: Context
 ) -> Iterator[Relaxation]:
     """`history` holds all attempts so far, and grows as the caller makes more."""
-    if survey is not None and context.options.cone == "sos":
-        return OnOneSet(program, survey, history, context).relaxations()
+    if minima is not None and context.options.cone == "sos":
+        return OnOneSet(program, minima, history, context).relaxations()
     sparsities = choose_sparsities(planners(program, context), context.options.sparsity, context.limits)
     return (Relaxation(Chain(program, []), sparsity) for sparsity in sparsities)
 
@@ -55,8 +55,8 @@ def relaxations(
 class OnOneSet:
     """For one polynomial on one set."""
 
-    def __init__(self, program: SosProgram, survey: Survey, history: list[Attempt], context: Context) -> None:
-        self.program, self.survey, self.history, self.context = program, survey, history, context
+    def __init__(self, program: SosProgram, minima: Minima, history: list[Attempt], context: Context) -> None:
+        self.program, self.minima, self.history, self.context = program, minima, history, context
         self.order, self.is_automatic = program.order, context.options.sparsity == "auto"
         self.substitution = self._substitution()
         self.plain = self._chain(program)
@@ -130,14 +130,14 @@ class OnOneSet:
 
     @property
     def _is_open(self) -> bool:
-        return not all(is_bounded(self.survey.box, v) for v in self.program.claims[0].variables)
+        return not all(is_bounded(self.minima.box, v) for v in self.program.claims[0].variables)
 
     def _substitution(self) -> Substitution | None:
         """All linear equations, unless that fills the cliques in. Those in two variables never do."""
         (claim,) = self.program.claims
         if not any(h.degree == 1 for h in claim.region.equations):
             return None
-        box = self.survey.box
+        box = self.minima.box
         sizes = {v: box[v][1] - box[v][0] or 1.0 for v in box if is_bounded(box, v)}
         (before,) = planners(self.program, self.context)
         substitution = Substitution(claim, sizes)
@@ -171,7 +171,7 @@ class OnOneSet:
         return self._chain(program, *first or [], partial(Products, products=squared, scalar_products=scalar))
 
     def _with_cutoff(self) -> SosProgram | None:
-        model, cutoff = self.survey.model, self.survey.cutoff()
+        model, cutoff = self.minima.model, self.minima.cutoff()
         if not (self.program.seeks_a_bound and model.region and model.denominator == UNIT) or cutoff is None:
             return None
         return model.lower_bound(self.order, cutoff) if not model.polynomial.is_constant else None

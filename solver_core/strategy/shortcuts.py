@@ -10,7 +10,7 @@ from solver_core.kernel.evidence import Decomposition, Proof, Square
 from solver_core.polynomial.exact import UNIT, ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.rounding.univariate import squares_from_roots
 from solver_core.rounding.written import written_squares
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import Attempt, attempt_from
 from solver_core.strategy.context import Context
@@ -22,20 +22,20 @@ FEW_VARIABLES = 8
 
 
 def goal_on_set(
-    survey: Survey, programs: Iterable[SosProgram], is_reached: Callable[[Attempt], bool], context: Context
+    minima: Minima, programs: Iterable[SosProgram], is_reached: Callable[[Attempt], bool], context: Context
 ) -> Goal:
     """The goal for one polynomial on one set, with the ways to a proof that suit it."""
-    options, model = context.options, survey.model
+    options, model = context.options, minima.model
     goal = Goal(
         programs,
         is_reached,
-        survey,
+        minima,
         may_raise_order=model.order is model.max_order is None,
         while_affordable=model.max_order == "auto",
     )
     if options.cone != "sos" or model.denominator != UNIT:
         return goal
-    written, roots = partial(as_written, survey, context), partial(from_roots, survey, context)
+    written, roots = partial(as_written, minima, context), partial(from_roots, minima, context)
     # A small problem is solved first, since its moments show all the minimisers. So is one whose engine was named.
     if len(model.variables) > FEW_VARIABLES and options.method == options.sparsity == "auto":
         return replace(goal, shortcuts=[written])
@@ -55,22 +55,22 @@ def _attempt(
     return attempt
 
 
-def as_constant(survey: Survey, context: Context, program: SosProgram) -> Attempt | None:
-    polynomial = survey.model.polynomial
+def as_constant(minima: Minima, context: Context, program: SosProgram) -> Attempt | None:
+    polynomial = minima.model.polynomial
     return _attempt(program, polynomial.constant_term, [], "", context) if polynomial.is_constant else None
 
 
-def as_written(survey: Survey, context: Context, program: SosProgram) -> Attempt | None:
-    model = survey.model
+def as_written(minima: Minima, context: Context, program: SosProgram) -> Attempt | None:
+    model = minima.model
     with context.timed("round"):
         found = written_squares(model.text, model.variables, context.limits) if model.text else None
     if found is not None and program.claims[0].is_bound:
-        survey.look()
+        minima.look()
     return None if found is None else _attempt(program, *found, "as_written", context)
 
 
-def from_roots(survey: Survey, context: Context, program: SosProgram) -> Attempt | None:
-    polynomial, bound = survey.model.polynomial, ZERO
+def from_roots(minima: Minima, context: Context, program: SosProgram) -> Attempt | None:
+    polynomial, bound = minima.model.polynomial, ZERO
     if (
         len(polynomial.variables) != 1
         or context.monitor.stop_reason
@@ -78,12 +78,12 @@ def from_roots(survey: Survey, context: Context, program: SosProgram) -> Attempt
     ):
         return None
     if program.claims[0].is_bound:
-        survey.look()
-        if not survey.points:
+        minima.look()
+        if not minima.points:
             return None
         level, margin = (
-            survey.points[0].level,
-            BELOW_LOWEST * survey.search.unit + survey.search.uncertainty(survey.points[0]),
+            minima.points[0].level,
+            BELOW_LOWEST * minima.search.unit + minima.search.uncertainty(minima.points[0]),
         )
         step = decimal(10.0 ** np.floor(np.log10(margin)), 1) if 0 < margin < np.inf else ZERO
         bound = ((level / step).floor() - 10) * step if step and np.isfinite(to_float(level)) else level

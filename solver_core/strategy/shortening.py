@@ -15,7 +15,7 @@ from solver_core.polynomial.exact import UNIT, ZERO, Rational, decimal, simplest
 from solver_core.rounding.bounds import printable_bound
 from solver_core.rounding.short import shortest
 from solver_core.rounding.short.on_face import Short
-from solver_core.search.survey import Survey
+from solver_core.search.minima import Minima
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
 
@@ -29,7 +29,7 @@ POINT_ACCURACIES = (1e-14, 1e-10)
 COINCIDENCE = 1e-2
 
 
-def shortened(attempt: Attempt, survey: Survey, context: Context) -> Attempt:
+def shortened(attempt: Attempt, minima: Minima, context: Context) -> Attempt:
     """The same attempt if nothing shorter was found, or nothing that proves as much."""
     if not (attempt.accepted and attempt.proof and _is_small(attempt.proof)) or context.monitor.stop_reason:
         return attempt
@@ -37,7 +37,7 @@ def shortened(attempt: Attempt, survey: Survey, context: Context) -> Attempt:
     if context.options.cone != "sos":
         return attempt
     with suppress(OutOfTime, np.linalg.LinAlgError, OverflowError), context.timed("round"):
-        for values in [[bound] for bound in _simple_bounds(attempt, survey)] if attempt.program.seeks_a_bound else [[]]:
+        for values in [[bound] for bound in _simple_bounds(attempt, minima)] if attempt.program.seeks_a_bound else [[]]:
             if better := _with_values(attempt, values, context):
                 return better
     return attempt
@@ -50,13 +50,13 @@ def _is_small(proof: Proof) -> bool:
     return is_small and sum(len(by) for _, by in decomposition.multiples) <= MOST_MULTIPLIER_TERMS
 
 
-def _simple_bounds(attempt: Attempt, survey: Survey) -> list[Rational]:
+def _simple_bounds(attempt: Attempt, minima: Minima) -> list[Rational]:
     """The fractions that the relaxation's optimum seems to be. None is below the proved bound."""
-    constant, proved = survey.model.polynomial.constant_term, attempt.objective
-    value, widths = proved, [survey.slack(proved)]
-    if survey.is_tight(proved):
-        size = survey.slack(proved) / survey.relative_gap
-        value, widths = survey.points[0].level, [accuracy * size for accuracy in POINT_ACCURACIES]
+    constant, proved = minima.model.polynomial.constant_term, attempt.objective
+    value, widths = proved, [minima.slack(proved)]
+    if minima.is_tight(proved):
+        size = minima.slack(proved) / minima.relative_gap
+        value, widths = minima.points[0].level, [accuracy * size for accuracy in POINT_ACCURACIES]
     bounds = []
     for width, offset in product(widths, [ZERO, constant]):
         if np.isfinite(near := to_float(value - offset)) and width > 0:

@@ -11,7 +11,7 @@ from solver_core.formats import gunzip
 from solver_core.formats.ampl import NlProblem, read_nl
 from solver_core.formats.text import decode
 from solver_core.printable import printable
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from squarely.cli.options import SolveFlags
 from squarely.cli.running import solved
 from squarely.errors import InvalidRequest, SquarelyError, local_mistakes

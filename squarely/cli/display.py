@@ -1,7 +1,7 @@
 """A result on a terminal, and the exit code that goes with it."""
 
 from solver_core.presentation.terminal import in_full
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from squarely.cli.exits import Exit
 
 _EXITS = {"solved": Exit.OK, "no_certificate": Exit.NO_CERTIFICATE, "undecided": Exit.UNDECIDED}

@@ -16,7 +16,8 @@ import orjson
 
 import solver_core
 from solver_core.limits import Limits
-from solver_core.schema.result import Result, StopReason
+from solver_core.result import Result
+from solver_core.schema.result import StopReason
 from solver_core.watching import Stage, Watcher, cut_short, extra_grace
 from squarely.errors import InvalidRequest, SquarelyError
 from squarely.progress import ProgressLine

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from squarely.cli.display import show_result
 from squarely.cli.exits import Exit
 from squarely.cli.local import solve_here

@@ -11,7 +11,8 @@ from urllib.parse import quote, urlsplit
 
 import httpx
 
-from solver_core.schema.result import Check, Estimate, Result
+from solver_core.result import Result
+from solver_core.schema.result import Check, Estimate
 from squarely.client.encoding import encode, plain
 from squarely.client.job import POLL_SECONDS, Job, JobInfo, Stage
 from squarely.client.kinds import Kinds, Options, request_from, verification

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from solver_core.schema.result import ProofFormat, Result
+from solver_core.result import Result
+from solver_core.schema.result import ProofFormat
 from squarely.client.transport import Transport
 from squarely.errors import JobFailed, NotFound, WaitTimeout
 

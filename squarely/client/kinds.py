@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from squarely.client.encoding import vector
 from squarely.client.modelling import stated
 

@@ -10,7 +10,7 @@ import pytest
 
 from solver_core.errors import NoProof
 from solver_core.presentation.proofs import checker
-from solver_core.schema.result import Result
+from solver_core.result import Result
 from tests.support.problems import CAMEL, MOTZKIN, lyapunov, minimize, nonnegative, solve
 
 CHECKERS = {

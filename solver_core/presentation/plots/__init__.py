@@ -8,13 +8,13 @@ from solver_core.presentation.notation import Notation
 from solver_core.presentation.plots.functions import CURVES, Scene, draw
 from solver_core.presentation.plots.portrait import Portrait
 from solver_core.presentation.plots.view import Choice, Drawing, View
-from solver_core.schema.result import Result
+from solver_core.schema.result import ResultRecord
 
 # Beyond these, a slice says little and takes long.
 MOST_VARIABLES, LONGEST_TEXT = 30, 200_000
 
 
-def plot(statement: dict[str, Any], result: Result, choice: Choice | None = None) -> Drawing | None:
+def plot(statement: dict[str, Any], result: ResultRecord, choice: Choice | None = None) -> Drawing | None:
     """None if there is nothing to draw. In more than two variables, it is a slice."""
     choice, texts = choice or Choice(), str(statement) + str(result.values)[: LONGEST_TEXT + 1]
     if not 0 < len(statement.get("variables", ())) <= MOST_VARIABLES or len(texts) > LONGEST_TEXT or "…" in texts:
@@ -25,7 +25,7 @@ def plot(statement: dict[str, Any], result: Result, choice: Choice | None = None
         return (_program if statement["kind"] == "program" else _on_set)(statement, result, choice)
 
 
-def _on_set(statement: dict[str, Any], result: Result, choice: Choice) -> Drawing | None:
+def _on_set(statement: dict[str, Any], result: ResultRecord, choice: Choice) -> Drawing | None:
     kind, names = statement["kind"], statement["variables"]
     if kind == "nonnegative":
         marks = [result.counterexample] if result.counterexample else []
@@ -46,7 +46,7 @@ def _on_set(statement: dict[str, Any], result: Result, choice: Choice) -> Drawin
 _WORDS = {"minimize": ("minimiser", "lower bound"), "maximize": ("maximiser", "upper bound")}
 
 
-def _program(statement: dict[str, Any], result: Result, choice: Choice) -> Drawing | None:
+def _program(statement: dict[str, Any], result: ResultRecord, choice: Choice) -> Drawing | None:
     """The unknown polynomials, or if there are none, what each constraint requires not to be negative."""
     names, level = statement["variables"], None
     functions = {name: value for name, value in result.values.items() if isinstance(value, str)}

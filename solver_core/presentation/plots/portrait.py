@@ -14,10 +14,10 @@ from solver_core.presentation.plots.functions import SHARES, Scene, draw_set, gr
 from solver_core.presentation.plots.sampling import Field, contour, extent, filled, window
 from solver_core.presentation.plots.view import Choice, Drawing, View
 from solver_core.schema.request import Dynamical
-from solver_core.schema.result import Result
-from solver_core.search.orbits import points_in
-from solver_core.search.simulation import Simulator
-from solver_core.statement.dynamics import FlowReader
+from solver_core.schema.result import ResultRecord
+from solver_core.search.dynamics.orbits import points_in
+from solver_core.search.dynamics.simulation import Simulator
+from solver_core.statement.dynamics.reader import FlowReader
 
 # Trajectories start on a grid of so many a side. Each gets at most these steps, and this length in windows' widths.
 STARTS, STEPS, LONGEST_PATH = 7, 250, 0.9
@@ -29,7 +29,7 @@ AROUND = 0.3
 
 
 class Portrait:
-    def __init__(self, statement: dict[str, Any], result: Result, choice: Choice) -> None:
+    def __init__(self, statement: dict[str, Any], result: ResultRecord, choice: Choice) -> None:
         self.statement, self.result = statement, result
         read = FlowReader(Dynamical(**{k: v for k, v in statement.items() if k in Dynamical.model_fields}), Limits())
         sets = {key: read.reader.region(statement[key], "") for key in ("initial", "unsafe") if key in statement}

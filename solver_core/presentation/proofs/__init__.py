@@ -9,13 +9,13 @@ from solver_core.presentation.proofs.coq import coq_file
 from solver_core.presentation.proofs.latex import latex_file
 from solver_core.presentation.proofs.script import python_file
 from solver_core.schema import request
-from solver_core.schema.result import PROOF_SUFFIXES, Result
+from solver_core.schema.result import PROOF_SUFFIXES, ResultRecord
 from solver_core.schema.validation import validated
 
 _WRITERS = {"python": python_file, "coq": coq_file, "latex": latex_file}
 
 
-def proof_file(problem: Any, result: Result, format: str, limits: Limits | None = None) -> str:
+def proof_file(problem: Any, result: ResultRecord, format: str, limits: Limits | None = None) -> str:
     """Raises `NoProof`, with the reason, if the result holds none that can be written in this format."""
     if format not in PROOF_SUFFIXES:
         raise InvalidRequest(f"the format must be one of {', '.join(PROOF_SUFFIXES)}, not {format[:40]!r}")

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from itertools import islice, pairwise
 
 from solver_core.errors import InvalidRequest
-from solver_core.polynomial.spellings import OPENING, Respelling, Token, is_name, needs_respelling
+from solver_core.reading.spellings import OPENING, Respelling, Token, is_name, needs_respelling
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _NOT_IN_NAMES = rf"\W{_RAISED}¼-¾⅐-⅟"

@@ -9,15 +9,15 @@ from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Ration
 from solver_core.polynomial.printer import monomial_text
 from solver_core.polynomial.ratio import common_denominator
 from solver_core.schema import request
-from solver_core.statement.about_rest import AtRest, are_moderate, on_far_side
-from solver_core.statement.dynamics import (
+from solver_core.statement.dynamics.about_rest import AtRest, are_moderate, on_far_side
+from solver_core.statement.dynamics.flow import Flow
+from solver_core.statement.dynamics.reader import (
     FlowReader,
     orders_for,
     read_at_rest,
     require_orders,
     with_positive_denominator,
 )
-from solver_core.statement.flow import Flow
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.statement.program import Claim, Expression, Region, SosProgram, monomials_between
 
@@ -78,7 +78,7 @@ class DynamicalSystem(AtRest):
         above_floor = Expression.of(function - self._definite(program, "positive", function.degree, ONE, helpers))
         rate, falls = float("inf"), [instance.fall(function, Polynomial()) for instance in flow.instances]
         if self.asymptotic:
-            speeds = (self.frame.inside(p).size / self.units.get(v, ONE) for v, p in enumerate(flow.numerators))
+            speeds = (self.scaling.inside(p).size / self.units.get(v, ONE) for v, p in enumerate(flow.numerators))
             rate = power_of_two((1.0 if flow.is_discrete else to_float(max(speeds))) / 64)
             floor = self._definite(program, "falling", max(fall.degree for fall in falls), binary(rate), helpers)
             falls = [Expression([*fall.products, (-floor, UNIT)]) for fall in falls]

@@ -6,9 +6,9 @@ from typing import Any
 
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational, to_float
-from solver_core.polynomial.frame import Frame
+from solver_core.polynomial.scaling import Scaling
 from solver_core.polynomial.trigonometry import Angle
-from solver_core.statement.flow import Flow
+from solver_core.statement.dynamics.flow import Flow
 from solver_core.statement.program import Claim, Expression, Region, SosProgram
 
 LARGEST_CHOICE = 1e150
@@ -40,13 +40,13 @@ class AtRest:
         return self.flow.lifted(self.equilibrium)
 
     @cached_property
-    def frame(self) -> Frame:
-        return Frame(self.centre, self.units)
+    def scaling(self) -> Scaling:
+        return Scaling(self.centre, self.units)
 
     @cached_property
     def offsets(self) -> list[Polynomial]:
         """Of each coordinate from the equilibrium, in its unit."""
-        return [self.frame.outside(Polynomial.monomial(v)) for v in self.flow.coordinates]
+        return [self.scaling.outside(Polynomial.monomial(v)) for v in self.flow.coordinates]
 
     @cached_property
     def is_interior(self) -> bool:

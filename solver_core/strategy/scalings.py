@@ -1,4 +1,4 @@
-"""The frames in which a program is tried, likeliest first. Later ones learn from the attempts that failed."""
+"""The scalings in which a program is tried, likeliest first. Later ones learn from the attempts that failed."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from solver_core.polynomial import chebyshev
 from solver_core.polynomial.exact import ONE, Polynomial, decimal
-from solver_core.polynomial.frame import Frame, can_shift
+from solver_core.polynomial.scaling import Scaling, can_shift
 from solver_core.search.bounds import derived_box, is_bounded
-from solver_core.search.scales import box_frame, polynomials_of, program_box, program_frame, rounded
-from solver_core.search.survey import LOOSE_BOUND, Survey
+from solver_core.search.minima import LOOSE_BOUND, Minima
+from solver_core.search.scales import box_scaling, polynomials_of, program_box, program_scaling, rounded
 from solver_core.sos.plan import Sparsity
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import Attempt
@@ -26,18 +26,18 @@ MOST_ZEROS = 3
 NEAR = 2.0
 
 
-def first_frame(program: SosProgram, cone: str, sparsity: Sparsity) -> Frame:
+def first_scaling(program: SosProgram, cone: str, sparsity: Sparsity) -> Scaling:
     """Diagonal dominance belongs to the user's monomials, and term sparsity would not survive a shift."""
     if cone != "sos":
-        return Frame(program.centre or {})
-    return program_frame(program, (program.centre or {}) if sparsity.kind.startswith("term") else None)
+        return Scaling(program.centre or {})
+    return program_scaling(program, (program.centre or {}) if sparsity.kind.startswith("term") else None)
 
 
-def frames(
-    program: SosProgram, cone: str, sparsity: Sparsity, survey: Survey | None, tried: list[Attempt]
-) -> Iterator[Frame]:
+def scalings(
+    program: SosProgram, cone: str, sparsity: Sparsity, minima: Minima | None, tried: list[Attempt]
+) -> Iterator[Scaling]:
     """`tried` grows as the caller makes its attempts."""
-    natural = first_frame(program, cone, sparsity)
+    natural = first_scaling(program, cone, sparsity)
     if cone != "sos" or sparsity.kind.startswith("term"):
         yield natural
         return
@@ -46,32 +46,34 @@ def frames(
     has_matrix = any(claim.matrix_variables for claim in program.claims)
     suits_chebyshev = is_movable and len(used) <= CHEBYSHEV_VARIABLES and degree >= CHEBYSHEV_DEGREE and not has_matrix
     if suits_chebyshev and degree > MONOMIAL_DEGREE:
-        frame, is_boxed = _spanning(program, natural, used, survey)
-        if (is_boxed and program.unknown_count > 1) or any(_cancels(frame.inside(p)) for p in polynomials_of(program)):
-            yield frame
-    if survey is not None and program.claims[0].region and (fitted := _fitted(program, natural, survey)):
+        scaling, is_boxed = _spanning(program, natural, used, minima)
+        if (is_boxed and program.unknown_count > 1) or any(
+            _cancels(scaling.inside(p)) for p in polynomials_of(program)
+        ):
+            yield scaling
+    if minima is not None and program.claims[0].region and (fitted := _fitted(program, natural, minima)):
         yield fitted
     yield natural
-    if is_movable and survey is not None:
-        yield from survey.frames()
+    if is_movable and minima is not None:
+        yield from minima.scalings()
         if not program.unknown_count:
             # At a flat zero the face is hard to guess, but presolve finds it once the zero is the origin.
-            yield from (Frame(dict(enumerate(zero))) for zero in survey.search.rational_zeros()[:MOST_ZEROS])
-    if survey is None or not survey.points:
+            yield from (Scaling(dict(enumerate(zero))) for zero in minima.search.rational_zeros()[:MOST_ZEROS])
+    if minima is None or not minima.points:
         if program.centre is None:
             yield from _enlarged(program, natural, used)
         if is_movable:
             yield from _about_moments(program, tried[0])
     if suits_chebyshev:
-        yield _spanning(program, natural, used, survey)[0]
-    yield Frame(program.centre or {})
+        yield _spanning(program, natural, used, minima)[0]
+    yield Scaling(program.centre or {})
 
 
-def _fitted(program: SosProgram, natural: Frame, survey: Survey) -> Frame | None:
+def _fitted(program: SosProgram, natural: Scaling, minima: Minima) -> Scaling | None:
     """Each variable scaled by its derived range, or where that is open or far too wide, by the lowest point."""
     (claim,), (centre, scale) = program.claims, natural.arrays(len(program.variables))
-    box = survey.box if program.cutoff is None else survey.box | derived_box(claim.region)
-    lowest = survey.points[0].x if survey.points and not survey.points[0].diverged else None
+    box = minima.box if program.cutoff is None else minima.box | derived_box(claim.region)
+    lowest = minima.points[0].x if minima.points and not minima.points[0].diverged else None
     reaches = {v: max(abs(end - centre[v]) for end in box[v]) for v in claim.variables if is_bounded(box, v)}
     if lowest is not None:
         typical = max(1.0, float(np.median(np.abs(lowest - centre))))
@@ -81,38 +83,38 @@ def _fitted(program: SosProgram, natural: Frame, survey: Survey) -> Frame | None
                 reaches[v] if reaches.get(v, np.inf) < LOOSE_BOUND * size else max(size, min(scale[v], 10 * size))
             )
     changes = {v: reach for v, reach in reaches.items() if reach > 0 and not 1 / NEAR <= reach / scale[v] <= NEAR}
-    return Frame(natural.centre, natural.scale | {v: decimal(r, 2) for v, r in changes.items()}) if changes else None
+    return Scaling(natural.centre, natural.scale | {v: decimal(r, 2) for v, r in changes.items()}) if changes else None
 
 
 def _cancels(polynomial: Polynomial) -> bool:
     return bool(polynomial.size > CANCELLATION * chebyshev.encode(polynomial).size)
 
 
-def _spanning(program: SosProgram, natural: Frame, used: list[int], survey: Survey | None) -> tuple[Frame, bool]:
-    """A Chebyshev frame over the ranges that matter, and whether the sets give them all."""
+def _spanning(program: SosProgram, natural: Scaling, used: list[int], minima: Minima | None) -> tuple[Scaling, bool]:
+    """A Chebyshev scaling over the ranges that matter, and whether the sets give them all."""
     box = {v: (low, high) for v, (low, high) in program_box(program).items() if 0 < high - low < np.inf}
     is_boxed, (centre, scale) = all(v in box for v in used), natural.arrays(len(program.variables))
     spans = {v: (centre[v] - scale[v], centre[v] + scale[v]) for v in used}
-    spans |= {} if is_boxed or survey is None else survey.span()
-    return box_frame(spans | {v: box[v] for v in used if v in box}, 2 * program.order, chebyshev=True), is_boxed
+    spans |= {} if is_boxed or minima is None else minima.span()
+    return box_scaling(spans | {v: box[v] for v in used if v in box}, 2 * program.order, chebyshev=True), is_boxed
 
 
-def _enlarged(program: SosProgram, natural: Frame, used: list[int]) -> Iterator[Frame]:
-    """A solution that converges but cannot be proved is often false far out, where the frame did not look."""
+def _enlarged(program: SosProgram, natural: Scaling, used: list[int]) -> Iterator[Scaling]:
+    """A solution that converges but cannot be proved is often false far out, where the scaling did not look."""
     box = program_box(program)
     unbounded = [v for v in used if v not in box or box[v][1] - box[v][0] == np.inf]
     for factor in ENLARGEMENTS:
-        yield Frame(natural.centre, natural.scale | {v: factor * natural.scale.get(v, ONE) for v in unbounded})
+        yield Scaling(natural.centre, natural.scale | {v: factor * natural.scale.get(v, ONE) for v in unbounded})
 
 
-def _about_moments(program: SosProgram, attempt: Attempt) -> Iterator[Frame]:
+def _about_moments(program: SosProgram, attempt: Attempt) -> Iterator[Scaling]:
     """Centre and scale on the measure that the attempt's dual describes."""
     if attempt.compiled is None or attempt.outcome is None or attempt.outcome.measures is None:
         return
     claim = max(range(len(program.claims)), key=lambda k: program.claims[k].smallest_order)
     mean, deviation = attempt.tight_spots(claim).spread()
-    centre, scale = attempt.compiled.frame.arrays(len(mean))
+    centre, scale = attempt.compiled.scaling.arrays(len(mean))
     used = [v for v in program.claims[claim].variables if np.isfinite(mean[v] + deviation[v])]
     widths = {v: float(scale[v] * np.clip(deviation[v], 1 / LARGEST_RESCALING, LARGEST_RESCALING)) for v in used}
     centres = {v: rounded(centre[v] + scale[v] * mean[v], widths[v] / 10) for v in used}
-    yield Frame(centres, {v: decimal(width, 1) for v, width in widths.items()})
+    yield Scaling(centres, {v: decimal(width, 1) for v, width in widths.items()})

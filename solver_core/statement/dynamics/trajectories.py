@@ -7,9 +7,9 @@ from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import UNIT, ZERO, Monomial, Polynomial, Rational
 from solver_core.schema import request
-from solver_core.statement.dynamics import FlowReader, negated, orders_for, require_orders
+from solver_core.statement.dynamics.flow import Flow
+from solver_core.statement.dynamics.reader import FlowReader, negated, orders_for, require_orders
 from solver_core.statement.echo import polynomial_echo
-from solver_core.statement.flow import Flow
 from solver_core.statement.program import Claim, Expression, Region, SosProgram
 
 

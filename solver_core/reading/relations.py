@@ -5,11 +5,11 @@ from itertools import pairwise, product
 from typing import Literal, NamedTuple
 
 from solver_core.polynomial.exact import ONE, UNIT
-from solver_core.polynomial.names import INFINITIES
-from solver_core.polynomial.parser import Parser
 from solver_core.polynomial.ratio import Ratio, add_ratios
-from solver_core.polynomial.spellings import CLOSING, OPENING, RELATIONS, is_number
-from solver_core.polynomial.tokens import END
+from solver_core.reading.names import INFINITIES
+from solver_core.reading.parser import Parser
+from solver_core.reading.spellings import CLOSING, OPENING, RELATIONS, is_number
+from solver_core.reading.tokens import END
 
 # SymPy's and Mathematica's names for relations, when they are called.
 _CALLED = {"Eq": "=", "Ge": ">=", "Le": "<=", "Gt": ">", "Lt": "<"}

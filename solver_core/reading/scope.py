@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial
-from solver_core.polynomial.names import spelling_key
 from solver_core.polynomial.trigonometry import Angles
+from solver_core.reading.names import spelling_key
 
 MOST_WARNINGS = 20
 

@@ -9,13 +9,13 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.kernel.curves import Curve
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, decimal, to_float
-from solver_core.polynomial.frame import Frame
 from solver_core.polynomial.irrational import rational_near
+from solver_core.polynomial.scaling import Scaling
 from solver_core.search.bounds import derived_box
 from solver_core.search.escape import find_escape
 from solver_core.search.points import LowPoint, Search
 from solver_core.search.ratios import RatioSearch
-from solver_core.search.scales import Box, natural_frame, rounded
+from solver_core.search.scales import Box, natural_scaling, rounded
 from solver_core.statement.on_set import PolynomialOnSet
 
 MOST_MINIMISERS = 100
@@ -23,9 +23,9 @@ MOST_MINIMISERS = 100
 GAP_IN_TOLERANCES = 30
 # Whatever the tolerance, the relative gap that counts as closed is between these.
 NARROWEST_GAP, WIDEST_GAP = 3e-8, 5e-4
-# Points this far above the lowest, relative to its size, shape a frame along with it.
+# Points this far above the lowest, relative to its size, shape a scaling along with it.
 NEARLY_LOWEST = 1e-3
-# Frames are tried in which the polynomial rises by these multiples of its value.
+# Scalings are tried in which the polynomial rises by these multiples of its value.
 RISES = (1e2, 1e5)
 # A cutoff lies this far above the lowest value, relative to its size.
 CUTOFF_ROOM = 0.05
@@ -33,7 +33,7 @@ CUTOFF_ROOM = 0.05
 LOOSE_BOUND = 100.0
 
 
-class Survey:
+class Minima:
     def __init__(
         self, model: PolynomialOnSet, tolerance: float, timed: Callable[[str], AbstractContextManager]
     ) -> None:
@@ -43,19 +43,19 @@ class Survey:
         self.effort = 0.0
         with timed("recover"):
             self.search = (
-                Search(model.polynomial, model.region, len(model.variables), self._frame())
+                Search(model.polynomial, model.region, len(model.variables), self._scaling())
                 if model.denominator == UNIT
                 else RatioSearch(model.polynomial, model.denominator, model.region, len(model.variables))
             )
 
-    def _frame(self) -> Frame:
+    def _scaling(self) -> Scaling:
         """Descent under constraints needs each variable near its range. One far beyond its scale is a formality."""
         model = self.model
-        natural = natural_frame(model.polynomial, model.region, len(model.variables))
+        natural = natural_scaling(model.polynomial, model.region, len(model.variables))
         centre, scale = natural.arrays(len(model.variables))
         reaches = {v: max(abs(end - centre[v]) for end in ends) for v, ends in self.box.items()}
         wider = {v: decimal(reach, 2) for v, reach in reaches.items() if 2 < reach / scale[v] < LOOSE_BOUND}
-        return Frame(natural.centre, natural.scale | wider)
+        return Scaling(natural.centre, natural.scale | wider)
 
     def look(self, starts: Array | None = None, effort: float = 1.0) -> None:
         """Random starts are the same each time, so they are repeated only at a higher effort."""
@@ -101,7 +101,7 @@ class Survey:
         return to_float(self.points[0].level - rational_near(bound)) if self.points else np.inf
 
     def slack(self, bound: Rational) -> float:
-        """The gap that counts as closed. It follows the depth below the frame's centre, which no constant changes."""
+        """The gap that counts as closed. It follows the depth below the scaling's centre, which no constant changes."""
         depth = abs(to_float(self.search.constant - (self.points[0].level if self.points else rational_near(bound))))
         return self.relative_gap * (self.search.unit + depth)
 
@@ -131,7 +131,7 @@ class Survey:
         return [point for point in self.points if not point.diverged]
 
     def span(self) -> Box:
-        """The hull of the local minima. If there are few, the mirror images of them in the frame's centre count too."""
+        """The hull of the local minima. If there are few, the mirror images of them in the scaling's centre count too."""
         search, points = self.search, self._settled_points()
         if not points:
             return {}
@@ -144,7 +144,7 @@ class Survey:
         margin = (high - low) / (4 * max(10, len(points)))
         return {v: (low[v] - margin[v], high[v] + margin[v]) for v in search.used if margin[v] > 1e-4 * search.scale[v]}
 
-    def frames(self) -> Iterator[Frame]:
+    def scalings(self) -> Iterator[Scaling]:
         """Centre on the lowest points, and scale so that the polynomial rises by a moderate multiple of its value."""
         if not (points := self._settled_points()):
             return
@@ -156,8 +156,8 @@ class Survey:
         for rise in RISES:
             widths = {v: max(half[v], _width(about, v, rise * height) or search.scale[v]) for v in search.used}
             centre = {v: rounded(middle[v], width / 100) for v, width in widths.items()}
-            yield Frame(centre, {v: decimal(width, 1 if about.degree < 10 else 2) for v, width in widths.items()})
-        yield natural_frame(model.polynomial, model.region, len(middle), centre)
+            yield Scaling(centre, {v: decimal(width, 1 if about.degree < 10 else 2) for v, width in widths.items()})
+        yield natural_scaling(model.polynomial, model.region, len(middle), centre)
 
 
 def _width(polynomial: Polynomial, variable: int, rise: float) -> float | None:

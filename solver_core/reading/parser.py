@@ -7,7 +7,9 @@ from typing import Literal, TypeVar
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.polynomial.budget import NotAffine, bits
 from solver_core.polynomial.exact import ONE, Monomial, Polynomial, Rational, from_digits
-from solver_core.polynomial.functions import (
+from solver_core.polynomial.irrational import Irrational
+from solver_core.polynomial.ratio import Ratio, add_ratios
+from solver_core.reading.functions import (
     CONSTANTS,
     FUNCTIONS,
     MOST_ARGUMENTS,
@@ -15,12 +17,10 @@ from solver_core.polynomial.functions import (
     NotOfAConstant,
     constant_power,
 )
-from solver_core.polynomial.irrational import Irrational
-from solver_core.polynomial.names import CAPITALISED_FUNCTIONS, FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, factorisations
-from solver_core.polynomial.ratio import Ratio, add_ratios
-from solver_core.polynomial.scope import Scope
-from solver_core.polynomial.spellings import RELATIONS, is_name, is_number
-from solver_core.polynomial.tokens import END, Tokens
+from solver_core.reading.names import CAPITALISED_FUNCTIONS, FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, factorisations
+from solver_core.reading.scope import Scope
+from solver_core.reading.spellings import RELATIONS, is_name, is_number
+from solver_core.reading.tokens import END, Tokens
 from solver_core.schema.validation import suggestion
 
 _DIGITS = frozenset("0123456789")

@@ -10,7 +10,7 @@ from solver_core.deadline import checkpoint
 from solver_core.polynomial.exact import Polynomial, to_float
 from solver_core.polynomial.table import Terms
 from solver_core.search.evaluator import Evaluator
-from solver_core.statement.flow import Flow
+from solver_core.statement.dynamics.flow import Flow
 
 # The error allowed in one step, relative to the state's size.
 STEP_TOLERANCE = 1e-7

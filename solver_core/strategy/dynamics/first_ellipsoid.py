@@ -10,11 +10,11 @@ from flint import fmpq
 
 from solver_core.arrays import Array
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, decimal, to_float
-from solver_core.polynomial.frame import Frame
-from solver_core.search.simulation import Simulator
-from solver_core.search.sublevel import Rays
-from solver_core.statement.attraction import Attraction
-from solver_core.statement.flow import Flow
+from solver_core.polynomial.scaling import Scaling
+from solver_core.search.dynamics.simulation import Simulator
+from solver_core.search.dynamics.sublevel import Rays
+from solver_core.statement.dynamics.attraction import Attraction
+from solver_core.statement.dynamics.flow import Flow
 from solver_core.statement.program import Claim, Expression, Region, SosProgram
 from solver_core.strategy.context import Context
 from solver_core.strategy.numerical import try_numerically
@@ -44,7 +44,7 @@ def jacobians(model: Attraction) -> list[Array]:
 
 
 def find_start(model: Attraction, context: Context) -> Start | None:
-    units = model.frame.arrays(len(model.variables))[1][: len(model.flow.states)]
+    units = model.scaling.arrays(len(model.variables))[1][: len(model.flow.states)]
     matrices = [matrix * units / units[:, None] for matrix in jacobians(model)]
     balance = scipy.linalg.matrix_balance(matrices[0], permute=False, separate=True)[1][0]
     form = _common_form([matrix * balance / balance[:, None] for matrix in matrices], model.flow.is_discrete, context)
@@ -93,7 +93,7 @@ def _common_form(matrices: list[Array], is_discrete: bool, context: Context) -> 
     for matrix in matrices:
         rows = [Polynomial({(j,): decimal(a / speed) for j, a in enumerate(row)}) for row in matrix.tolist()]
         program.claims.append(Claim("", Flow(program.variables, rows, is_discrete=is_discrete).fall(function, norm)))
-    if (solution := try_numerically(program, Frame(), context).solution) is None:
+    if (solution := try_numerically(program, Scaling(), context).solution) is None:
         return None
     form = np.zeros((count, count))
     form[tuple(np.transpose(pairs))] = list(map(to_float, solution.values))
@@ -110,7 +110,7 @@ def _quadratic(model: Attraction, form: Array) -> Polynomial:
             terms[(periodic[i].cosine,)] = decimal(-2 * form[i, i], DIGITS)
         else:
             terms[tuple(sorted((variables[i], variables[j])))] = decimal(form[i, j] * (1 if i == j else 2), DIGITS)
-    return Frame(model.centre).outside(Polynomial(terms))
+    return Scaling(model.centre).outside(Polynomial(terms))
 
 
 def _without_linearisation(model: Attraction, context: Context) -> tuple[Polynomial, int] | None:
@@ -125,7 +125,7 @@ def _without_linearisation(model: Attraction, context: Context) -> tuple[Polynom
             replace(claim, region=Region([ball, *claim.region.inequalities], claim.region.equations))
             for claim in falling
         ]
-        if solution := try_numerically(program, Frame(program.centre or {}, program.scale), context).solution:
+        if solution := try_numerically(program, Scaling(program.centre or {}, program.scale), context).solution:
             return function.with_unknowns(rounded_values(solution.values)), power
     return None
 

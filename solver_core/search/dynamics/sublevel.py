@@ -7,9 +7,9 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.polynomial.exact import Polynomial, to_float
 from solver_core.polynomial.table import Terms
+from solver_core.search.dynamics.simulation import Simulator
 from solver_core.search.evaluator import Evaluator
-from solver_core.search.simulation import Simulator
-from solver_core.statement.attraction import Attraction
+from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.statement.program import Expression
 
 # Rays for two states and for more, and points on each.
@@ -35,11 +35,11 @@ class Rays:
         turning = np.abs(self.directions[[angle.state for angle in model.flow.periodic]]).max(axis=0, initial=0)
         # A periodic angle is taken within π of the equilibrium.
         self.longest = np.pi / np.maximum(turning, 1e-100)
-        self.origin = model.frame.arrays(len(model.variables))[0]
+        self.origin = model.scaling.arrays(len(model.variables))[0]
 
     def _evaluator(self, expression: Expression) -> Evaluator:
         """About the equilibrium, where no terms cancel."""
-        centre = self.model.frame.centre
+        centre = self.model.scaling.centre
         terms = Expression([(a.shifted(centre), b.shifted(centre)) for a, b in expression.products]).terms
         return Evaluator.of(Terms.known(terms.monomials, terms.coefficients), [len(terms)], len(self.origin))
 

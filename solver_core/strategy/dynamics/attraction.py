@@ -8,11 +8,11 @@ from flint import fmpq
 from solver_core.deadline import OutOfTime
 from solver_core.errors import LimitExceeded
 from solver_core.polynomial.exact import Polynomial, Rational, to_float
-from solver_core.statement.attraction import Attraction
-from solver_core.strategy.alternation import Alternation, Estimate, extra_orders
+from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.strategy.attempt import Attempt
 from solver_core.strategy.context import Context
-from solver_core.strategy.first_ellipsoid import Start
+from solver_core.strategy.dynamics.alternation import Alternation, Estimate, extra_orders
+from solver_core.strategy.dynamics.first_ellipsoid import Start
 from solver_core.strategy.ladder import Goal, climb
 
 # The levels at which a set is put to the proof, in turn.

@@ -8,8 +8,8 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.polynomial.exact import Polynomial
 from solver_core.search.bounds import derived_box, is_bounded
+from solver_core.search.dynamics.simulation import Simulator
 from solver_core.search.points import Search
-from solver_core.search.simulation import Simulator
 from solver_core.statement.program import Region
 
 # Trajectories that are followed towards the unsafe set, the steps that they get, and the looks between two steps.

@@ -10,8 +10,8 @@ from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import ONE, Polynomial, Rational
 from solver_core.schema import request
-from solver_core.statement.about_rest import AtRest, are_moderate, on_far_side
-from solver_core.statement.dynamics import orders_for, read_at_rest, require_orders, with_positive_denominator
+from solver_core.statement.dynamics.about_rest import AtRest, are_moderate, on_far_side
+from solver_core.statement.dynamics.reader import orders_for, read_at_rest, require_orders, with_positive_denominator
 from solver_core.statement.program import Claim, Expression, Region, SosProgram
 
 # V must exceed the level by this share where an angle is π from the equilibrium, so that no trajectory goes round.

@@ -10,10 +10,10 @@ from solver_core.arrays import Array
 from solver_core.errors import LimitExceeded
 from solver_core.kernel.evidence import Decomposition, Proof, Square
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, decimal, to_float
-from solver_core.polynomial.frame import Frame
+from solver_core.polynomial.scaling import Scaling
 from solver_core.rounding.bounds import float_below, with_bound
-from solver_core.search.survey import Survey
-from solver_core.statement.lyapunov import DynamicalSystem
+from solver_core.search.minima import Minima
+from solver_core.statement.dynamics.lyapunov import DynamicalSystem
 from solver_core.statement.on_set import PolynomialOnSet
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.attempt import Attempt, attempt_from
@@ -71,7 +71,7 @@ def largest_level(system: DynamicalSystem, function: Polynomial, context: Contex
         is_plain = not (context.options.exact or system.flow.angles or system.flow.parameters)
         attempt = _between_ellipsoids(model, system.equilibrium, context) if is_plain else None
         try:
-            attempt = attempt or lower_bound(Survey(model, context.options.tolerance, context.timed), context)
+            attempt = attempt or lower_bound(Minima(model, context.options.tolerance, context.timed), context)
         except LimitExceeded:
             return []
         if not (attempt.accepted and attempt.proof and attempt.proof.values[0] > 0):
@@ -94,16 +94,16 @@ def _form_matrix(polynomial: Polynomial, count: int) -> Array | None:
 
 def _between_ellipsoids(model: PolynomialOnSet, centre: list[Rational], context: Context) -> Attempt | None:
     """For V = t'Pt and the region t'Qt <= r, the best multiplier is a generalised eigenvalue."""
-    frame, (weight,), count = Frame(dict(enumerate(centre))), model.region.inequalities, len(centre)
-    boundary = frame.inside(weight)
-    p, q = _form_matrix(frame.inside(model.polynomial), count), _form_matrix(boundary, count)
+    scaling, (weight,), count = Scaling(dict(enumerate(centre))), model.region.inequalities, len(centre)
+    boundary = scaling.inside(weight)
+    p, q = _form_matrix(scaling.inside(model.polynomial), count), _form_matrix(boundary, count)
     if p is None or q is None or np.linalg.eigvalsh(p)[0] <= 0:
         return None
     steepest = scipy.linalg.eigvalsh(q, p)[-1]
     if not steepest > 0:
         return None
     multiplier = (1 - ROOM) / steepest
-    basis = [frame.outside(Polynomial.monomial(v)) for v in range(count)]
+    basis = [scaling.outside(Polynomial.monomial(v)) for v in range(count)]
     squares = [Square(UNIT, basis, p - multiplier * q), Square(weight, [UNIT], np.array([[multiplier]]))]
     level = -multiplier * to_float(boundary.constant_term)
     proof = with_bound(Proof([decimal(level)], [Decomposition(squares, [])]), decimal(level * (1 - ROOM), 10))

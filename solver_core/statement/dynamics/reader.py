@@ -9,15 +9,15 @@ from typing import Any
 from solver_core.errors import InvalidRequest, located, pointer_to
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import UNIT, ZERO, Monomial, Polynomial, Rational, to_float
-from solver_core.polynomial.names import spelling_key, state_of
 from solver_core.polynomial.printer import number_text, polynomial_text
 from solver_core.polynomial.ratio import Ratio, common_denominator
-from solver_core.polynomial.tokens import NAME, Tokens
 from solver_core.polynomial.trigonometry import Angles
+from solver_core.reading.names import spelling_key, state_of
+from solver_core.reading.tokens import NAME, Tokens
 from solver_core.schema import request
+from solver_core.statement.dynamics.equilibrium import is_rounding_error, restored
+from solver_core.statement.dynamics.flow import Flow
 from solver_core.statement.echo import ratio_echo, region_echo
-from solver_core.statement.equilibrium import is_rounding_error, restored
-from solver_core.statement.flow import Flow
 from solver_core.statement.general import require_order
 from solver_core.statement.program import Claim, Region, monomials_between
 from solver_core.statement.reader import Reader, plain_name

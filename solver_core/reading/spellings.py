@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import NamedTuple
 
-from solver_core.polynomial.names import CAPITALISED_FUNCTIONS, FUNCTION_WORDS, GREEK, spelling_key
+from solver_core.reading.names import CAPITALISED_FUNCTIONS, FUNCTION_WORDS, GREEK, spelling_key
 
 
 class Token(NamedTuple):

@@ -15,7 +15,7 @@ MOST_SHIFTED_TERMS = 300_000
 
 
 @dataclass
-class Frame:
+class Scaling:
     centre: dict[int, Rational] = field(default_factory=dict)
     scale: dict[int, Rational] = field(default_factory=dict)
     # Match coefficients of Chebyshev polynomials of t, not of its monomials.
@@ -26,8 +26,8 @@ class Frame:
         self.scale = {v: s for v, s in self.scale.items() if s != 1}
 
     @cached_property
-    def _inverse(self) -> "Frame":
-        return Frame({v: -c for v, c in self.centre.items()}, {v: 1 / s for v, s in self.scale.items()})
+    def _inverse(self) -> "Scaling":
+        return Scaling({v: -c for v, c in self.centre.items()}, {v: 1 / s for v, s in self.scale.items()})
 
     def inside(self, polynomial: Polynomial) -> Polynomial:
         """p(x) as a polynomial in t."""

@@ -8,7 +8,7 @@ from itertools import product
 from solver_core.polynomial import irrational
 from solver_core.polynomial.exact import UNIT, ZERO, Monomial, Polynomial, Rational, known_part
 from solver_core.polynomial.trigonometry import Angle
-from solver_core.statement.circle import arcs, ties
+from solver_core.statement.dynamics.circle import arcs, ties
 from solver_core.statement.program import Expression, Region, SosProgram
 
 # Up to this many parameters, a claim that is affine in each is made at the corners of their box alone.

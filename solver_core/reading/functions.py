@@ -10,7 +10,7 @@ from solver_core.errors import InvalidRequest
 from solver_core.polynomial import irrational
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ONE, UNIT, Polynomial, Rational, known_part
-from solver_core.polynomial.spellings import EULER
+from solver_core.reading.spellings import EULER
 
 CONSTANTS = dict.fromkeys(("pi", "π"), Polynomial.constant(irrational.PI))
 CONSTANTS[EULER] = Polynomial.constant(irrational.exp(ONE))

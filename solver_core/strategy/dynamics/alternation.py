@@ -15,12 +15,12 @@ from solver_core.arrays import power_of_two
 from solver_core.kernel.evidence import Decomposition, Proof
 from solver_core.kernel.exact import expand
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, binary, decimal, to_float
-from solver_core.polynomial.frame import Frame
-from solver_core.search.sublevel import Rays
-from solver_core.statement.attraction import Attraction
+from solver_core.polynomial.scaling import Scaling
+from solver_core.search.dynamics.sublevel import Rays
+from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.statement.program import Claim, Expression, Region, SosProgram
 from solver_core.strategy.context import Context
-from solver_core.strategy.first_ellipsoid import Start, rounded_values
+from solver_core.strategy.dynamics.first_ellipsoid import Start, rounded_values
 from solver_core.strategy.numerical import try_numerically
 
 # The old set at this level must lie in the new one. Without that slack the first V would be the only one.
@@ -116,7 +116,7 @@ class Alternation:
         return [order - (max(map(len, self.model.monomials)) - function.degree) // 2 for order in orders]
 
     def _solve(self, program: SosProgram) -> Proof | None:
-        return try_numerically(program, Frame(program.centre or {}, program.scale), self.context).solution
+        return try_numerically(program, Scaling(program.centre or {}, program.scale), self.context).solution
 
     def _raise_level(self, levels: list[float], orders: list[int]) -> list[Polynomial] | None:
         """Scales V by the first level that has multipliers, and gives those."""
@@ -131,8 +131,8 @@ class Alternation:
         return None
 
     def _shortened(self, function: Polynomial) -> Polynomial:
-        inside = self.model.frame.inside(function)
-        return self.model.frame.outside(
+        inside = self.model.scaling.inside(function)
+        return self.model.scaling.outside(
             Polynomial(dict(zip(inside.terms, rounded_values(list(inside.terms.values())), strict=True)))
         )
 

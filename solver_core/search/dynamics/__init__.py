@@ -1,0 +1,1 @@
+"""Simulations and samples of a dynamical system. They propose, and prove nothing."""

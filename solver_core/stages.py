@@ -1,0 +1,49 @@
+"""What a solve tells its caller while it runs, and why it may end."""
+
+from typing import Any, NamedTuple
+
+from solver_core.schema.result import StopReason
+
+WHY_IT_ENDED: dict[StopReason, str] = {
+    "iteration_limit": "The iteration limit was reached first. Raise max_iterations.",
+    "time_limit": "The time limit was reached first. Raise time_limit, or loosen the tolerance.",
+    "cancelled": "The job was cancelled first.",
+    "stalled": "The engine stopped making progress. Try a looser tolerance, or rescaling the problem.",
+    "converged": "The engine converged, but its answer failed the check. Try a tighter tolerance, or rescaling.",
+    "presolve": "Presolve could not settle it.",
+}
+# A stopped solve may take this share of its run time, up to this many seconds, beyond its fixed grace.
+GRACE_SHARE, LONGEST_EXTRA_GRACE = 0.1, 8.0
+
+
+class Stage(NamedTuple):
+    # As in a result's `timing`.
+    phase: str = "parse"
+    order: int | None = None
+    # The objective of the best proved result so far.
+    bound: float | None = None
+    # region_of_attraction: the round of the alternation, and the volume that it has reached.
+    round: int | None = None
+    volume: float | None = None
+
+
+class Watcher:
+    """Subclass this, and pass it to `solve`."""
+
+    # Making interim results takes time, which a watcher that has no use for them can save.
+    wants_interim = True
+
+    def on_stage(self, stage: Stage) -> None:
+        """Something in the stage has changed."""
+
+    def on_interim(self, result: Any) -> None:
+        """The best `Result` so far, for use if the solve has to be killed. `cut_short` completes it."""
+
+    def wants_to_stop(self) -> bool:
+        """Asked often, in every phase."""
+        return False
+
+
+def extra_grace(seconds_run: float) -> float:
+    """A long solve is a large one, and needs longer to turn its last iterate into a result."""
+    return min(GRACE_SHARE * seconds_run, LONGEST_EXTRA_GRACE)

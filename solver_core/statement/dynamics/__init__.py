@@ -1,0 +1,1 @@
+"""What the kinds about a dynamical system claim."""

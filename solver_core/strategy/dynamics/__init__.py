@@ -1,0 +1,1 @@
+"""The searches for a Lyapunov function and for a region of attraction."""
