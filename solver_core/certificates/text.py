@@ -140,7 +140,8 @@ def _readable(square: Square, names: list[str]) -> list[str]:
 class CertificateReader:
     def __init__(self, variables: list[str], exact: bool, limits: Limits, angles: Sequence[Angle] = ()) -> None:
         # Exact corrections make numbers much longer than any that a person writes.
-        self.reader = Reader(limits.model_copy(update={"max_digits": 4000, "max_terms": 10 * limits.max_terms}))
+        roomier = limits.model_copy(update={"max_digits": 4000, "max_terms": 10 * limits.max_terms})
+        self.reader = Reader(roomier, is_typed=False)
         self.reader.declare(variables[: len(variables) - 2 * len(angles)])
         self.reader.scope.angles = Angles.holding(angles) if angles else None
         self.exact, self._known = exact, dict[str, Polynomial]()

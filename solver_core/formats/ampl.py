@@ -8,6 +8,7 @@ from typing import Any
 
 from solver_core.errors import InvalidRequest
 from solver_core.formats.ampl_expressions import Lines, read_expression
+from solver_core.formats.doubles import implied_within_rounding, widened
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial, Rational
@@ -103,18 +104,30 @@ class _NlReader:
                 raise InvalidRequest(f"the file ends before its `{letter}` segment")
         if any(left > 0 for left in self.terms_left.values()):
             raise InvalidRequest("the file ends before all the linear terms that its header counts")
-        relations = [
-            r for k, limits in enumerate(self.ranges.get("r", [])) for r in _within(self._body("CJ", k), limits)
-        ]
+        relations = list(self._constraints())
         relations += [r for k, limits in enumerate(self.ranges.get("b", [])) for r in self._domain(k, limits)]
         problem = {
             "kind": "maximize" if self.maximize else "minimize",
             "variables": self.names,
-            "objective": self._body("OG", 0) if self.counts["O"] else "0",
+            "objective": self._text(self._body("OG", 0)) if self.counts["O"] else "0",
             "subject_to": relations,
             "max_order": "auto",
         }
         return NlProblem({"problem": problem}, self.options, self.constraint_count, self.integers)
+
+    def _constraints(self) -> Iterator[str]:
+        """Where the data was rounded, the set is eased by as much. A bound on that set holds on the file's too."""
+        rows = [(self._body("CJ", k), limits) for k, limits in enumerate(self.ranges.get("r", []))]
+        if self.lines.has_rounded_numbers:
+            equations = [
+                body.numerator - Polynomial.constant(low)
+                if low is not None and low == high and not body.denominator
+                else Polynomial()
+                for body, (low, high) in rows
+            ]
+            implied = implied_within_rounding(equations)
+            rows = [(body, _eased(limits)) for k, (body, limits) in enumerate(rows) if k not in implied]
+        return (relation for body, limits in rows for relation in _within(self._text(body), limits))
 
     def _segment(self, letter: str, fields: list[str]) -> None:
         lines = self.lines
@@ -178,11 +191,14 @@ class _NlReader:
         is_unlimited = low.lower() in ("-inf", "-infinity"), high.lower().lstrip("+") in ("inf", "infinity")
         return None if is_unlimited[0] else self.lines.real(low), None if is_unlimited[1] else self.lines.real(high)
 
-    def _body(self, letters: str, index: int) -> str:
+    def _body(self, letters: str, index: int) -> Ratio:
         if (letters[0], index) not in self.parts:
             raise InvalidRequest(f"the file ends before its segment {letters[0]}{index}")
         parts = [self.parts[letter, index] for letter in letters if (letter, index) in self.parts]
-        return ratio_echo(add_ratios(parts, self.budget), self.names, most=self.limits.max_terms)
+        return add_ratios(parts, self.budget)
+
+    def _text(self, ratio: Ratio) -> str:
+        return ratio_echo(ratio, self.names, most=self.limits.max_terms)
 
     def _domain(self, variable: int, limits: Range) -> Iterator[str]:
         name, (low, high) = self.names[variable], limits
@@ -200,6 +216,11 @@ class _NlReader:
         yield f"{name} in {{{', '.join(map(str, values))}}}" if values else "0 >= 1"
         if len(values) > 2:
             yield f"{least} <= {name} <= {most}"
+
+
+def _eased(limits: Range) -> Range:
+    low, high = limits
+    return limits if low == high else (low and widened(low, -1), high and widened(high, 1))
 
 
 def _within(body: str, limits: Range) -> Iterator[str]:

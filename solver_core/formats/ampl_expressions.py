@@ -3,11 +3,13 @@
 import re
 
 from solver_core.errors import InvalidRequest
+from solver_core.formats.doubles import as_meant, is_written
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial, Rational, from_digits
 from solver_core.polynomial.ratio import Ratio, add_ratios
 from solver_core.reading.functions import FUNCTIONS, WHEN_CALLED
+from solver_core.reading.scope import Scope
 
 _REAL = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]{1,6}))?")
 PLUS, MINUS, TIMES, DIVIDE, POWER, NEGATIVE, SUM, CONSTANT_EXPONENT, SQUARE, CONSTANT_BASE = (
@@ -50,6 +52,7 @@ class Lines:
 
     def __init__(self, text: str, limits: Limits) -> None:
         self.lines, self.limits, self.number = re.split(r"\r\n|\r|\n", text), limits, 0
+        self.has_rounded_numbers = False
 
     def is_exhausted(self) -> bool:
         while self.number < len(self.lines) and not self.lines[self.number].partition("#")[0].strip(" \t\x1a").strip():
@@ -72,7 +75,9 @@ class Lines:
         if not (match := _REAL.fullmatch(text)):
             raise InvalidRequest(f"expected a finite number, found {text[:40]!r}")
         self.limits.require("max_exponent", abs(int(match[3] or 0)), "a number's exponent is too large")
-        return from_digits(f"{match[2]}e{match[3] or 0}") * (-1 if match[1] == "-" else 1)
+        value = as_meant(from_digits(f"{match[2]}e{match[3] or 0}") * (-1 if match[1] == "-" else 1))
+        self.has_rounded_numbers |= not is_written(value)
+        return value
 
 
 def read_expression(lines: Lines, values: dict[int, Ratio], budget: Budget) -> Ratio:
@@ -118,9 +123,9 @@ def _applied(operator: int, operands: list[Ratio], budget: Budget) -> Ratio:
         what = f"the operator {_FUNCTIONS[operator]}" if operator in _FUNCTIONS else "a power with a variable exponent"
         raise InvalidRequest(f"{what} is not polynomial or rational")
     if operator in _FUNCTIONS:
-        return Ratio(FUNCTIONS[_FUNCTIONS[operator]].apply(budget, last.numerator))
+        return Ratio(FUNCTIONS[_FUNCTIONS[operator]].apply(Scope({}, budget), last.numerator))
     if first.numerator.is_constant and not first.denominator:
-        return Ratio(WHEN_CALLED["pow"].apply(budget, first.numerator, last.numerator))
+        return Ratio(WHEN_CALLED["pow"].apply(Scope({}, budget), first.numerator, last.numerator))
     exponent = last.numerator.constant_term
     if not last.numerator.is_rational or exponent.q != 1:
         raise InvalidRequest(

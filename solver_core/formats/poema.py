@@ -6,7 +6,10 @@ import re
 from typing import Any
 
 from solver_core.errors import InvalidRequest, located
+from solver_core.formats.doubles import as_meant
 from solver_core.limits import Limits
+from solver_core.polynomial.exact import decimal
+from solver_core.polynomial.printer import number_text
 from solver_core.reading.tokens import NAME
 
 _RELATIONS = {">=0": ">= 0", "<=0": "<= 0", "=0": "= 0", "==0": "= 0"}
@@ -69,8 +72,10 @@ def _names(document: dict[str, Any], limits: Limits) -> list[str]:
 def _number(value: Any) -> str:
     if isinstance(value, dict) and value.keys() == {"num", "den"}:
         value = f"{value['num']}/{value['den']}"
-    if type(value) is int or (type(value) is float and math.isfinite(value)):
+    if type(value) is int:
         return repr(value)
+    if type(value) is float and math.isfinite(value):
+        return repr(value) if (meant := as_meant(decimal(value))) == decimal(value) else number_text(meant)
     if isinstance(value, str) and (match := _FRACTION.fullmatch(value)):
         return f"{match[1]}/{match[2] or 1}"
     raise _refuse(f"{str(value)[:40]!r} is not a finite real number")

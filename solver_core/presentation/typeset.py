@@ -7,17 +7,20 @@ from html import escape
 from typing import Any, NamedTuple
 
 from solver_core.reading.functions import FUNCTIONS
+from solver_core.reading.spellings import is_number
 from solver_core.reading.tokens import NAME
 
 # An element is [tag, attributes, *children], and a child is an element or text. Text is never markup.
 Element = list[Any]
-_TOKEN = re.compile(rf"… \([^)]*\)|[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?|{NAME.pattern}|[<>]=|\S")
+_TOKEN = re.compile(rf"… \([^)]*\)|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|[<>!]=|\S")
 _INDEXED = re.compile(r"(.+?)(?:_?([0-9]+)|\[([0-9, ]+)\]|_(.+))")
-_RELATIONS = {"<=": "≤", ">=": "≥", "=": "=", "≈": "≈", "<": "<", ">": ">", "in": "∈"}
+_RELATIONS = {"<=": "≤", ">=": "≥", "=": "=", "≈": "≈", "<": "<", ">": ">", "!=": "≠", "in": "∈"}
+_CONNECTIVES = ("and", "or", "not")
 _LATEX_SIGNS = {
     "≤": r"\le",
     "≥": r"\ge",
     "≈": r"\approx",
+    "≠": r"\ne",
     "∈": r"\in",
     "−": "-",
     "·": r"\cdot",
@@ -58,33 +61,42 @@ def parsed(text: str) -> list[Node]:
     while token := tokens[k]:
         before, k = tokens[k - 1], k + 1
         if token == "^" or (token == "sqrt" and tokens[k] == "("):
-            inner, k = operand(k)
-            nodes.append(Node("power" if token == "^" else "root", inner=inner))
+            sign = (Node("sign", "−"),) if tokens[k] == "-" else ()
+            inner, k = operand(k + (tokens[k] in ("+", "-")))
+            nodes.append(Node("power" if token == "^" else "root", inner=sign + inner))
         elif (
             token.isdigit() and tokens[k] == "/" and tokens[k + 1].isdigit() and before != "/" and tokens[k + 2] != "^"
         ):
             nodes.append(Node("fraction", inner=(Node("number", token), Node("number", tokens[k + 1]))))
             k += 2
-        elif token[0] in "0123456789":
-            mantissa, _, exponent = token.partition("e")
-            nodes += [Node("number", mantissa), Node("sign", "·")][: 2 if exponent else 1]
-            nodes += [Node("number", "10"), Node("power", inner=tuple(parsed(str(int(exponent)))))] if exponent else []
+        elif is_number(token):
+            nodes += _number_nodes(token, is_operand=before == "/" or tokens[k] == "^")
         elif token == "*":
             # With no sign, x/y*z would read as x/(y z), and x*2 as a name.
-            needs_sign = tokens[k][:1].isdigit() or Node("sign", "/") in nodes[-3:]
+            needs_sign = tokens[k][:1].isdigit() or Node("sign", "/") in nodes
             nodes.append(Node("sign", "·") if needs_sign else Node("times"))
         else:
             nodes += _plain_nodes(token, before, tokens[k])
     return nodes
 
 
+def _number_nodes(token: str, is_operand: bool) -> list[Node]:
+    """A power of ten makes the number a product, which needs brackets as a divisor or a base."""
+    mantissa, _, exponent = token.lower().partition("e")
+    if not exponent:
+        return [Node("number", mantissa)]
+    power = Node("power", inner=tuple(parsed(str(int(exponent)))))
+    product = [Node("number", mantissa), Node("sign", "·"), Node("number", "10"), power]
+    return [Node("sign", "("), *product, Node("sign", ")")] if is_operand else product
+
+
 def _plain_nodes(token: str, before: str, after: str) -> list[Node]:
     if token.startswith("… "):
         return [Node("sign", "…"), Node("note", token[1:])]
-    if token in _RELATIONS or token == "and":
-        return [Node("operator", _RELATIONS[token]) if token in _RELATIONS else Node("note", " and ")]
+    if token in _RELATIONS or token in _CONNECTIVES:
+        return [Node("operator", _RELATIONS[token]) if token in _RELATIONS else Node("note", f" {token} ")]
     if token in "+-":
-        is_binary = before and before not in ("(", "[", "{", ",", "*", "/", "and", *_RELATIONS)
+        is_binary = before and before not in ("(", "[", "{", ",", "*", "/", *_CONNECTIVES, *_RELATIONS)
         return [Node("operator" if is_binary else "sign", token.replace("-", "−"))]
     if NAME.fullmatch(token):
         return [Node("word" if token in FUNCTIONS and after == "(" else "name", token)]

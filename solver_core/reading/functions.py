@@ -9,7 +9,9 @@ from flint import fmpq
 from solver_core.errors import InvalidRequest
 from solver_core.polynomial import irrational
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import ONE, UNIT, Polynomial, Rational, known_part
+from solver_core.polynomial.exact import ONE, UNIT, Polynomial, Rational
+from solver_core.reading import calculus
+from solver_core.reading.scope import Scope
 from solver_core.reading.spellings import EULER
 
 CONSTANTS = dict.fromkeys(("pi", "π"), Polynomial.constant(irrational.PI))
@@ -52,11 +54,11 @@ def _divided(numerator: Rational, denominator: Rational) -> Rational:
 
 
 def _of_constants(name: str, function: Callable[..., Rational], count: int = 1) -> Function:
-    def apply(budget: Budget, *arguments: Polynomial) -> Polynomial:
+    def apply(scope: Scope, *arguments: Polynomial) -> Polynomial:
         if not all(argument.is_constant for argument in arguments):
             advice = "; write abs(e) <= c as -c <= e <= c" if name == "abs" else ""
             raise NotOfAConstant(f"{name} is not allowed on a variable: the expression must be a polynomial{advice}")
-        budget.spend(100)
+        scope.budget.spend(100)
         return Polynomial.constant(function(*(argument.constant_term for argument in arguments)))
 
     return Function(f"{name}({', '.join(['constant'] * count)})", range(count, count + 1), apply)
@@ -66,59 +68,8 @@ class NotOfAConstant(InvalidRequest):
     """The parser places this at the function's name."""
 
 
-def _variable(argument: Polynomial, function: str) -> int:
-    if len(argument.variables) != 1 or argument != Polynomial.monomial(*argument.variables):
-        raise InvalidRequest(f"the second argument of {function} must be a variable")
-    return min(argument.variables)
-
-
-def _diff(budget: Budget, expression: Polynomial, *by: Polynomial) -> Polynomial:
-    """Each variable may be followed by a count, as in diff(V, x, 2)."""
-    variable = None
-    for argument in by:
-        count = argument.constant_term
-        if variable is not None and argument.is_constant and count in range(1, budget.limits.max_degree):
-            repeats, again = int(count.p) - 1, None
-        else:
-            variable = again = _variable(argument, "diff")
-            repeats = 1
-        for _ in range(repeats):
-            budget.spend(len(expression))
-            expression = expression.gradient().get(variable, Polynomial())
-        variable = again
-    return expression
-
-
-def _subs(budget: Budget, expression: Polynomial, *pairs: Polynomial) -> Polynomial:
-    """All at once, by way of variables that nothing else uses."""
-    variables, values = [_variable(argument, "subs") for argument in pairs[::2]], pairs[1::2]
-    if len(set(variables)) < len(variables):
-        raise InvalidRequest("subs names a variable twice")
-    spare = 1 + max(variables + [v for p in (expression, *values) for v in p.variables])
-    expression = expression.substituted({v: Polynomial.monomial(spare + k) for k, v in enumerate(variables)})
-    for k, value in enumerate(values):
-        expression = budget.substitute(expression, spare + k, value)
-    return expression
-
-
-def _integrate(
-    budget: Budget, expression: Polynomial, variable: Polynomial, low: Polynomial, high: Polynomial
-) -> Polynomial:
-    index = _variable(variable, "integrate")
-    primitive = expression.antiderivative(index)
-    return budget.substitute(primitive, index, high) - budget.substitute(primitive, index, low)
-
-
-def _coeff(budget: Budget, expression: Polynomial, monomial: Polynomial) -> Polynomial:
-    if not monomial.is_monomial or monomial.has_unknowns:
-        raise InvalidRequest("the second argument of coeff must be a monomial, such as x^2*y")
-    budget.spend(len(expression))
-    (wanted,) = monomial.terms
-    return Polynomial({m[: len(m) - len(wanted)]: c for m, c in expression.terms.items() if known_part(m) == wanted})
-
-
-def _pow(budget: Budget, base: Polynomial, exponent: Polynomial) -> Polynomial:
-    value = exponent.constant_term
+def _pow(scope: Scope, base: Polynomial, exponent: Polynomial) -> Polynomial:
+    budget, value = scope.budget, exponent.constant_term
     is_whole = exponent.is_constant and not isinstance(value, irrational.Irrational) and value.q == 1
     if is_whole and value >= 0:
         return budget.power(base, int(value.p))
@@ -129,11 +80,11 @@ def _pow(budget: Budget, base: Polynomial, exponent: Polynomial) -> Polynomial:
     return Polynomial.constant(constant_power(base.constant_term, value, budget))
 
 
-def _cbrt(budget: Budget, argument: Polynomial) -> Polynomial:
+def _cbrt(scope: Scope, argument: Polynomial) -> Polynomial:
     if not argument.is_constant:
         raise NotOfAConstant("cbrt is not allowed on a variable: the expression must be a polynomial")
     value = argument.constant_term
-    return Polynomial.constant(constant_power(abs(value), fmpq(1, 3), budget) * (-1 if value < 0 else 1))
+    return Polynomial.constant(constant_power(abs(value), fmpq(1, 3), scope.budget) * (-1 if value < 0 else 1))
 
 
 _ELEMENTARY: dict[str, Callable[[Rational], Rational]] = {
@@ -152,18 +103,18 @@ _ELEMENTARY: dict[str, Callable[[Rational], Rational]] = {
 }
 FUNCTIONS = {name: _of_constants(name, function) for name, function in _ELEMENTARY.items()} | {
     "cbrt": Function("cbrt(constant)", range(1, 2), _cbrt),
-    "diff": Function("diff(expression, variable)", range(2, MOST_ARGUMENTS), _diff),
-    "subs": Function("subs(expression, variable, value)", range(3, MOST_ARGUMENTS, 2), _subs),
-    "integrate": Function("integrate(expression, variable, low, high)", range(4, 5), _integrate),
-    "coeff": Function("coeff(expression, monomial)", range(2, 3), _coeff),
+    "diff": Function("diff(expression, variable)", range(2, MOST_ARGUMENTS), calculus.diff),
+    "subs": Function("subs(expression, variable, value)", range(3, MOST_ARGUMENTS, 2), calculus.subs),
+    "integrate": Function("integrate(expression, variable, low, high)", range(4, 5), calculus.integrate),
+    "coeff": Function("coeff(expression, monomial)", range(2, 3), calculus.coeff),
 }
 # These names are functions only where they are called, and may otherwise be variables.
 WHEN_CALLED = {
     "pow": Function("pow(base, exponent)", range(2, 3), _pow),
-    "square": Function("square(expression)", range(1, 2), lambda budget, base: budget.power(base, 2)),
+    "square": Function("square(expression)", range(1, 2), lambda scope, base: scope.budget.power(base, 2)),
     "plus": Function("Plus[terms]", range(1, MOST_ARGUMENTS), lambda _, *terms: Polynomial.sum(terms)),
     "times": Function(
-        "Times[factors]", range(1, MOST_ARGUMENTS), lambda budget, *factors: reduce(budget.multiply, factors, UNIT)
+        "Times[factors]", range(1, MOST_ARGUMENTS), lambda scope, *factors: reduce(scope.budget.multiply, factors, UNIT)
     ),
     "ratio": _of_constants("Rational", _divided, 2),
     "number": _of_constants("a number's type", lambda value: value),

@@ -30,7 +30,7 @@ Division = Literal["constants", "fractions", "dynamics"]
 Parsed = TypeVar("Parsed")
 _ADVICE = {
     "|": "absolute values and unions are not polynomial; write |e| <= c as -c <= e <= c",
-    "//": "// is read only between whole numbers, as in Julia's 1//3; write /",
+    "//": "// is read only between whole numbers with no power beside them, as in Julia's 1//3; write /",
     "'": "a prime is not part of a name; write xp or x_1",
     "∞": "infinity can only be a bound, as in x in [0, ∞)",
 } | dict.fromkeys(("!=", "~=", "≠", "=<", "=>"), "this is not a relation; use <=, >= or =")
@@ -328,7 +328,7 @@ class Parser:
             if name in ("sin", "cos") and self.scope.angles and not polynomials[0].is_constant:
                 value = self.scope.angles.expand(name, polynomials[0], self.budget)
             else:
-                value = function.apply(self.budget, *polynomials)
+                value = function.apply(self.scope, *polynomials)
         except NotOfAConstant as error:
             raise self.tokens.error(start, error.mistakes[0].detail) from None
         return Ratio(value if power == 1 else self.budget.power(value, power))

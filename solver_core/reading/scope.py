@@ -9,6 +9,7 @@ from solver_core.polynomial.trigonometry import Angles
 from solver_core.reading.names import spelling_key
 
 MOST_WARNINGS = 20
+_EXPONENTS = frozenset(letter + digit for letter in "eE" for digit in ("", *"123456789"))
 
 
 @dataclass
@@ -37,6 +38,15 @@ class Scope:
     def warn(self, warning: str) -> None:
         if warning not in self.warnings and len(self.warnings) < MOST_WARNINGS:
             self.warnings.append(warning)
+
+    def arguments_of(self, variable: int) -> frozenset[int]:
+        """The declared variables of which this one is a function, if it stands for one."""
+        angles = self.angles.by_state.values() if self.angles else ()
+        return frozenset(angle.state for angle in angles if variable in (angle.sine, angle.cosine))
+
+    @property
+    def has_name_like_an_exponent(self) -> bool:
+        return not _EXPONENTS.isdisjoint(self.definitions) or any(name in self.variables for name in _EXPONENTS)
 
     def spelled_otherwise(self, name: str) -> str | None:
         """The one declared name of which this is a second spelling, if there is one."""

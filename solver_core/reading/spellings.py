@@ -124,8 +124,13 @@ _PLAIN_EXCEPTIONS = [
 ]
 
 
+# Unicode counts these as letters or digits, but they are accents, primes, raised letters and circled numbers.
+NOT_LETTERS = "ªºʰ-˿ʹᴬ-ᵡᶛ-ᶿⁱⁿ①-⓿"
+_NOT_A_LETTER = re.compile(f"[{NOT_LETTERS}]")
+
+
 def is_name(token: str) -> bool:
-    return token[:1].isalpha() or token[:1] == "_"
+    return (token[:1].isalpha() or token[:1] == "_") and (token.isascii() or not _NOT_A_LETTER.match(token))
 
 
 def is_number(token: str) -> bool:
@@ -280,11 +285,7 @@ class Respelling:
             self._argument(["sqrt", "("], [")"])
         elif word in FUNCTION_WORDS or text in "√∛":
             self._emit({"√": "sqrt", "∛": "cbrt"}.get(text, word))
-            if (
-                is_number(self._peek())
-                and self._peek(1)[:1] not in ("^", "/")
-                and (text in "√∛" or not is_name(self._peek(1)))
-            ):
+            if is_number(self._peek()) and self._ends_the_argument(self._peek(1), is_root=text in "√∛"):
                 self.index += 1
                 self._emit("(", self._peek(-1), ")")
         elif text in _FONTS or text in _ACCENTS:
@@ -293,6 +294,12 @@ class Respelling:
             self._name(letter)
         else:
             self._emit(text)
+
+    def _ends_the_argument(self, following: str, is_root: bool) -> bool:
+        """After a bare number: √2x is √2 times x, but sin 2x could be either, and is left for the parser to refuse."""
+        if is_root:
+            return following[:1] not in ("^", "/")
+        return _SIGNS.get(following, following) in ("", "+", "-", ",", "and", "or", "\\right", *CLOSING, *RELATIONS)
 
     def _decorated(self, command: str) -> None:
         is_braced = self._peek() == "{" and self._peek(2) == "}"
@@ -334,7 +341,9 @@ class Respelling:
         return is_signed and ("." in mantissa or mantissa == "1")
 
     def _fraction_of_julia(self) -> None:
-        if self._last(2) == "^":
+        """A power beside it would bind tighter than the fraction does, so that is left for the parser to refuse."""
+        is_exponent = self._last(2) == "^" or (self._last(2) in ("+", "-") and self._last(3) == "^")
+        if is_exponent or self._peek(1)[:1] in ("^", "!"):
             self._emit("//")
             return
         numerator, self.index = self.out.pop().text, self.index + 1

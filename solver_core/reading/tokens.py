@@ -6,10 +6,10 @@ from collections.abc import Collection
 from itertools import islice, pairwise
 
 from solver_core.errors import InvalidRequest
-from solver_core.reading.spellings import OPENING, Respelling, Token, is_name, needs_respelling
+from solver_core.reading.spellings import NOT_LETTERS, OPENING, Respelling, Token, is_name, needs_respelling
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
-_NOT_IN_NAMES = rf"\W{_RAISED}¼-¾⅐-⅟"
+_NOT_IN_NAMES = rf"\W{_RAISED}¼-¾⅐-⅟{NOT_LETTERS}"
 NAME = re.compile(rf"[^\d{_NOT_IN_NAMES}₀-₉][^{_NOT_IN_NAMES}]*(?:\[[0-9]+(?:, ?[0-9]+)*\])?")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 _COMMAND = r"\\\[[A-Z][A-Za-z]+\]|\\[A-Za-z]+|\\[\s\S]"
@@ -23,7 +23,7 @@ _SPELLINGS = {
         "-": "− – — ‐ ‑",
         "*": "· × ⋅ ∙ ∗ .*",
         "/": "÷ ∕ ./",
-        "^": "** .^ ˆ",
+        "^": "** .^ ˆ ˄ ⌃ ＾",
         "<=": "≤ ⩽ ≦",
         ">=": "≥ ⩾ ≧",
         "=": "==",
@@ -31,6 +31,14 @@ _SPELLINGS = {
     for spelling in spellings.split()
 }
 END = ""
+# With one backslash in JSON or Python, the start of these LaTeX commands becomes a control character.
+_ESCAPES = {"t": "\t", "n": "\n", "r": "\r", "f": "\f", "b": "\b", "a": "\a", "v": "\v"}
+_COMMANDS = (
+    "times theta tau tan tanh text textrm tfrac tilde neq neg not rho right rangle rvert rbrack rparen frac beta big "
+    "bigg bigl bigr biggl biggr bar bm boldsymbol alpha ast arctan arcsin arccos varepsilon varphi vartheta varrho vee"
+)
+_DAMAGED = {_ESCAPES[command[0]] + command[1:]: command for command in _COMMANDS.split()}
+_AFTER_CONTROL = re.compile(r"[\a\x08\t-\r][a-z]+")
 
 
 def _plain(token: str) -> str:
@@ -53,6 +61,7 @@ class Tokens:
         # A letter and its accent become one character, as they would be if typed that way.
         text = unicodedata.normalize("NFC", text) if "\u0307" in text else text
         self.text = _IGNORED.sub(lambda match: " " * len(match[0]), text)
+        self._require_backslashes(known)
         found = _TOKEN.findall(self.text)
         plain = {token: _plain(token) for token in set(found)}
         self._starts: list[int] | None = None
@@ -63,6 +72,12 @@ class Tokens:
         elif any(token != spelling for token, spelling in plain.items()):
             found = [plain[token] for token in found]
         self.items: list[str] = [*found, END]
+
+    def _require_backslashes(self, known: Collection[str]) -> None:
+        for match in () if self.text.isprintable() else _AFTER_CONTROL.finditer(self.text):
+            if (command := _DAMAGED.get(match[0])) and match[0][1:] not in known:
+                detail = f"the backslash of \\{command} has become a control character; write two, or use a raw string"
+                raise InvalidRequest(f"{detail} (at position {match.start()})", position=match.start())
 
     def names(self) -> set[str]:
         return set(filter(is_name, set(self.items)))

@@ -25,7 +25,7 @@ def written_squares(text: str, variables: list[str], limits: Limits) -> tuple[Ra
     """The constant and the squares. This reading is a guess, which the kernel compares with the parser's."""
     if _is_expanded(text):
         return None
-    reader = Reader(limits)
+    reader = Reader(limits, is_typed=False)
     reader.declare(variables)
     constant, squares = ZERO, []
     try:

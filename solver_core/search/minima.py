@@ -131,7 +131,7 @@ class Minima:
         return [point for point in self.points if not point.diverged]
 
     def span(self) -> Box:
-        """The hull of the local minima. If there are few, the mirror images of them in the scaling's centre count too."""
+        """The hull of the local minima. If there are few, their mirror images in the centre count too."""
         search, points = self.search, self._settled_points()
         if not points:
             return {}

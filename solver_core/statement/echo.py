@@ -5,6 +5,7 @@ from itertools import islice
 from solver_core.polynomial.exact import Polynomial, graded
 from solver_core.polynomial.printer import number_text, polynomial_text
 from solver_core.polynomial.ratio import Ratio
+from solver_core.reading.exponents import with_plain_exponents
 from solver_core.reading.spellings import CLOSING, OPENING, is_name, is_number
 from solver_core.statement.program import Region
 from solver_core.statement.reader import Reader
@@ -17,7 +18,7 @@ _SPACED = frozenset(["+", "-", "<=", ">=", "=", "<", ">", "and", "in"])
 
 def polynomial_echo(polynomial: Polynomial, names: list[str], most: int = MOST_TERMS) -> str:
     if len(polynomial) <= most:
-        return polynomial_text(polynomial, names)
+        return with_plain_exponents(polynomial_text(polynomial, names), names)
     first = Polynomial(dict(islice(polynomial.terms.items(), most // 10)))
     return f"{polynomial_text(first, names)} + … ({len(polynomial) - len(first)} more terms)"
 
@@ -40,7 +41,7 @@ def region_echo(region: Region, names: list[str]) -> list[str]:
         if not polynomial.is_constant and polynomial.terms[max(polynomial.terms, key=graded)] < 0:
             polynomial, operator = -polynomial, reversed_operator
         left = polynomial_echo(polynomial.without_constant(), names)
-        return f"{left} {operator} {number_text(-polynomial.constant_term)}"
+        return f"{left} {operator} {with_plain_exponents(number_text(-polynomial.constant_term), names)}"
 
     return [relation(g, ">=", "<=") for g in region.inequalities] + [relation(h, "=", "=") for h in region.equations]
 

@@ -11,6 +11,7 @@ from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational
 from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.ratio import Ratio
+from solver_core.reading.exponents import require_plain_exponents
 from solver_core.reading.functions import CONSTANTS, FUNCTIONS
 from solver_core.reading.names import FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, doubts, objection, spelling_key
 from solver_core.reading.parser import Division
@@ -40,8 +41,9 @@ def plain_name(name: str, taken: Container[str], pointer: str) -> str:
 
 
 class Reader:
-    def __init__(self, limits: Limits) -> None:
-        self.limits, self.scope = limits, Scope({}, Budget(limits))
+    def __init__(self, limits: Limits, is_typed: bool = True) -> None:
+        """Text that was not typed, but printed by Squarely, has one reading."""
+        self.limits, self.scope, self.is_typed = limits, Scope({}, Budget(limits)), is_typed
         self.declared = False
         self._tokens: dict[str, Tokens] = {}
         self._largest = fmpq(10) ** limits.max_exponent
@@ -60,7 +62,9 @@ class Reader:
     def discover(self, expressions: dict[str, Expression]) -> None:
         """Take as variables the names in the texts, given by pointer, unless one could be meant otherwise."""
         texts = {pointer: text for pointer, text in expressions.items() if isinstance(text, str)}
-        self._tokens = {text: Tokens(text) for text in texts.values()}
+        for pointer, text in texts.items():
+            with located(pointer):
+                self._tokens[text] = Tokens(text)
         names = set().union(*map(_free_names, self._tokens.values()))
         self.limits.require("max_variables", len(names), f"there are {len(names)} variables", "/problem")
         bounded = {
@@ -86,9 +90,13 @@ class Reader:
         self.scope.variables = {name: k for k, name in enumerate(sorted(names, key=natural_order))}
 
     def tokens(self, text: str) -> Tokens:
-        if text not in self._tokens:
-            return Tokens(text, self.scope)
-        return self._tokens[text]
+        return self._tokens[text] if text in self._tokens else Tokens(text, self.scope)
+
+    def _parser(self, text: str, division: Division, is_typed: bool = True) -> RelationParser:
+        tokens = self.tokens(text)
+        if is_typed and self.is_typed and self.scope.has_name_like_an_exponent:
+            require_plain_exponents(tokens, self.scope)
+        return RelationParser(tokens, self.scope, division)
 
     def is_relation(self, expression: Expression) -> bool:
         if not isinstance(expression, str):
@@ -102,7 +110,7 @@ class Reader:
                 ratio = Ratio(self._term_list(expression, pointer))
             else:
                 text = expression if isinstance(expression, str) else repr(expression)
-                ratio = RelationParser(self.tokens(text), self.scope, division).ratio()
+                ratio = self._parser(text, division, isinstance(expression, str)).ratio()
             self._require_float_range([ratio.numerator, *ratio.denominator])
             return ratio
 
@@ -110,7 +118,11 @@ class Reader:
         return self.ratio(expression, pointer, "constants").numerator
 
     def number(self, expression: Expression, pointer: str) -> Rational:
-        polynomial = self.polynomial(expression, pointer)
+        was_typed, self.is_typed = self.is_typed, False
+        try:
+            polynomial = self.polynomial(expression, pointer)
+        finally:
+            self.is_typed = was_typed
         if not polynomial.is_constant:
             raise InvalidRequest("expected a number", pointer)
         return polynomial.constant_term
@@ -126,7 +138,7 @@ class Reader:
 
     def relations(self, text: str, pointer: str, division: Division = "constants") -> list[Relation]:
         with located(pointer):
-            relations = RelationParser(self.tokens(text), self.scope, division).relations()
+            relations = self._parser(text, division).relations()
             self._require_float_range(p for ratio, _ in relations for p in (ratio.numerator, *ratio.denominator))
             return relations
 

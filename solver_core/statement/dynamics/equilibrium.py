@@ -1,23 +1,40 @@
 """The point that a dynamical system rests at. One that was rounded to floats is restored, if a simple one is near."""
 
+import math
 from collections.abc import Callable, Iterator
 
 from flint import fmpq, fmpz_mat
 
 from solver_core.errors import InvalidRequest
 from solver_core.polynomial import irrational
-from solver_core.polynomial.exact import ZERO, Polynomial, Rational, simplest_within, to_float
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, simplest_within, to_float
 
 # A float that was printed and read again, or came from a few operations, is off by less than this share.
 ROUNDING = 1e-13
 # The largest denominator, or coefficient of a quadratic equation, that counts as simple.
 SIMPLE = 10_000
+# A decimal with more digits than this was printed from a float.
+WRITTEN_DIGITS = 12
+
+
+def _looks_rounded(value: Rational) -> bool:
+    if isinstance(value, irrational.Irrational):
+        return True
+    return value.q > SIMPLE and math.isfinite(near := to_float(value)) and decimal(near, WRITTEN_DIGITS) != value
 
 
 def is_rounding_error(polynomial: Polynomial, point: dict[int, Rational]) -> bool:
-    """Whether the value at the point is tiny beside the terms that cancel in it."""
-    sizes = Polynomial({m: abs(c) for m, c in polynomial.terms.items()}).at({v: abs(c) for v, c in point.items()})
-    return abs(to_float(polynomial.at(point))) <= ROUNDING * to_float(sizes)
+    """Whether the value at the point is no more than the last digits of the point, or of a coefficient, explain.
+
+    Far from the origin the terms of an expansion are huge although nothing is, so they are judged about the point too.
+    """
+    about, sizes = polynomial.shifted(point).without_constant(), {v: abs(c) for v, c in point.items()}
+    rounded = Polynomial({m: abs(c) for m, c in polynomial.terms.items() if _looks_rounded(c)})
+    if not rounded and not any(_looks_rounded(point[v]) for v in polynomial.variables):
+        return False
+    by_the_point = sum(to_float(abs(about.terms.get((v,), ZERO)) * sizes[v]) for v in about.variables)
+    by_coefficients = min(to_float(rounded.at(sizes)), to_float(about.size))
+    return abs(to_float(polynomial.at(point))) <= ROUNDING * max(by_the_point, by_coefficients)
 
 
 def restored(

@@ -22,8 +22,8 @@ from solver_core.statement.general import require_order
 from solver_core.statement.program import Claim, Region, monomials_between
 from solver_core.statement.reader import Reader, plain_name
 
-# As in x(t), or Mathematica's x[t]. Spaces take its place, which keeps the positions of mistakes.
-_OF_TIME = re.compile(r"(?<=[\w\]])(?:\(t\)|\[t\])")
+# As in x(t), or Mathematica's x[t].
+_OF_TIME = re.compile(rf"(\\\[[A-Za-z]+\]|\\?{NAME.pattern})(?:\(t\)|\[t\])")
 # With max_order "auto", the order rises at most this far above the first.
 AUTOMATIC_ORDERS = 2
 
@@ -45,9 +45,16 @@ class FlowReader:
         self.angles = reader.scope.angles = Angles(len(self.states), len(reader.names), offsets)
         self.pointers = [pointer_to("problem", "dynamics", keys[name]) for name in self.states]
         texts = [problem.dynamics[keys[name]] for name in self.states]
-        texts = [_OF_TIME.sub("   ", t) if isinstance(t, str) and "t" not in reader.scope else t for t in texts]
+        if "t" not in reader.scope:
+            texts = [_OF_TIME.sub(self._timeless, t) if isinstance(t, str) and "t" in t else t for t in texts]
         self.ratios = [reader.ratio(text, pointer) for text, pointer in zip(texts, self.pointers, strict=True)]
         self.region = self.set_of("subject_to")
+
+    def _timeless(self, call: re.Match[str]) -> str:
+        """Only a state is a function of time. Spaces take the place of its (t), which keeps mistakes' positions."""
+        scope, (*_, name, _) = self.reader.scope, ["", *self.reader.tokens(call[1]).items]
+        is_state = (name if name in scope else scope.spelled_otherwise(name)) in self.states
+        return call[1] + "   " if is_state else call[0]
 
     def _parameters(self) -> dict[int, tuple[Rational, Rational]]:
         """One whose range is a single value is a constant."""
