@@ -24,11 +24,11 @@ class Result(ResultRecord):
 
     __repr__ = __str__
 
-    def explain(self) -> str:
-        """The problem, the answer and the proof's identities, as text."""
+    def explain(self, attempts: bool = False) -> str:
+        """The problem, the answer and the proof, as text. With `attempts`, also what was tried."""
         from solver_core.presentation.terminal import in_full
 
-        return in_full(self)
+        return in_full(self, with_attempts=attempts)
 
     def _repr_html_(self) -> str:
         from solver_core.presentation.page import notebook_html

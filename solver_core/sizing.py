@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from solver_core.attempts.context import sizes_of
+from solver_core.attempts.scalings import first_scaling
+from solver_core.certificates.assertions import read_problem
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.user_data import cones_of, read_conic, shape_of, standard_cones, standard_form
 from solver_core.engines.cost import estimate_cost
 from solver_core.formats.sdpa import write_sdpa
 from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
+from solver_core.logic.formulas import Relation, atoms
 from solver_core.polynomial.exact import Polynomial, decimal, to_float
 from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.printer import polynomial_text
@@ -33,13 +37,12 @@ from solver_core.statement.dynamics.attraction import read_attraction
 from solver_core.statement.dynamics.lyapunov import read_system
 from solver_core.statement.dynamics.trajectories import read_average, read_barrier
 from solver_core.statement.general import Bisection, read_program
-from solver_core.statement.on_set import read_on_set
+from solver_core.statement.on_set import ProblemOnSet, read_on_set
+from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.statement.program import SosProgram
-from solver_core.statement.signs import evident_sign
-from solver_core.strategy.context import sizes_of
+from solver_core.strategy.bounding import relaxable
 from solver_core.strategy.dynamics.alternation import typical_round
 from solver_core.strategy.dynamics.stability import RADII
-from solver_core.strategy.scalings import first_scaling
 
 # The interior-point method's factor can be ignored below this estimate for the data.
 SURELY_SMALL = 5e5
@@ -70,11 +73,18 @@ def _first_program(problem: PolynomialProblem, limits: Limits) -> SosProgram:
     if isinstance(problem, Barrier | Average):
         within = read_barrier(problem, limits) if isinstance(problem, Barrier) else read_average(problem, limits)
         return _stated(within.program(problem.order), within)
-    model = read_on_set(problem, limits)
-    model = model.with_signs([evident_sign(factor, model.region.inequalities) for factor in model.signs], limits)
-    return _stated(
-        (model.nonnegativity if problem.kind == "nonnegative" else model.lower_bound)(model.orders[0]), model
-    )
+    stated = read_on_set(problem, limits)
+    model = _first_relaxed(stated, limits)
+    return _stated((model.nonnegativity if stated.objective is None else model.lower_bound)(model.orders[0]), stated)
+
+
+def _first_relaxed(problem: ProblemOnSet, limits: Limits) -> PolynomialOnSet:
+    """What the plainest relaxation is about. Of a claim with several relations, it takes the longest."""
+    goal = problem.goal
+    if problem.objective is None:
+        relations = [atom for atom in atoms(goal.claim) if isinstance(atom, Relation)] or [Relation(Polynomial())]
+        goal = replace(goal, claim=Relation(max((relation.polynomial for relation in relations), key=len)))
+    return relaxable(goal, problem, limits)[1]
 
 
 def _stated(program: SosProgram, model: Any) -> SosProgram:
@@ -85,7 +95,7 @@ def statement_of(request: dict[str, Any], limits: Limits) -> dict[str, Any]:
     """A polynomial problem as it is read."""
     problem = validated(Request, request).problem
     with np.errstate(all="ignore"):
-        return {} if isinstance(problem, Conic) else _first_program(problem, limits).statement or {}
+        return {} if isinstance(problem, Conic) else read_problem(problem, limits).statement or {}
 
 
 class Inspection:
@@ -124,8 +134,8 @@ class Inspection:
         )
         if self.program is not None:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
-            if "dynamics" in (statement := self.program.statement or {}):
-                # Without the parameters, sines and cosines, which the program has as variables too.
+            if (statement := self.program.statement or {}) and estimate.kind != "program":
+                # Without the parameters and the functions' values, which the program has as variables too.
                 estimate.variables = statement["variables"]
             estimate.statement = self.program.statement
             estimate.order = self.program.order
@@ -148,7 +158,7 @@ class Inspection:
         claim = program.claims[estimate.kind == "lyapunov"]
         estimate.inequalities = list(map(text, claim.region.inequalities))
         estimate.equations = list(map(text, claim.region.equations))
-        if estimate.kind != "lyapunov" and not claim.region.poles:
+        if estimate.kind != "lyapunov" and len(program.variables) == len(estimate.variables):
             estimate.polynomial = text(
                 claim.expression.with_unknowns([0]).scaled(-1 if estimate.kind == "maximize" else 1)
             )

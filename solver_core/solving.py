@@ -9,6 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
+from solver_core.attempts.context import Context
+from solver_core.certificates.assertions import read_problem
 from solver_core.conic.problem import Point
 from solver_core.deadline import OutOfTime, enforced
 from solver_core.engines.protocol import Callback, Monitor
@@ -26,24 +28,18 @@ from solver_core.schema.request import Conic, PolynomialProblem, Request
 from solver_core.schema.result import ResultRecord, StopReason
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
-from solver_core.statement.dynamics.attraction import read_attraction
-from solver_core.statement.dynamics.lyapunov import read_system
-from solver_core.statement.dynamics.trajectories import read_average, read_barrier
-from solver_core.statement.general import read_program
-from solver_core.statement.on_set import read_on_set
-from solver_core.strategy.context import Context
 from solver_core.threads import one_thread_pool
 from solver_core.watching import Watcher, cut_short
 
-_KINDS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    "nonnegative": (read_on_set, solve_nonnegative),
-    "minimize": (read_on_set, solve_minimize),
-    "maximize": (read_on_set, solve_minimize),
-    "lyapunov": (read_system, solve_lyapunov),
-    "region_of_attraction": (read_attraction, solve_attraction),
-    "barrier": (read_barrier, solve_barrier),
-    "average": (read_average, solve_average),
-    "program": (read_program, solve_program),
+_KINDS: dict[str, Callable[[Any, Context], ResultRecord]] = {
+    "nonnegative": solve_nonnegative,
+    "minimize": solve_minimize,
+    "maximize": solve_minimize,
+    "lyapunov": solve_lyapunov,
+    "region_of_attraction": solve_attraction,
+    "barrier": solve_barrier,
+    "average": solve_average,
+    "program": solve_program,
 }
 COLLECTION_THRESHOLD = 100_000
 
@@ -95,12 +91,11 @@ def _answer(problem: PolynomialProblem | Conic, context: Context) -> ResultRecor
     if isinstance(problem, Conic):
         require_room(problem, context.limits)
         return solve_conic(problem, context)
-    read, answer = _KINDS[problem.kind]
     with context.timed("parse"):
-        model = read(problem, context.limits)
+        model = read_problem(problem, context.limits)
     context.warn(*model.warnings)
     context.statement = model.statement
-    return answer(model, context)
+    return _KINDS[problem.kind](model, context)
 
 
 @contextmanager

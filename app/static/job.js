@@ -128,15 +128,16 @@ class JobPage {
       Answer.fill(view.answer && fromTree(view.answer));
       Proof.fill(view.proof && [fromTree(view.proof), this.proofFiles()]);
     }
+    return view;
   }
 
   async showResult(result, signal) {
     Object.assign(this, { result, job: { ...this.job, status: result.status } });
     const { Plot: Picture, Run } = this.cards;
     this.showState();
-    const [, hasPlot] = await Promise.all([this.showView(signal), this.job.kind !== "conic" && this.plot.draw(this.halfWidth()).catch(() => false)]);
+    const [view, hasPlot] = await Promise.all([this.showView(signal), this.job.kind !== "conic" && this.plot.draw(this.halfWidth()).catch(() => false)]);
     Picture.fill(hasPlot && this.plot.nodes);
-    Run.fill(facts(result));
+    Run.fill([facts(result), view?.attempts && fromTree(view.attempts)]);
     this.cards.Residuals.node.hidden = true;
     this.drawResiduals();
     this.arrange();

@@ -1,62 +1,128 @@
-"""Ties a whole result to its evidence: the verdict needs the right kind, and the numbers must be the proved ones."""
+"""Checks the fields of a whole result that state a fact, once its evidence has given a verdict."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from solver_core.certificates.numerical import IDENTITY_TOLERANCE
+from solver_core.certificates.assertions import REPEATED
 from solver_core.certificates.text import CertificateReader
-from solver_core.conic.user_data import read_conic
-from solver_core.kernel.evidence import Rejected
+from solver_core.conic.user_data import UserData
+from solver_core.kernel.evidence import Rejected, require
+from solver_core.kernel.verdict import Verdict
 from solver_core.limits import Limits
-from solver_core.polynomial.exact import decimal, to_float
-from solver_core.schema import request
+from solver_core.polynomial.exact import Polynomial, decimal, to_float
 from solver_core.schema.result import ResultRecord
+from solver_core.search.dynamics.witness import Witness
+from solver_core.search.membership import Membership, widest_gap
+from solver_core.search.points import Search
+from solver_core.statement.assertion import Assertion
+from solver_core.statement.dynamics.attraction import Attraction
+from solver_core.statement.dynamics.trajectories import LongTimeAverage
+from solver_core.statement.general import Bisection
+from solver_core.statement.on_set import ProblemOnSet
 
-Problem = request.PolynomialProblem | request.Conic
 # A result repeats a certificate's number as the nearest float, or as the next one on the safe side.
 FLOAT_SPACING = 1e-15
+# A point counts as one of the set if it misses no relation by more than this share of its terms.
+IN_THE_SET = 1e-7
+# The rounding of a sum of floats, as a share of its terms' sizes.
+SUMMATION = 1e-13
+# For a stored result that gives a best value and no point, the effort with which such a point is sought.
+EFFORT = 6
+_OPTIONAL = "objective level minimizers maximizers upper_bound lower_bound best_point tight counterexample escape_curve"
 
 
-def evidence_for_verdict(problem: Problem, result: ResultRecord) -> dict[str, Any]:
-    status, certificate = result.status, result.certificate
-    if isinstance(problem, request.Conic):
-        if status in ("solved", "infeasible", "unbounded") and result.solution is not None:
-            return {"solution": result.solution}
-    elif status == "refuted" and isinstance(problem, request.Nonnegative) and result.counterexample is not None:
-        return {"counterexample": result.counterexample}
-    elif certificate is not None and status == ("infeasible" if certificate.empty_set else "solved"):
-        return {"certificate": certificate}
-    raise Rejected(f"a result that is {status} has no certificate, solution or counterexample that verify can check")
+def require_only(result: ResultRecord, *allowed: str) -> None:
+    for name in (*_OPTIONAL.split(), "values"):
+        is_empty = getattr(result, name) in (None, [], {}) or getattr(result, name) is False
+        require(is_empty or name in allowed, f"nothing shows the `{name}` of this result")
 
 
-def require_same_answer(problem: Problem, result: ResultRecord, limits: Limits) -> None:
-    """For a `solved` result whose evidence has passed."""
-    if isinstance(problem, request.Conic):
-        return _require_same_cost(problem, result, limits)
-    certificate, reader = result.certificate, CertificateReader([], False, limits)
-    assert certificate is not None
-    pairs = {"objective": (result.objective, certificate.bound)}
-    pairs |= {f"values.{name}": (value, certificate.values.get(name)) for name, value in result.values.items()}  # type: ignore[misc]
+def require_same_answer(model: Any, verdict: Verdict, result: ResultRecord, limits: Limits) -> None:
+    require(result.status == verdict.status, f"the evidence shows the status {verdict.status}, and not {result.status}")
+    if verdict.status != "solved":
+        return require_only(
+            result,
+            "counterexample" if verdict.status == "refuted" else "escape_curve" * (verdict.status == "unbounded"),
+        )
+    _require_same_numbers(model, verdict.assertion, result, limits)
+    proved = ("objective", "values", "level")
+    if isinstance(model, ProblemOnSet) and model.objective is not None:
+        fields = ("maximizers", "lower_bound") if model.is_negated else ("minimizers", "upper_bound")
+        require_only(result, *proved, *fields, "best_point", "tight")
+        return _require_true_points(model, to_float(verdict.assertion.bound), result, *fields)
+    if isinstance(model, LongTimeAverage):
+        require_only(result, *proved, "lower_bound" if model.is_maximum else "upper_bound", "best_point", "tight")
+        return _require_a_witness(model, to_float(verdict.assertion.bound), result)
+    beyond = ["upper_bound" if model.maximize else "lower_bound"] if isinstance(model, Bisection) else []
+    return require_only(result, *proved, *beyond)
+
+
+def _require_same_numbers(model: Any, assertion: Assertion, result: ResultRecord, limits: Limits) -> None:
+    pairs: dict[str, tuple[Any, Any]] = {"objective": (result.objective, assertion.bound)}
+    pairs |= {f"values.{name}": (value, assertion.values.get(name)) for name, value in result.values.items()}
+    reader = CertificateReader(assertion.variables, False, limits, model.flow.angles if hasattr(model, "flow") else ())
     for name, (stated, proved) in pairs.items():
-        if stated is None or stated == proved:
+        if stated is None:
             continue
-        if proved is None or isinstance(stated, str):
-            raise Rejected(f"`{name}` is not what the certificate proves")
-        if to_float(abs(decimal(stated) - reader.number(proved))) > FLOAT_SPACING * abs(stated):
-            raise Rejected(f"`{name}` is not what the certificate proves")
-    is_whole_space = certificate.level is None and isinstance(problem, request.RegionOfAttraction)
-    highest = -np.inf if certificate.level is None else to_float(reader.number(certificate.level))
-    if result.level is not None and result.level > highest and not is_whole_space:
-        raise Rejected("`level` is higher than the certificate proves")
-    return None
+        require(proved is not None, f"`{name}` is not what the certificate proves")
+        if isinstance(stated, str) or isinstance(proved, Polynomial):
+            is_same = reader.polynomial(str(stated)) == (
+                proved if isinstance(proved, Polynomial) else Polynomial.constant(proved)
+            )
+        else:
+            is_same = to_float(abs(decimal(stated) - proved)) <= FLOAT_SPACING * abs(stated) + math.ulp(0)
+        require(is_same, f"`{name}` is not what the certificate proves")
+    if result.level is not None and not (isinstance(model, Attraction) and assertion.level is None):
+        room = -1 if assertion.level is None else assertion.level - decimal(result.level)
+        require(room > 0 if assertion.is_level_open else room >= 0, "`level` is higher than the certificate proves")
 
 
-def _require_same_cost(problem: request.Conic, result: ResultRecord, limits: Limits) -> None:
+def _require_true_points(model: ProblemOnSet, bound: float, result: ResultRecord, optimal: str, best: str) -> None:
+    """Here the objective is as it is held: to be minimised."""
+    assert model.objective is not None
+    objective, sign, stated = model.objective, -1 if model.is_negated else 1, getattr(result, best)
+    points, membership = getattr(result, optimal) or [], Membership(model.goal, objective)
+
+    def measured(point: dict[str, float], name: str) -> tuple[float, float]:
+        """The objective there, and the widest gap that counts as closed."""
+        require(point.keys() == set(model.variables), f"`{name}` must give each variable of the problem, and no other")
+        x = np.array([point[variable] for variable in model.variables])
+        if (value := membership.value_at(x, IN_THE_SET)) is None:
+            raise Rejected(f"`{name}` has a point that is not in the set")
+        return to_float(value), widest_gap(objective, membership.completed(x, IN_THE_SET), to_float(value))
+
+    for point in points:
+        value, gap = measured(point, optimal)
+        require(abs(value - sign * bound) <= gap, f"`{optimal}` has a point that does not meet the bound")
+    if result.best_point is None and stated is None and not (result.tight and not points):
+        return
+    found = result.best_point if result.best_point is not None else points[0] if points else _lowest_point(model)
+    value, gap = measured(found, "best_point")
+    require(stated is None or abs(sign * stated - value) <= gap / 10, f"`{best}` is not the value at `best_point`")
+    require(not result.tight or value - sign * bound <= gap, "`tight` is claimed, but no point meets the bound")
+
+
+def _lowest_point(model: ProblemOnSet) -> dict[str, float]:
+    assert model.objective is not None
+    found = Search(model.objective, model.goal.region, len(model.goal.names)).low_points(effort=EFFORT)
+    require(found, "no point shows the best value")
+    return dict(zip(model.variables, found[0].x.tolist(), strict=False))
+
+
+def _require_a_witness(model: LongTimeAverage, bound: float, result: ResultRecord) -> None:
+    if result.tight:
+        names, point = model.variables[: len(model.flow.states) + len(model.flow.parameters)], result.best_point or {}
+        require(point.keys() == set(names), "`tight` needs a `best_point` with each state and parameter")
+        is_met = Witness(model, np.array([point[name] for name in names])).meets(bound)
+        require(is_met, "`tight` is claimed, but the trajectory from `best_point` does not meet the bound")
+
+
+def require_same_cost(data: UserData, result: ResultRecord) -> None:
     assert result.solution is not None
-    data = read_conic(problem, limits)
-    terms = data.c * result.solution.vector("x") * (-1 if data.maximize else 1)
-    if result.objective is not None and abs(result.objective - terms.sum()) > IDENTITY_TOLERANCE * (
-        1 + np.abs(terms).sum()
-    ):
-        raise Rejected("`objective` is not that of the solution")
+    require_only(result, "objective" * (result.status == "solved"))
+    if result.objective is not None:
+        terms = data.c * result.solution.vector("x") * (-1 if data.maximize else 1)
+        allowance = REPEATED * (1 + abs(terms.sum())) + SUMMATION * np.abs(terms).sum()
+        require(abs(result.objective - terms.sum()) <= allowance, "`objective` is not that of the solution")

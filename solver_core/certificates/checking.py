@@ -1,62 +1,67 @@
-"""Puts a proof before the kernel, and reports a `Check`. Solving and verifying both come through here."""
+"""Puts an identity before the kernel, with the hints that its floats need. Solving and verifying both come here."""
 
-from dataclasses import replace
-
-import numpy as np
+from contextlib import suppress
+from typing import NamedTuple
 
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE, claim_size, measure_identity
-from solver_core.kernel.evidence import Decomposition, Proof, Rejected, Square
-from solver_core.kernel.identity import prove
-from solver_core.polynomial.exact import Polynomial, Rational, binary, graded, powers
+from solver_core.kernel.evidence import Decomposition, Proof, Rejected
+from solver_core.kernel.rules.identity import Identity
+from solver_core.kernel.theorem import Theorem, by
+from solver_core.logic.goal import Goal, Proposition
+from solver_core.polynomial.exact import Polynomial, Rational, graded, powers
 from solver_core.polynomial.scaling import can_shift
 from solver_core.schema.result import Check
 from solver_core.statement.program import Claim, SosProgram
 
 
-def check_proof(program: SosProgram, proof: Proof) -> Check:
+class Checked(NamedTuple):
+    check: Check
+    # One for each claim, if it passed.
+    theorems: tuple[Theorem, ...] = ()
+
+
+def check_proof(program: SosProgram, proof: Proof) -> Checked:
     """Passes only if the kernel proves every claim."""
-    if len(proof.decompositions) != len(program.claims):
-        counts = f"{len(program.claims)} identities, but the certificate has {len(proof.decompositions)}"
-        return Check(passed=False, reason=f"the problem needs {counts}")
-    if program.cutoff is not None and proof.values[0] > program.cutoff:
-        return Check(passed=False, reason="the bound is above the cutoff")
-    error = 0.0
+    theorems, error = [], 0.0
     for claim, decomposition in zip(program.claims, proof.decompositions, strict=True):
         try:
-            error = max(error, _identity_error(claim, proof.values, decomposition))
+            theorems.append(by_identity(claim.proposition(proof.values, program.variables), decomposition))
+            error = max(error, identity_error(theorems[-1], claim, proof.values))
         except Rejected as rejection:
-            return Check(passed=False, reason=f"{claim.name}: {rejection}")
-    return Check(passed=True, exact=proof.is_exact, strict=True, errors={"identity": error, "eigenvalue": 0.0})
+            return Checked(Check(passed=False, reason=f"{claim.name}: {rejection}"))
+    errors = {"identity": error, "eigenvalue": 0.0}
+    return Checked(Check(passed=True, exact=proof.is_exact, strict=True, errors=errors), tuple(theorems))
 
 
-def _identity_error(claim: Claim, values: list[Rational], decomposition: Decomposition) -> float:
+def by_identity(proposition: Proposition, parts: Decomposition, polynomial: Polynomial | None = None) -> Theorem:
+    centre = centre_of([entry for square in parts.squares if not square.is_exact for entry in square.basis])
+    if eliminated := _eliminated(proposition, parts):
+        with suppress(Rejected):
+            return by(Identity(parts, polynomial, centre, eliminated), proposition)
+    return by(Identity(parts, polynomial, centre), proposition)
+
+
+def identity_error(theorem: Theorem, claim: Claim, values: list[Rational]) -> float:
     """Besides proving its claim, a certificate must state an identity that nearly holds as it is written."""
-    centre = centre_of([entry for square in decomposition.squares if not square.is_exact for entry in square.basis])
-    squares = [_for_the_kernel(square, centre) for square in decomposition.squares]
-    shown, eliminated = replace(decomposition, squares=squares), _eliminated(claim, squares)
-    try:
-        proved = prove(claim, values, shown, centre, eliminated)
-    except Rejected:
-        if not eliminated:
-            raise
-        proved = prove(claim, values, shown, centre)
-    if proved.is_exact:
+    rule, reduced = theorem.step.rule, theorem.step.reduced
+    assert isinstance(rule, Identity)
+    if not (reduced.remainder or rule.eliminated):
         return 0.0
-    if centre or eliminated:
-        error = measure_identity(claim, values, decomposition).error
+    if rule.centre or rule.eliminated:
+        error = measure_identity(claim, values, rule.decomposition).error
     else:
-        error = proved.remainder / claim_size(claim, proved.size)
+        error = reduced.remainder / claim_size(claim, reduced.size)
     if not error <= IDENTITY_TOLERANCE:
         raise Rejected(f"the identity is off by {error:.1e} of the polynomial's size")
     return error
 
 
-def _eliminated(claim: Claim, squares: list[Square]) -> set[int]:
+def _eliminated(proposition: Proposition, parts: Decomposition) -> set[int]:
     """A float remainder in a variable that no basis holds could not be absorbed, but may be substituted away."""
-    if all(square.is_exact for square in squares):
+    if not isinstance(proposition, Goal) or all(square.is_exact for square in parts.squares):
         return set()
-    linear = {v for h in claim.region.equations if h.degree == 1 for v in h.variables}
-    return linear and linear - {v for square in squares for entry in square.basis for v in entry.variables}
+    linear = {v for h in proposition.region.equations if h.degree == 1 for v in h.variables}
+    return linear and linear - {v for square in parts.squares for entry in square.basis for v in entry.variables}
 
 
 def centre_of(basis: list[Polynomial]) -> dict[int, Rational]:
@@ -72,12 +77,3 @@ def centre_of(basis: list[Polynomial]) -> dict[int, Rational]:
                 )
     centre = {v: c for v, c in centre.items() if c}
     return centre if can_shift(set(basis), centre) else {}
-
-
-def _for_the_kernel(square: Square, centre: dict[int, Rational]) -> Square:
-    """Over any other basis than monomials, floats count as the exact numbers that they are."""
-    if square.is_exact or all(entry.shifted(centre).is_monomial for entry in square.basis):
-        return square
-    if not np.isfinite(square.gram).all():
-        raise Rejected("a Gram matrix is not finite")
-    return square.with_exact_entries(binary)

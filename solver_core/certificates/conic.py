@@ -1,15 +1,23 @@
 """Checks a conic solution or ray: on the user's own data, and again row by row. These checks are numerical."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg
+import scipy.sparse.linalg
 
 from solver_core.arrays import Array, largest
 from solver_core.conic.compact import block_spans
 from solver_core.conic.problem import ConicProblem, Point
-from solver_core.conic.scaling import equilibrate, row_by_row
+from solver_core.conic.row_by_row import RowByRow
+from solver_core.conic.scaling import row_by_row
 from solver_core.conic.sharp_rays import ray_report, sharp_dual_ray, sharp_primal_ray
 from solver_core.conic.user_data import UserData
 from solver_core.schema.result import Check
+
+# An entry of a cone answers for itself once the cone's largest is beyond this many units.
+SHARED_UNITS = 10.0
+REFLECTIONS = 500
 
 
 def _symmetrised(data: UserData, vector: Array) -> Array:
@@ -57,26 +65,48 @@ def _verdict(errors: dict[str, float], tolerance: float) -> Check:
     return Check(passed=passed, errors=errors, reason=None if passed else f"the {name} error is {errors[name]:.1e}")
 
 
-def _worst_cone(standard: ConicProblem, vector: Array, dual: bool) -> float:
-    """The largest violation of one cone beside that cone's own entries, on equilibrated data."""
+def _worst_cone(standard: ConicProblem, judge: RowByRow, vector: Array, dual: bool) -> float:
+    """The largest violation of one cone, once it is stretched onto itself so that no large entry hides a small one."""
     if not vector.any():
         return 0.0
-    cones, scaling = standard.cones, equilibrate(standard)
-    balanced = vector * scaling.columns if dual else vector / scaling.columns
-    unit = min(1.0, largest(standard.c * scaling.columns if dual else standard.b * scaling.rows)) or 1.0
-    balanced[: cones.free] /= unit
+    cones, balanced = standard.cones, judge.as_given(vector / (judge.z_units if dual else judge.x_units))
+    for head in judge.heads:
+        pair = np.clip(np.abs(balanced[head : head + 2]), SHARED_UNITS, None)
+        balanced[head : head + 2] *= np.sqrt(pair[::-1] / pair)
+    balanced = judge.as_given(balanced)
     for batch in cones.batches:
         part = batch.take(balanced)
-        batch.put(balanced, part / (unit + np.abs(part).max(axis=-1, keepdims=True)))
+        shared = np.minimum(np.abs(part).max(axis=-1, keepdims=True), SHARED_UNITS)
+        batch.put(balanced, part / batch.stretch(1 + np.maximum(batch.axis_sizes(part), shared)))
     return cones.violation(balanced, dual)
 
 
 def _row_by_row_errors(standard: ConicProblem, x: Array, y: Array, z: Array) -> dict[str, float]:
     judge, x, z = standard.row_by_row or row_by_row(standard), standard.unlifted(x), standard.unlifted(z)
+    residuals = standard.a @ x - standard.b, y @ standard.a + z - standard.c
     return {
-        "primal_by_row": max(judge.primal(standard.a @ x - standard.b, x), _worst_cone(standard, x, dual=False)),
-        "dual_by_cone": max(judge.dual(y @ standard.a + z - standard.c, y), _worst_cone(standard, z, dual=True)),
+        "primal_by_row": max(judge.primal(residuals[0], x), _worst_cone(standard, judge, x, dual=False)),
+        "dual_by_cone": max(judge.dual(residuals[1], y), _worst_cone(standard, judge, z, dual=True)),
     }
+
+
+def check_feasible(data: UserData, standard: ConicProblem, x: Array, tolerance: float) -> Check:
+    """Only that x meets the constraints."""
+    flat, nothing = replace(standard, c=0 * standard.c, row_by_row=None), np.zeros(len(data.b))
+    return check_optimum(replace(data, c=0 * data.c), flat, x, nothing, 0 * x, tolerance)
+
+
+def projected_point(standard: ConicProblem) -> Array:
+    """A guess at a feasible point, by Douglas and Rachford's reflections. It is for results that hold none."""
+    a, x = standard.a, np.zeros(len(standard.c))
+    for _ in range(REFLECTIONS):
+        inside = standard.cones.project(x)
+        mirrored = 2 * inside - x
+        step = mirrored - scipy.sparse.linalg.lsqr(a, a @ mirrored - standard.b, atol=1e-14, btol=1e-14)[0] - inside
+        if largest(step) <= 1e-12 * (1 + largest(inside)):
+            break
+        x = x + step
+    return standard.lifted(standard.cones.project(x))
 
 
 def check_optimum(data: UserData, standard: ConicProblem, x: Array, y: Array, z: Array, tolerance: float) -> Check:

@@ -6,9 +6,10 @@ import numpy as np
 
 from solver_core.arrays import Array, largest
 from solver_core.kernel.evidence import Decomposition, Proof, Rejected, Square
-from solver_core.kernel.exact import expand
-from solver_core.kernel.floating import FloatSquares
-from solver_core.kernel.premises import require_premises
+from solver_core.kernel.rules.identity import subjects
+from solver_core.kernel.squares.exact import expand
+from solver_core.kernel.squares.floating import FloatSquares
+from solver_core.kernel.squares.premises import usable_region
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, to_float
 from solver_core.polynomial.table import KNOWN
 from solver_core.schema.result import Check
@@ -86,7 +87,8 @@ def _measure(claim: Claim, values: list[Rational], decomposition: Decomposition,
     squares = [replace(square, weight=snapped(square.weight)) for square in decomposition.squares]
     multiples = [(snapped(of), by) for of, by in decomposition.multiples]
     decomposition = replace(decomposition, squares=squares, multiples=multiples)
-    require_premises(claim, decomposition)
+    for _, region in subjects(claim.proposition(values, ()), None, decomposition):
+        usable_region(region, decomposition)
     report = measure_identity(claim, values, decomposition)
     if report.negativity > EIGENVALUE_TOLERANCE:
         raise Rejected(f"a Gram matrix is not positive semidefinite (relative eigenvalue -{report.negativity:.1e})")

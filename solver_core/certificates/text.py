@@ -1,8 +1,11 @@
-"""A proof as the certificate in a result, and back."""
+"""Numbers, polynomials, formulas and identities as the text in a certificate, and back."""
 
 import math
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +14,16 @@ from flint import fmpq
 from solver_core.arrays import Array
 from solver_core.certificates.squares import in_monomials
 from solver_core.errors import InvalidRequest
-from solver_core.kernel.evidence import Decomposition, Proof, Rejected, Square
+from solver_core.kernel.evidence import Decomposition, Rejected, Square
 from solver_core.limits import Limits
+from solver_core.logic.formulas import FALSE, TRUE, Definition, Formula
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.printer import joined_terms, monomial_text, polynomial_text, terms_text
+from solver_core.polynomial.table import Terms
 from solver_core.polynomial.trigonometry import Angle, Angles
 from solver_core.schema import result
-from solver_core.statement.program import Claim, SosProgram, Unknown
+from solver_core.statement.echo import formula_echo, relation_echo
+from solver_core.statement.program import SosProgram, Unknown
 from solver_core.statement.reader import Reader
 
 READABLE_ORDER, READABLE_TOTAL = 21, 100
@@ -41,85 +47,62 @@ def negated(number: float | str) -> float | str:
     return 0.0 - number
 
 
-def values_out(program: SosProgram, values: list[Rational], style: Style) -> dict[str, float | str]:
-    return {
-        name: number_out(values[item.first], style)
-        if item.is_scalar
-        else polynomial_text(item.polynomial.with_unknowns(values), program.variables)
-        for name, item in program.unknowns.items()
-    }
+def value_out(value: Rational | Polynomial, names: Sequence[str], style: Style) -> float | str:
+    return polynomial_text(value, names) if isinstance(value, Polynomial) else number_out(value, style)
 
 
-def safe_objective(program: SosProgram, proof: Proof) -> float | None:
-    """The objective as a float that claims no more than was proved."""
-    value = program.objective_at(proof.values)
+def safely_rounded(value: Rational, side: int) -> float | None:
+    """The nearest float that prints as the value, or as a number on this side of it."""
     nearest = to_float(value)
     if not math.isfinite(nearest):
         return None
-    overstates = decimal(nearest) > value if program.maximize else decimal(nearest) < value
-    return math.nextafter(nearest, -math.inf if program.maximize else math.inf) if overstates else nearest
+    return math.nextafter(nearest, side * math.inf) if side * (decimal(nearest) - value) < 0 else nearest
 
 
-def certificate_out(program: SosProgram, proof: Proof, in_floats: bool = False) -> result.Certificate:
-    """`in_floats` is for an exact proof whose bound and Gram entries are all decimals."""
-    identities = identities_out(program, proof, in_floats)
-    certificate = result.Certificate(exact=proof.is_exact and not in_floats, identities=identities)
-    style: Style = "exact" if certificate.exact else "short"
-    if program.seeks_a_bound:
-        certificate.bound = number_out(proof.values[0], style)
-        certificate.cutoff = None if program.cutoff is None else number_out(program.cutoff, style)
-        return certificate
-    certificate.values = values_out(program, proof.values, style)
-    if program.objective is not None:
-        certificate.bound = (
-            str(program.objective_at(proof.values)) if proof.is_exact else safe_objective(program, proof)
-        )
-    return certificate
+def identity_out(
+    name: str, polynomial: Polynomial, parts: Decomposition, names: Sequence[str], in_floats: bool, in_full: bool
+) -> result.Identity:
+    """`in_floats` is for exact Gram entries that are all decimals. Unless `in_full`, a long polynomial is rounded."""
 
-
-def identities_out(program: SosProgram, proof: Proof, in_floats: bool = False) -> list[result.Identity]:
-    names, texts, is_exact = program.variables, dict[Polynomial, str](), proof.is_exact
-    numbers = np.array([to_float(value) for value in proof.values])
-
+    @cache
     def text(polynomial: Polynomial) -> str:
-        if polynomial not in texts:
-            texts[polynomial] = polynomial_text(polynomial, names)
-        return texts[polynomial]
-
-    def stated(claim: Claim) -> str:
-        if is_exact or (proof.values and len(claim.expression.terms) <= MOST_TERMS_PRINTED_EXACTLY):
-            return text(claim.expression.with_unknowns(proof.values))
-        return terms_text(claim.expression.terms.with_unknowns(numbers).merged(), names)
+        return polynomial_text(polynomial, names)
 
     def entries(square: Square) -> list[list[Any]]:
         write = np.vectorize(to_float if in_floats else str, otypes=[object])
         return (write(square.gram) if square.is_exact else square.gram).tolist()
 
-    identities = []
-    for claim, decomposition in zip(program.claims, proof.decompositions, strict=True):
-        is_small = sum(len(square.basis) for square in decomposition.squares) <= READABLE_TOTAL
-        squares = [
-            # Validating a million floats that were just checked would cost more than checking them did.
-            result.Square.model_construct(
-                weight=text(square.weight),
-                basis=list(map(text, square.basis)),
-                gram=entries(square),
-                terms=_readable(square, names) if is_small and len(square.basis) <= READABLE_ORDER else None,
-            )
-            for square in decomposition.squares
-            if square.basis
-        ]
-        multiples = [result.Multiple(of=text(of), by=text(by)) for of, by in decomposition.multiples]
-        denominator = text(decomposition.denominator)
-        identity = result.Identity(
-            name=claim.name, polynomial=stated(claim), denominator=denominator, multiples=multiples
+    is_small = sum(len(square.basis) for square in parts.squares) <= READABLE_TOTAL
+    is_exact = in_full or len(polynomial) <= MOST_TERMS_PRINTED_EXACTLY or all(s.is_exact for s in parts.squares)
+    identity = result.Identity(
+        name=name,
+        polynomial=text(polynomial) if is_exact else terms_text(Terms.of(polynomial), names),
+        denominator=text(parts.denominator),
+        multiples=[result.Multiple(of=text(of), by=text(by)) for of, by in parts.multiples],
+    )
+    identity.squares = [
+        # Validating a million floats that were just checked would cost more than checking them did.
+        result.Square.model_construct(
+            weight=text(square.weight),
+            basis=list(map(text, square.basis)),
+            gram=entries(square),
+            terms=_readable(square, names) if is_small and len(square.basis) <= READABLE_ORDER else None,
         )
-        identity.squares = squares
-        identities.append(identity)
-    return identities
+        for square in parts.squares
+        if square.basis
+    ]
+    return identity
 
 
-def _readable(square: Square, names: list[str]) -> list[str]:
+def formula_out(formula: Formula, names: Sequence[str]) -> str:
+    if isinstance(formula, Definition):
+        return names[formula.variable]
+    if formula in (TRUE, FALSE):
+        return str(formula == TRUE).lower()
+    return formula_echo(formula, lambda relation: relation_echo(relation, names, may_negate=False, most=sys.maxsize))
+
+
+def _readable(square: Square, names: Sequence[str]) -> list[str]:
     """Pivoted Cholesky, which gives each polynomial fewer terms than the one before."""
     monomials, mixing, gram = in_monomials(square)
     # In a shifted basis the terms cancel, so they need all their digits.
@@ -137,24 +120,39 @@ def _readable(square: Square, names: list[str]) -> list[str]:
     return texts
 
 
+@contextmanager
+def _rejecting_mistakes() -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequest as error:
+        if error.mistakes[0].limit == "max_terms":
+            raise
+        raise Rejected(f"the certificate holds text that cannot be read: {error}") from None
+
+
 class CertificateReader:
-    def __init__(self, variables: list[str], exact: bool, limits: Limits, angles: Sequence[Angle] = ()) -> None:
+    def __init__(self, variables: Sequence[str], exact: bool, limits: Limits, angles: Sequence[Angle] = ()) -> None:
         # Exact corrections make numbers much longer than any that a person writes.
         roomier = limits.model_copy(update={"max_digits": 4000, "max_terms": 10 * limits.max_terms})
         self.reader = Reader(roomier, is_typed=False)
-        self.reader.declare(variables[: len(variables) - 2 * len(angles)])
+        self.reader.declare(list(variables[: len(variables) - 2 * len(angles)]))
         self.reader.scope.angles = Angles.holding(angles) if angles else None
         self.exact, self._known = exact, dict[str, Polynomial]()
 
     def polynomial(self, text: str) -> Polynomial:
         if text not in self._known:
-            try:
+            with _rejecting_mistakes():
                 self._known[text] = self.reader.polynomial(text, "")
-            except InvalidRequest as error:
-                if error.mistakes[0].limit == "max_terms":
-                    raise
-                raise Rejected(f"the certificate holds text that cannot be read: {error}") from None
         return self._known[text]
+
+    def formula(self, text: str) -> Formula:
+        with _rejecting_mistakes():
+            return TRUE if text == "true" else FALSE if text == "false" else self.reader.formula(text, "")
+
+    def variable(self, name: str) -> int:
+        if name not in self.reader.scope.variables:
+            raise Rejected(f"{name[:40]!r} is not a variable at this step")
+        return self.reader.scope.variables[name]
 
     def number(self, value: float | str) -> Rational:
         if not isinstance(value, str):

@@ -64,6 +64,8 @@ class ConicProblem:
     row_by_row: RowByRow | None = None
     # The data is the user's own, and may hide structure.
     is_raw: bool = False
+    # Where each cone begins that the user gave as a rotated one.
+    rotated: tuple[int, ...] = ()
 
     @cached_property
     def a_transposed(self) -> Sparse:

@@ -82,7 +82,7 @@ class Rebalanced:
         for left, right in zip(self.on_rows[1:], self.to_x, strict=True):
             a = scipy.sparse.csr_array(left @ a @ right)
         b, c = _applied(self.on_rows, original.b), _applied(self.to_x, original.c)
-        self.problem = replace(original, a=a, b=b, c=c, lift=None, row_by_row=None, is_raw=False)
+        self.problem = replace(original, a=a, b=b, c=c, lift=None, row_by_row=None, rotated=(), is_raw=False)
 
     @staticmethod
     def _factors(pairs: Array, diagonal: Array) -> list[Sparse]:

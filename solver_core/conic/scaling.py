@@ -76,4 +76,4 @@ def _ruiz(problem: ConicProblem, sweeps: int) -> DataScaling:
 
 def row_by_row(problem: ConicProblem) -> RowByRow:
     scaling = equilibrate(problem)
-    return RowByRow(problem.a, problem.b, problem.c, problem.cones, scaling.rows, scaling.columns)
+    return RowByRow(problem.a, problem.b, problem.c, problem.cones, scaling.rows, scaling.columns, problem.rotated)

@@ -126,7 +126,12 @@ def standard_form(data: UserData) -> ConicProblem:
     a = scipy.sparse.csr_array(data.a @ lift)
     a.eliminate_zeros()
     a.sort_indices()
-    return ConicProblem(a, data.b, data.c @ lift, cones, lift, sign)
+    return ConicProblem(a, data.b, data.c @ lift, cones, lift, sign, rotated=tuple(_rotated_heads(data.cones).tolist()))
+
+
+def _rotated_heads(sizes: ConeSizes) -> Array:
+    rotated = np.array(sizes.r, np.intp)
+    return np.asarray(sizes.f + sizes.l + sum(sizes.q) + np.cumsum(rotated) - rotated)
 
 
 def _lift(data: UserData, cones: Cones) -> Sparse:
@@ -138,8 +143,7 @@ def _lift(data: UserData, cones: Cones) -> Sparse:
         source[user : user + order**2] = standard + table.position.ravel()
         weight[user : user + order**2] = 1 / table.weights[table.position.ravel()]
         user, standard = user + order**2, standard + len(table.rows)
-    rotated = np.array(sizes.r, np.intp)
-    heads = sizes.f + sizes.l + sum(sizes.q) + np.cumsum(rotated) - rotated
+    heads = _rotated_heads(sizes)
     weight[heads], weight[heads + 1] = np.sqrt(0.5), -np.sqrt(0.5)
     rows, cols = np.r_[np.arange(count), heads, heads + 1], np.r_[source, heads + 1, heads]
     values = np.r_[weight, np.full(2 * len(heads), np.sqrt(0.5))]

@@ -57,6 +57,8 @@ class Monitor:
         self.recastings: list[str] = []
         # -1 where the engines work on the negative of the user's objective.
         self.sign = 1
+        # What the callback or the watcher raised. It ends the solve, where a tactic's own error does not.
+        self.callers_error: BaseException | None = None
         self._cancelled_at: float | None = None
 
     @property
@@ -65,7 +67,7 @@ class Monitor:
 
     @property
     def cancelled(self) -> bool:
-        if self._cancelled_at is None and self.watcher.wants_to_stop():
+        if self._cancelled_at is None and self.ask(self.watcher.wants_to_stop):
             self._cancelled_at = self.elapsed
         return self._cancelled_at is not None
 
@@ -92,6 +94,24 @@ class Monitor:
         finally:
             self.time_limit = limit
 
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """Within this, time is up after so many seconds, if not before."""
+        limit = self.time_limit
+        self.time_limit = min(self.elapsed + seconds, limit or float("inf"))
+        try:
+            yield
+        finally:
+            self.time_limit = limit
+
+    def ask(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Calls the caller's own code."""
+        try:
+            return function(*arguments)
+        except Exception as error:
+            self.callers_error = error
+            raise
+
     def call_time(self) -> None:
         """Gives up what is left of the time limit, when that is too little for anything new."""
         self.time_limit = self.time_limit and min(self.time_limit, self.elapsed)
@@ -108,7 +128,7 @@ class Monitor:
     def announce(self, **changes: Any) -> None:
         if (stage := self.stage._replace(**changes)) != self.stage:
             self.stage = stage
-            self.watcher.on_stage(stage)
+            self.ask(self.watcher.on_stage, stage)
 
     def advance(self) -> StopReason | None:
         self.iteration += 1
@@ -120,5 +140,5 @@ class Monitor:
             return
         primal, dual, gap, objective = measures
         row = Progress(self.iteration, primal, dual, gap, self.sign * objective, rho, self.elapsed, point, *self.stage)
-        if self.callback(row) and self._cancelled_at is None:
+        if self.ask(self.callback, row) and self._cancelled_at is None:
             self._cancelled_at = self.elapsed

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.logic.goal import Goal, Proposition
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational
 
 
@@ -49,3 +50,26 @@ class Proof:
 
 class Rejected(Exception):
     """The evidence does not establish the claim; the message says why."""
+
+
+def require(condition: object, complaint: str) -> None:
+    if not condition:
+        raise Rejected(complaint)
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """What a rule leaves to be proved."""
+
+    subgoals: tuple[Goal, ...] = ()
+    # No float was involved.
+    is_exact: bool = True
+    # For the record: the largest coefficients of an identity's remainder and of its left side. No proof uses them.
+    remainder: float = 0.0
+    size: float = 0.0
+
+
+def as_goal(proposition: Proposition) -> Goal:
+    if not isinstance(proposition, Goal):
+        raise Rejected("this claim needs another kind of step")
+    return proposition

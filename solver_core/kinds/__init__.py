@@ -1,1 +1,1 @@
-"""One module for each kind of problem: state it, ask the ladder, word the result."""
+"""One module for each kind of problem: state it, run the tactics, word the result."""

@@ -3,14 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from solver_core.certificates.text import certificate_out, number_out
+from solver_core.attempts.context import Context
 from solver_core.kinds import linearisation, wording
 from solver_core.polynomial.exact import to_float
-from solver_core.polynomial.printer import polynomial_text
 from solver_core.schema.result import ResultRecord
 from solver_core.search.scales import units_of_states
 from solver_core.statement.dynamics.attraction import Attraction
-from solver_core.strategy.context import Context
 from solver_core.strategy.dynamics.attraction import Growth, Proved
 from solver_core.strategy.dynamics.first_ellipsoid import find_start
 
@@ -20,8 +18,8 @@ ANY_LEVEL = 1e300
 
 def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
     with context.timed("presolve"):
-        if unstable := linearisation.instability(model):
-            return linearisation.refuted("There is no region of attraction", unstable, model, context)
+        if refuted := linearisation.refuted("There is no region of attraction", model, None, context):
+            return refuted
         model = replace(model, units=units_of_states(model.flow, model.centre))
         start = find_start(model, context)
     if start is None:
@@ -42,25 +40,19 @@ def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
 
 def _report(proved: Proved, context: Context) -> ResultRecord:
     model, attempt, flow = proved.model, proved.attempt, proved.model.flow
-    assert attempt.proof is not None
-    with context.timed("recover"):
-        certificate = certificate_out(attempt.program, attempt.proof)
-    values: dict[str, float | str] = {"V": polynomial_text(proved.function, model.variables)}
-    certificate.values = values | model.choices()
     fate = ("keeps the limits, and " if model.region else "") + "tends to the equilibrium"
     fate += ", for all values of the parameters" if flow.parameters else ""
     if proved.level is None:
-        message, level = f"Every trajectory {fate}: the region is the whole space.", ANY_LEVEL
+        message = f"Every trajectory {fate}: the region is the whole space."
     else:
-        certificate.level, level = (
-            number_out(proved.level, "exact" if certificate.exact else "short"),
-            to_float(proved.level),
-        )
+        level = to_float(proved.level)
         names = " and ".join(model.variables[angle.state] for angle in flow.periodic)
         within = f", with {names} within π of the equilibrium," if names else ""
         message = (
             f"Every trajectory from the set V <= {level:g}{within} {fate}. Its volume is about {proved.volume:.4g}. "
         )
         message += context.why_cut_short("A higher degree or max_order may prove a larger set.")
-    fields = {"values": values, "certificate": certificate, "level": level, "volume": proved.volume}
-    return wording.result("solved", message, attempt, context, **fields)
+    assertion = model.attraction(proved.function, proved.level)
+    answer = wording.concluded(assertion, attempt.theorems, message, attempt, context, volume=proved.volume)
+    answer.level = ANY_LEVEL if proved.level is None else answer.level
+    return answer

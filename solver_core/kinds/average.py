@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from solver_core.arrays import power_of_two
-from solver_core.certificates.text import certificate_out, safe_objective
+from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.context import Context
+from solver_core.attempts.interim import BestSoFar
+from solver_core.certificates.text import safely_rounded
 from solver_core.kinds import wording
 from solver_core.polynomial.exact import Rational, binary, to_float
 from solver_core.schema.result import ResultRecord
 from solver_core.search.dynamics.orbits import Averages, Met
 from solver_core.search.dynamics.simulation import Simulator
+from solver_core.search.dynamics.witness import Witness
 from solver_core.statement.dynamics.trajectories import LongTimeAverage
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.context import Context
-from solver_core.strategy.ladder import Goal, climb
+from solver_core.tactics.relaxations import best_attempt
 
-# A bound is tight if a trajectory comes this near to it, relative to its size. Simulation gives about these digits.
-TIGHT = 1e-4
 # A state's size counts only if it is at least this share of the largest, as a state that dies out has none.
 LEAST_SIZE = 1e-4
 
@@ -29,18 +29,18 @@ def solve_average(model: LongTimeAverage, context: Context) -> ResultRecord:
     with context.timed("simulate"):
         averages = Averages(simulator, model.region)
         met = averages.highest(model.quantity.scaled(sign))
-        met = met and met._replace(value=sign * met.value + 0.0)
+        met = met and met._replace(value=sign * met.value + 0.0, witness=Witness(model, met.point))
         model = replace(model, sign=simulator.denominator_sign(averages.starts))
     answer = partial(_report, model, met, context)
 
     def is_reached(best: Attempt) -> bool:
         is_last = best.program.order >= (model.orders[-1] or 0)
         is_optimal = best.finding == "optimal" and not best.gives_way(context.options.tolerance)
-        return best.accepted and (_is_tight(best, met) or (is_last and is_optimal))
+        return best.accepted and ((is_last and is_optimal) or _is_tight(best, met))
 
-    programs = (model.program(order, _scale(model, averages.sizes)) for order in model.orders)
-    goal = Goal(programs, is_reached, may_raise_order=model.orders == [None], answer=answer)
-    return answer(climb(goal, context))
+    program = partial(model.program, scale=_scale(model, averages.sizes))
+    settings = {"is_reached": is_reached, "may_raise_order": model.orders == [None], "keep": BestSoFar(answer, context)}
+    return answer(best_attempt(context, program, model.orders, **settings))
 
 
 def _scale(model: LongTimeAverage, sizes: np.ndarray) -> dict[int, Rational]:
@@ -51,12 +51,12 @@ def _scale(model: LongTimeAverage, sizes: np.ndarray) -> dict[int, Rational]:
 
 
 def _is_tight(attempt: Attempt, met: Met | None) -> bool:
-    return met is not None and abs(to_float(attempt.objective) - met.value) <= TIGHT * (1 + abs(met.value))
+    return met is not None and met.witness is not None and met.witness.meets(to_float(attempt.objective))
 
 
 def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: Attempt) -> ResultRecord:
     side, best, fields = "at most" if model.is_maximum else "at least", "highest" if model.is_maximum else "lowest", {}
-    bound = safe_objective(attempt.program, attempt.proof) if attempt.proof else None
+    bound = safely_rounded(attempt.objective, 1 if model.is_maximum else -1) if attempt.proof else None
     seen = "No bounded trajectory was found in the set."
     if met is not None:
         # A finite stretch of a trajectory can exceed the bound on its limit by a little.
@@ -72,19 +72,18 @@ def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: 
     if attempt.finding == "unbounded":
         advice = "There may be no bounded trajectory that stays in the set."
         return wording.undecided(attempt, context, "Every bound seems to hold.", advice, **fields)
-    if attempt.proof is not None:
-        with context.timed("recover"):
-            certificate = certificate_out(attempt.program, attempt.proof)
-        certificate.values |= model.choices()
-        fields |= {"certificate": certificate, "objective": bound, "values": {"V": certificate.values["V"]}}
-    if not attempt.accepted or bound is None:
-        return wording.undecided(attempt, context, seen, **fields)
+    if not (attempt.accepted and attempt.proof) or bound is None:
+        return wording.undecided(
+            attempt, context, seen, **fields, **wording.unproved(attempt, model.assertion, context)
+        )
     shown, tight = wording.at_least(bound) if model.is_maximum else wording.at_most(bound), _is_tight(attempt, met)
     message = (
         f"The long-time average is {side} {shown} on every bounded trajectory{' in the set' * bool(model.region)}. "
     )
     message += seen if tight else f"{seen} {context.why_cut_short('A higher degree may narrow the gap.')}"
-    return wording.result("solved", message, attempt, context, tight=tight, **fields)
+    return wording.concluded(
+        model.assertion(attempt.proof.values), attempt.theorems, message, attempt, context, tight=tight, **fields
+    )
 
 
 def _met_fields(model: LongTimeAverage, met: Met, value: float) -> dict[str, Any]:

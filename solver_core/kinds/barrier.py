@@ -5,29 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from solver_core.certificates.text import certificate_out
+from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.context import Context
 from solver_core.kinds import wording
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ZERO, Rational, decimal
 from solver_core.schema.result import ResultRecord, Trajectory
 from solver_core.search.dynamics.orbits import STARTS, Path, points_in, reaching
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.statement.dynamics.trajectories import Safety
-from solver_core.statement.program import Region
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.context import Context
-from solver_core.strategy.ladder import Goal, climb
+from solver_core.tactics.relaxations import best_attempt
 
 # The rates that are tried after 0: for a flow in multiples of its speed, and for a map as they are.
 FLOW_RATES, MAP_RATES = (1.0, 0.1, 5.0), (0.5, 0.1, 1.0)
 
 
 def solve_barrier(model: Safety, context: Context) -> ResultRecord:
-    simulator, initial, within = Simulator(model.flow), model.initial, model.region
+    simulator, within = Simulator(model.flow), model.region
     with context.timed("simulate"):
-        both = Region(initial.inequalities + within.inequalities, initial.equations + within.equations)
-        starts = points_in(simulator, both, STARTS)
+        pieces = (
+            Region(one.inequalities + within.inequalities, one.equations + within.equations) for one in model.initial
+        )
+        drawn = [points_in(simulator, piece, STARTS // len(model.initial) + 1) for piece in pieces]
+        starts = np.column_stack([np.zeros((simulator.size, 0)), *drawn])[:, :STARTS]
         model = replace(model, sign=simulator.denominator_sign(starts))
-        path = reaching(simulator, starts, model.unsafe, within) if starts.size else None
+        paths = (reaching(simulator, starts, unsafe, within) for unsafe in model.unsafe if starts.size)
+        path = next(filter(None, paths), None)
     if path is not None:
         context.keep(lambda: _without_a_barrier(None, _trajectory(path, model), len(starts.T), context))
     attempts = []
@@ -35,7 +38,7 @@ def solve_barrier(model: Safety, context: Context) -> ResultRecord:
     rates = [ZERO] if path else [ZERO, *_rates(simulator, starts)]
     for order, rate in ((order, rate) for order in model.orders[: 1 if path else None] for rate in rates):
         chosen = replace(model, rate=rate)
-        attempts.append(climb(Goal([chosen.program(order)]), context))
+        attempts.append(best_attempt(context, chosen.program(order)))
         if attempts[-1].accepted:
             return _report(chosen, attempts[-1], context)
         if context.monitor.stop_reason:
@@ -61,16 +64,11 @@ def _trajectory(path: Path, model: Safety) -> Trajectory:
 
 def _report(model: Safety, attempt: Attempt, context: Context) -> ResultRecord:
     assert attempt.proof is not None
-    with context.timed("recover"):
-        certificate = certificate_out(attempt.program, attempt.proof)
-    certificate.values |= model.choices()
     message = "No trajectory from the initial set reaches the unsafe set"
     message += " while it stays in the set" if model.region else ""
     message += ", for any values of the parameters" if model.flow.parameters else ""
     message += ": B is at most 0 on the first, at least 1 on the second, and cannot rise above 0."
-    return wording.result(
-        "solved", message, attempt, context, values={"B": certificate.values["B"]}, certificate=certificate
-    )
+    return wording.concluded(model.assertion(attempt.proof.values), attempt.theorems, message, attempt, context)
 
 
 def _without_a_barrier(

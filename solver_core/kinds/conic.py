@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.attempts.context import Context, Numerical
+from solver_core.attempts.rebalancing import solve_with_rescaling
 from solver_core.certificates import conic as checks
+from solver_core.certificates.numerical import IDENTITY_TOLERANCE
 from solver_core.conic.compact import compacted
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.scaling import row_by_row
@@ -18,8 +21,6 @@ from solver_core.kinds.wording import ray_strength
 from solver_core.schema import request
 from solver_core.schema.expansion import expanded
 from solver_core.schema.result import Check, ResultRecord, Solution
-from solver_core.strategy.context import Context
-from solver_core.strategy.rebalancing import solve_with_rescaling
 
 RAY_CHECK_TOLERANCE = 1e-6
 # The check's slack on the tolerance, which covers a different order of summation.
@@ -38,20 +39,26 @@ def solve_conic(asked: request.Conic, context: Context) -> ResultRecord:
         problem.row_by_row, problem.is_raw = row_by_row(problem), True
     if context.options.exact:
         context.warn("`exact` applies to polynomial problems; this solution is numerical.")
-    outcome = solve_with_rescaling(problem, context)
+    outcome, start = solve_with_rescaling(problem, context), None
     if outcome.finding == "unbounded":
         # A ray shows only that the dual is infeasible. The primal may be infeasible too.
-        feasibility = context.run(replace(problem, c=0 * problem.c))
+        feasibility = context.run(
+            replace(problem, c=0 * problem.c), tolerance=min(context.options.tolerance, RAY_CHECK_TOLERANCE)
+        )
         if feasibility.finding == "infeasible":
             outcome = feasibility
-        elif feasibility.finding != "optimal":
+        elif not checks.check_feasible(
+            data, problem, start := problem.lifted(feasibility.point.x), IDENTITY_TOLERANCE
+        ).passed:
             message = "Undecided: a ray improves the objective for ever, but no feasible point was found to go with it."
             return context.result("undecided", message, feasibility, problem)
     with context.timed("check"):
-        return _report(data, problem, outcome, context)
+        return _report(data, problem, outcome, start, context)
 
 
-def _report(data: UserData, problem: ConicProblem, outcome: Outcome, context: Context) -> ResultRecord:
+def _report(
+    data: UserData, problem: ConicProblem, outcome: Outcome, start: Array | None, context: Context
+) -> ResultRecord:
     x, y, z = problem.lifted(outcome.point.x), outcome.point.y, problem.lifted(outcome.point.z)
     if outcome.finding == "infeasible":
         check = checks.check_infeasibility(data, problem, y, RAY_CHECK_TOLERANCE)
@@ -60,6 +67,7 @@ def _report(data: UserData, problem: ConicProblem, outcome: Outcome, context: Co
     elif outcome.finding == "unbounded":
         judge = partial(checks.check_unboundedness, data, problem, tolerance=RAY_CHECK_TOLERANCE)
         solution, check = _written(data, {"x": x}, None, judge, context)
+        solution.feasible = None if start is None else compacted(start, data, 0.0)
         message = "The objective is unbounded: it improves for ever along solution.x, which is in K and has Ax = 0."
     else:
         judge = partial(checks.check_optimum, data, problem, y=y, tolerance=SUMMATION * context.options.tolerance)
@@ -68,12 +76,19 @@ def _report(data: UserData, problem: ConicProblem, outcome: Outcome, context: Co
         fields: dict[str, Any] = {"objective": objective, "solution": solution, "check": check}
         if check.passed:
             message = f"Solved: the objective is {objective:.8g}, and x, y and z passed the check on the data as given."
-            return context.result("solved", message, outcome, problem, **fields)
+            return context.result(Numerical("solved"), message, outcome, problem, **fields)
         message = f"Undecided: the best iterate is in `solution`, but {check.reason}."
         return context.result("undecided", message, outcome, problem, **fields)
     if check.passed:
         message += f" {ray_strength(check, 'solution' if outcome.finding == 'infeasible' else 'dual solution')}."
-        return context.result(outcome.finding, message, outcome, problem, solution=solution, check=check)
+        return context.result(
+            Numerical("infeasible" if outcome.finding == "infeasible" else "unbounded"),
+            message,
+            outcome,
+            problem,
+            solution=solution,
+            check=check,
+        )
     message = f"Undecided: the problem looks {outcome.finding}, but for the ray {check.reason}."
     return context.result("undecided", message, outcome, problem, check=check)
 

@@ -1,25 +1,27 @@
 """The kinds `minimize` and `maximize`. A maximum is found as the minimum of the negative, and turned round here."""
 
-from functools import partial
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver_core.certificates.text import certificate_out, negated
+from solver_core.arrays import Array
+from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.context import Context
+from solver_core.attempts.interim import BestSoFar
+from solver_core.certificates.text import safely_rounded
+from solver_core.kernel.evidence import Rejected
+from solver_core.kernel.rules.curve import Curve
+from solver_core.kernel.theorem import by
 from solver_core.kinds import wording
 from solver_core.kinds.next_step import next_step
-from solver_core.polynomial.exact import to_float
-from solver_core.rounding.bounds import float_below
-from solver_core.schema.result import Check, ResultRecord
+from solver_core.polynomial.exact import Rational, to_float
+from solver_core.schema.result import ResultRecord
 from solver_core.search.escape import curve_texts
-from solver_core.search.minima import Minima
-from solver_core.statement.on_set import PolynomialOnSet
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.bounding import lower_bound
-from solver_core.strategy.context import Context
-from solver_core.strategy.denominators import with_proved_signs
-from solver_core.strategy.ladder import Goal, climb
-from solver_core.strategy.shortening import shortened
+from solver_core.search.membership import widest_gap
+from solver_core.statement.on_set import ProblemOnSet
+from solver_core.strategy.bounding import Bounding
+from solver_core.tactics.shortening import shortened
 
 MOST_MOMENTS = 500
 
@@ -40,88 +42,124 @@ MINIMIZE = Words(1, "minimum", "at least", "lower", "lowest", "below: it falls",
 MAXIMIZE = Words(-1, "maximum", "at most", "upper", "highest", "above: it rises", "maximizers", "lower_bound")
 
 
-def solve_minimize(model: PolynomialOnSet, context: Context) -> ResultRecord:
-    model, signs = with_proved_signs(model, context)
-    minima, words = Minima(model, context.options.tolerance, context.timed), MAXIMIZE if model.is_negated else MINIMIZE
-    context.monitor.sign = words.sign
-    answer = partial(_report, signs, minima, words, context)
-    attempt = lower_bound(minima, context, answer)
-    if attempt.accepted and minima.points:
-        return answer(shortened(attempt, minima, context))
-    return _no_optimum(attempt, minima, words, context) or answer(shortened(attempt, minima, context))
+def solve_minimize(problem: ProblemOnSet, context: Context) -> ResultRecord:
+    context.monitor.sign = -1 if problem.is_negated else 1
+    bounding: Bounding = Bounding(problem, context, BestSoFar(lambda _: Report(bounding).bounded(), context))
+    bounding.run()
+    report = Report(bounding)
+    if not bounding.live:
+        return report.empty()
+    if bounding.weakest.bound is None:
+        return report.unbounded() or report.unsettled()
+    for piece in bounding.live:
+        assert piece.attempt is not None
+        piece.attempt = shortened(piece.attempt, piece.minima, context)
+    with context.attempts.trying("more minimisers", None):
+        bounding.lowest.look_for_all(bounding.weakest.bound)
+    return report.bounded()
 
 
-def _report(signs: list[Attempt], minima: Minima, words: Words, context: Context, attempt: Attempt) -> ResultRecord:
-    model = minima.model
-    fields = _numbers(attempt, minima, words, context)
-    if "certificate" in fields:
-        attempt = wording.with_signs(attempt, fields["certificate"], model, signs)
-    if attempt.accepted:
-        return _bounded(attempt, minima, words, context, fields)
-    if attempt.finding != "infeasible":
-        return wording.undecided(attempt, context, **fields)
-    headline = f"No {words.bound} bound has a certificate of order {attempt.program.order}"
-    advice = "The objective may still be bounded. " + (
-        wording.unsigned_denominator(model) or next_step(attempt, minima, context)
-    )
-    return wording.impossible("no_certificate", headline, advice, attempt, context, **fields)
+class Report:
+    def __init__(self, bounding: Bounding) -> None:
+        self.bounding, self.problem, self.context = bounding, bounding.problem, bounding.context
+        self.words = MAXIMIZE if self.problem.is_negated else MINIMIZE
 
+    def _named(self, x: Array) -> dict[str, float]:
+        return dict(zip(self.problem.variables, (x + 0.0).tolist(), strict=False))
 
-def _no_optimum(attempt: Attempt, minima: Minima, words: Words, context: Context) -> ResultRecord | None:
-    """The result if the objective is unbounded or the set is empty."""
-    model = minima.model
-    if context.monitor.stop_reason:
-        return None
-    minima.look(effort=3)
-    if not attempt.accepted and attempt.finding != "unbounded" and minima.escape:
-        message = f"The objective is unbounded {words.escapes} for ever along escape_curve, which stays in the set."
-        curve = dict(zip(model.variables, curve_texts(minima.escape), strict=True))
-        check = Check(passed=True, exact=True, strict=True)
-        return wording.result("unbounded", message, attempt, context, escape_curve=curve, check=check)
-    if minima.points or not model.region:
-        return None
-    empty = shortened(climb(Goal([model.emptiness(attempt.program.order)]), context), minima, context)
-    # Where the set's points would be far out, a small remainder is no evidence at all.
-    if not (empty.accepted and empty.check.strict and empty.proof):
-        return None
-    certificate = certificate_out(empty.program, empty.proof, empty.is_in_floats)
-    certificate.empty_set = True
-    message = "The set is empty: the certificate writes -1 as something that is not negative on it."
-    return wording.result("infeasible", message, empty, context, certificate=certificate)
+    def _best_point(self, floor: float = -np.inf) -> dict[str, Any]:
+        """A point lies in the set only up to rounding, so its value can be a hair below a proved bound."""
+        minima, words = self.bounding.lowest, self.words
+        if not minima.points:
+            return {}
+        value = words.sign * max(minima.lowest, floor) + 0.0
+        return {words.value_field: value, "best_point": self._named(minima.points[0].x)}
 
+    def _optimal_points(self, bound: Rational) -> list[Array]:
+        """Those that meet the bound. None if it is not tight."""
+        objective, lowest = self.problem.objective, self.bounding.lowest
+        assert objective is not None
+        if not (
+            lowest.is_tight(bound) and lowest.gap(bound) <= widest_gap(objective, lowest.points[0].x, lowest.lowest)
+        ):
+            return []
+        count, found = len(self.problem.variables), list[Array]()
+        for piece in self.bounding.live:
+            if piece.minima is lowest or (piece.minima.points and piece.minima.is_tight(bound)):
+                others = list(found)
+                found += [
+                    x
+                    for x in piece.minima.minimisers()
+                    if not any(np.allclose(x[:count], y[:count], 1e-5, 1e-5) for y in others)
+                ]
+        return found
 
-def _numbers(attempt: Attempt, minima: Minima, words: Words, context: Context) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    lowest = minima.lowest
-    if attempt.proof is not None and np.isfinite(to_float(attempt.proof.values[0])):
-        bound = to_float(float_below(attempt.proof.values[0]))
-        # A point lies in the set only up to rounding, so its value can be a hair below a proved bound.
-        lowest = max(lowest, bound) if attempt.accepted else lowest
+    def bounded(self) -> ResultRecord:
+        piece, words, context = self.bounding.weakest, self.words, self.context
+        assert piece.attempt is not None and piece.bound is not None
+        attempt, assertion = piece.attempt, self.problem.bounded_by(piece.bound)
+        theorem = self.bounding.tree.theorem(self.problem.goal.with_unknowns([piece.bound]))
+        floor = safely_rounded(piece.bound, -1) or 0.0
+        fields, bound = self._best_point(floor), words.sign * floor + 0.0
         with context.timed("recover"):
-            certificate = certificate_out(attempt.program, attempt.proof, attempt.is_in_floats)
-            if attempt.problem is not None and attempt.problem.b.size <= MOST_MOMENTS:
-                certificate.identities[0].moments = attempt.moments().for_user()
-        if words.sign < 0 and certificate.bound is not None:
-            certificate.bound = negated(certificate.bound)
-            certificate.cutoff = None if certificate.cutoff is None else negated(certificate.cutoff)
-        fields |= {"objective": words.sign * bound + 0.0, "certificate": certificate}
-    if minima.points:
-        fields |= {words.value_field: words.sign * lowest + 0.0, "best_point": minima.named(minima.points[0].x)}
-    return fields
+            optimal = self._optimal_points(attempt.objective)
+        evidence = f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
+        evidence = evidence if self.problem.is_polynomial else wording.steps_of(theorem)
+        if optimal:
+            value = wording.known_digits(*sorted([bound, fields[words.value_field]]))
+            message = f"The {words.optimum} is {value}: {evidence} gives the bound, which {self._is_met(optimal)}."
+        else:
+            shown = wording.at_most(bound) if words.sign > 0 else wording.at_least(bound)
+            message = f"The objective is {words.side} {shown}, by {evidence}."
+            message += f" The {words.best} value found is {fields[words.value_field]:.8g}." if fields else ""
+            message += " " + context.why_cut_short(self._next_step(attempt))
+        fields |= {"tight": bool(optimal), words.points_field: list(map(self._named, optimal))}
+        answer = wording.concluded(assertion, [theorem], message, attempt, context, **fields)
+        return wording.with_moments(answer, attempt, MOST_MOMENTS)
 
+    def _is_met(self, optimal: list[Array]) -> str:
+        membership = self.bounding.membership
+        if membership and all(membership.is_near_an_edge(membership.completed(x, 0)) for x in optimal):
+            return "is nearly met next to an edge that is no part of the set, and may not be attained"
+        return f"is met at {len(optimal)} point{'s' * (len(optimal) > 1)} at least"
 
-def _bounded(attempt: Attempt, minima: Minima, words: Words, context: Context, fields: dict[str, Any]) -> ResultRecord:
-    bound, tight = fields["objective"], minima.is_tight(attempt.objective)
-    evidence = f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
-    with context.timed("recover"):
-        fields[words.points_field] = optimal = [minima.named(x) for x in minima.minimisers()] if tight else []
-    if tight:
-        points = "1 point" if len(optimal) == 1 else f"{len(optimal)} points"
-        value = wording.known_digits(*sorted([bound, fields[words.value_field]]))
-        message = f"The {words.optimum} is {value}: {evidence} gives the bound, which is met at {points}."
-    else:
-        shown = wording.at_most(bound) if words.sign > 0 else wording.at_least(bound)
-        message = f"The objective is {words.side} {shown}, by {evidence}."
-        message += f" The {words.best} value found is {fields[words.value_field]:.8g}." if minima.points else ""
-        message += " " + context.why_cut_short(next_step(attempt, minima, context))
-    return wording.result("solved", message, attempt, context, tight=tight, **fields)
+    def _next_step(self, attempt: Attempt) -> str:
+        piece = self.bounding.weakest
+        minima = piece.minima if piece.minima.points else self.bounding.lowest
+        return next_step(attempt, minima, self.context, piece.argument.goal)
+
+    def empty(self) -> ResultRecord:
+        assertion = self.problem.emptiness()
+        theorem = self.bounding.tree.theorem(assertion.propositions[0])
+        attempt = next((p.attempt for p in self.bounding.pieces if p.attempt and p.attempt.accepted), None)
+        message = "The set is empty: the certificate writes a negative quantity as one that is not negative on it."
+        return wording.concluded(assertion, [theorem], message, attempt, self.context)
+
+    def unbounded(self) -> ResultRecord | None:
+        count, assertion = len(self.problem.variables), self.problem.unboundedness()
+        for piece in self.bounding.live:
+            if not piece.minima.has_escaped or (found := piece.minima.escape) is None:
+                continue
+            curve = Curve(found.base[:count], found.direction[:count], found.powers[:count])
+            with suppress(Rejected):
+                theorem = by(curve, assertion.propositions[0])
+                message = (
+                    f"The objective is unbounded {self.words.escapes} for ever along escape_curve, "
+                    "which stays in the set."
+                )
+                texts = dict(zip(self.problem.variables, curve_texts(curve), strict=True))
+                return wording.concluded(assertion, [theorem], message, piece.attempt, self.context, escape_curve=texts)
+        return None
+
+    def unsettled(self) -> ResultRecord:
+        attempt, context, fields = self.bounding.weakest.attempt, self.context, self._best_point()
+        if attempt is None:
+            return context.result("undecided", "Undecided: no bound was found.", **fields)
+        if attempt.proof is not None and np.isfinite(to_float(attempt.proof.values[0])):
+            numbers = wording.unproved(attempt, lambda values: self.problem.bounded_by(values[0]), context)
+            fields |= numbers if self.problem.is_polynomial else {"objective": numbers["objective"]}
+        if attempt.finding != "infeasible":
+            return wording.with_moments(wording.undecided(attempt, context, **fields), attempt, MOST_MOMENTS)
+        headline = f"No {self.words.bound} bound has a certificate of order {attempt.program.order}"
+        advice = f"The objective may still be bounded. {self._next_step(attempt)}"
+        return wording.impossible("no_certificate", headline, advice, attempt, context, **fields)

@@ -1,15 +1,25 @@
 """What to try when a bound is loose or a certificate is missing. A step that is known not to help is never named."""
 
+from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.context import Context
+from solver_core.logic.goal import Goal
+from solver_core.polynomial.printer import polynomial_text
 from solver_core.search.bounds import is_bounded
 from solver_core.search.minima import Minima
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.context import Context
 
 MOST_NAMED = 4
 
 
-def next_step(attempt: Attempt, minima: Minima, context: Context) -> str:
+def _unsigned_denominator(goal: Goal | None) -> str:
+    poles = (p for p in goal.region.nonzero if goal.given.signs(p) >= {-1, 1}) if goal else iter(())
+    return next((polynomial_text(pole, goal.names)[:80] for pole in poles if goal), "")
+
+
+def next_step(attempt: Attempt, minima: Minima, context: Context, goal: Goal | None = None) -> str:
+    """The goal is the one that the relaxation was for."""
     model, options = minima.model, context.options
+    if denominator := _unsigned_denominator(goal if model.max_order != "auto" else None):
+        return f"The denominator {denominator} was not proved to keep its sign; try a set on which it does."
     if options.cone != "sos":
         return "The cone sos is stronger."
     if options.sparsity in ("correlative", "term") and attempt.sparsity != "none":
@@ -17,7 +27,7 @@ def next_step(attempt: Attempt, minima: Minima, context: Context) -> str:
     if attempt.accepted and not minima.points:
         return "No point of the set was found, so the bound may be the optimum already."
     used = attempt.program.claims[0].variables
-    if not model.region and model.ratio is None and (model.polynomial.degree <= 2 or len(used) <= 1):
+    if not model.region and model.denominator.is_constant and (model.polynomial.degree <= 2 or len(used) <= 1):
         return "No higher order can do better for such a polynomial; a tighter tolerance may."
     unbounded = [model.variables[v] for v in used if not is_bounded(minima.box, v)]
     names = ", ".join(name[:40] for name in unbounded[:MOST_NAMED]) + (" and more" if unbounded[MOST_NAMED:] else "")

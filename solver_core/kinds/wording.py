@@ -1,20 +1,23 @@
 """The parts of a result that the polynomial kinds share."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from decimal import Context as DecimalContext
 from typing import Any
 
 import numpy as np
 
+from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.context import Context, Numerical
 from solver_core.certificates import numerical
 from solver_core.certificates.meanings import meaning
-from solver_core.certificates.text import identities_out
-from solver_core.polynomial.printer import polynomial_text
-from solver_core.schema.result import Certificate, Check, ResultRecord, Status
-from solver_core.statement.on_set import PolynomialOnSet
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.context import Context
+from solver_core.certificates.writing import unproved_answer
+from solver_core.kernel.rules.identity import Evident
+from solver_core.kernel.theorem import Theorem
+from solver_core.kernel.verdict import Verdict
+from solver_core.polynomial.exact import Rational
+from solver_core.schema.result import Check, ResultRecord
+from solver_core.statement.assertion import Assertion
 
 MOST_REPORTED_MOMENTS = 20_000
 SHOWN_DIGITS = 8
@@ -54,6 +57,14 @@ def evidence_of(attempt: Attempt) -> str:
     return "an exact certificate" if attempt.check.exact else "a certificate"
 
 
+def steps_of(theorem: Theorem) -> str:
+    """For a proof that is more than one identity."""
+    count = sum(not isinstance(step.rule, Evident) for step in theorem.steps())
+    if theorem.is_conditional:
+        return "numerical evidence"
+    return f"{'an exact' if theorem.is_exact else 'a'} proof in {max(1, count)} step{'s' * (count > 1)}"
+
+
 def ray_strength(check: Check, what: str = "solution") -> str:
     size = check.errors["excluded_size"]
     return f"The ray holds to rounding, which excludes every {what} of size below {at_most(size, 1)}"
@@ -85,56 +96,65 @@ def _why_unproved(attempt: Attempt, context: Context) -> str:
     return f"the numbers that were found are too near the edge to prove that {meaning(name, context.statement)}"
 
 
-def with_further_claims(
-    attempt: Attempt, certificate: Certificate, others: list[Attempt], name: str | None = None
-) -> Attempt:
-    """Adds their identities to the certificate, and gives the attempt a check that speaks for all."""
-    for k, other in enumerate(others):
-        assert other.proof is not None
-        identities = identities_out(other.program, other.proof, other.is_in_floats)
-        certificate.identities += [i.model_copy(update={"name": f"{name}[{k}]"}) if name else i for i in identities]
-        certificate.exact &= other.proof.is_exact and not other.is_in_floats
-    checks = [attempt.check, *(other.check for other in others)]
-    combined = {"exact": all(check.exact for check in checks), "strict": all(check.strict for check in checks)}
-    return replace(attempt, check=attempt.check.model_copy(update=combined))
-
-
-def with_signs(attempt: Attempt, certificate: Certificate, model: PolynomialOnSet, proofs: list[Attempt]) -> Attempt:
-    certificate.values |= {f"_sign{k}": float(sign) for k, sign in enumerate(model.signs.values())}
-    return with_further_claims(attempt, certificate, proofs, "denominator")
-
-
-def unsigned_denominator(model: PolynomialOnSet) -> str:
-    """A sentence on a denominator whose sign is not known, if there is one."""
-    texts = (polynomial_text(factor, model.variables)[:80] for factor, sign in model.signs.items() if not sign)
-    return next(
-        (f"The denominator {text} was not proved to keep its sign; try a set on which it does." for text in texts), ""
-    )
-
-
-def result(status: Status, message: str, attempt: Attempt, context: Context, **fields: Any) -> ResultRecord:
-    options = context.options
-    if attempt.accepted and not attempt.check.strict:
+def concluded(
+    assertion: Assertion,
+    theorems: Sequence[Theorem],
+    message: str,
+    attempt: Attempt | None,
+    context: Context,
+    **fields: Any,
+) -> ResultRecord:
+    """The result for a verdict. The attempt is the relaxation that it mostly rests on, if there is one."""
+    verdict = Verdict(assertion, theorems, context.options.evidence == "numerical")
+    if not verdict.is_proved:
         context.warn(numerical.WARNING)
+    if verdict.status != "refuted" and context.options.exact and not verdict.is_exact:
+        context.warn(NOT_EXACT)
+    if attempt is None:
+        return context.result(verdict, message, **fields)
+    if attempt.accepted:
+        fields |= {"errors": attempt.check.errors, "in_floats": attempt.is_in_floats}
     if attempt.accepted and attempt.check.errors.get("identity", 0) > numerical.IDENTITY_TOLERANCE:
         context.warn(f"The certificate is too rough for verify, which asks for {numerical.IDENTITY_TOLERANCE:g}.")
-    if attempt.accepted and options.exact and not attempt.check.exact:
-        context.warn(NOT_EXACT)
+    return result(verdict, message, attempt, context, **fields)
+
+
+def result(finding: Any, message: str, attempt: Attempt, context: Context, **fields: Any) -> ResultRecord:
+    """The finding is as for `Context.result`."""
     is_settled = attempt.accepted and fields.get("tight", attempt.program.objective is None)
-    if attempt.sparsity != "none" and options.sparsity == "auto" and not is_settled:
+    if attempt.sparsity != "none" and context.options.sparsity == "auto" and not is_settled:
         context.warn(
             f"This answer comes from a form with {attempt.sparsity} sparsity. "
             "That may weaken a bound or miss a certificate."
         )
     fields.setdefault("check", attempt.check)
     fields["order"] = attempt.program.order
-    answer = context.result(status, message, attempt.outcome, attempt.problem, **fields)
+    answer = context.result(finding, message, attempt.outcome, attempt.problem, **fields)
     answer.solver.sparsity = attempt.sparsity
     return answer
 
 
+def unproved(
+    attempt: Attempt, assertion_from: Callable[[list[Rational]], Assertion], context: Context
+) -> dict[str, Any]:
+    """The fields for the numbers of an attempt that was not accepted."""
+    if attempt.proof is None:
+        return {}
+    with context.timed("recover"):
+        return unproved_answer(assertion_from(attempt.proof.values), attempt.program, attempt.proof)
+
+
+def with_moments(answer: ResultRecord, attempt: Attempt, most: int) -> ResultRecord:
+    """Each identity gets the dual variables of its claim, if there are not too many."""
+    certificate = answer.certificate
+    if certificate and not certificate.steps and attempt.problem is not None and attempt.problem.b.size <= most:
+        for k, identity in enumerate(certificate.identities):
+            identity.moments = attempt.moments(k).for_user()
+    return answer
+
+
 def impossible(
-    status: Status, headline: str, advice: str, attempt: Attempt, context: Context, **fields: Any
+    status: Any, headline: str, advice: str, attempt: Attempt, context: Context, **fields: Any
 ) -> ResultRecord:
     """For an attempt that showed there to be no certificate of its form."""
     assert attempt.compiled is not None
@@ -151,6 +171,13 @@ def impossible(
         claims = enumerate(attempt.program.claims)
         fields["separating_functional"] = {claim.name: attempt.moments(k).for_user() for k, claim in claims}
     return result(status, f"{headline}: {reason}. {advice}".strip(), attempt, context, **fields)
+
+
+def without_solution(attempt: Attempt, context: Context) -> ResultRecord:
+    """For a program whose relaxation has a ray."""
+    headline = "The program has no solution with certificates of these orders"
+    advice = "Higher orders or degrees may succeed." if any(claim.variables for claim in attempt.program.claims) else ""
+    return impossible(Numerical("infeasible"), headline, advice, attempt, context)
 
 
 def undecided(attempt: Attempt, context: Context, remark: str = "", advice: str = "", **fields: Any) -> ResultRecord:

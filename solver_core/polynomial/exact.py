@@ -5,7 +5,7 @@ a program is the index -1 - k, so an expression is affine in the unknowns if no 
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
@@ -13,12 +13,15 @@ from typing import Any
 
 from flint import fmpq
 
+from solver_core.polynomial.flint_ring import MOST_VARIABLES, Ring
 from solver_core.polynomial.irrational import Irrational
 
 Monomial = tuple[int, ...]
 Rational = Any  # flint.fmpq, or an Irrational where a request has constants such as sqrt(2)
 ZERO, ONE = fmpq(0), fmpq(1)
 FEW_SHIFTED = 2
+# From these sizes on, FLINT is worth the conversion.
+FEW_TERMS, MANY_PRODUCTS = 10, 2000
 
 
 def to_float(value: Rational) -> float:
@@ -106,6 +109,10 @@ class Polynomial:
         return isinstance(other, Polynomial) and self.terms == other.terms
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         # Hashing coefficients is slow, but a certificate can hold thousands of constants.
         return hash(self.terms[()]) if len(self.terms) == 1 and () in self.terms else hash(frozenset(self.terms))
 
@@ -124,6 +131,12 @@ class Polynomial:
         return self + -other
 
     def __mul__(self, other: "Polynomial") -> "Polynomial":
+        if (
+            min(len(self), len(other)) >= FEW_TERMS
+            and len(self) * len(other) > MANY_PRODUCTS
+            and (ring := ring_of(self, other))
+        ):
+            return Polynomial(ring.terms(ring.element(self.terms) * ring.element(other.terms)))
         right = other.terms.items()
         return Polynomial.collect((tuple(sorted(m + n)), c * d) for m, c in self.terms.items() for n, d in right)
 
@@ -225,6 +238,24 @@ class Polynomial:
             accumulate(total, ((tuple(sorted(kept + m)) if kept else m, c * d) for m, d in replaced))
         return Polynomial(total)
 
+    def renamed(self, variables: Mapping[int, int]) -> "Polynomial":
+        return Polynomial.collect((tuple(sorted(variables.get(v, v) for v in m)), c) for m, c in self.terms.items())
+
+    def with_quotient(
+        self, variable: int, numerator: "Polynomial", denominator: "Polynomial"
+    ) -> tuple["Polynomial", int]:
+        """The variable replaced by the quotient, times the denominator to the variable's degree; and that degree."""
+        parts = self.by_power(variable) if variable in self._indices else {0: self}
+        if not (degree := max(parts)):
+            return self, 0
+        ring = ring_of(self, numerator, denominator) if len(self) > FEW_TERMS else None
+        lifted: Callable[[Polynomial], Any] = (lambda p: ring.element(p.terms)) if ring else (lambda p: p)
+        above, below, total, power = map(lifted, (numerator, denominator, parts[degree], UNIT))
+        for k in reversed(range(degree)):
+            power = power * below
+            total = total * above + lifted(parts.get(k, Polynomial())) * power
+        return Polynomial(ring.terms(total)) if ring else total, degree
+
     def shifted(self, centre: Mapping[int, Rational]) -> "Polynomial":
         """p(x + centre)"""
         moved = [v for v in self.variables if v in centre] if centre else ()
@@ -257,6 +288,9 @@ class Polynomial:
         """The q with self = q × divisor, if long division finds one."""
         if not divisor or not divisor.variables <= self.variables:
             return None
+        if len(self) > FEW_TERMS and (ring := ring_of(self, divisor)):
+            whole, remainder = divmod(ring.element(self.terms), ring.element(divisor.terms))
+            return None if remainder else Polynomial(ring.terms(whole))
         lead, rest, terms = max(divisor.terms, key=graded), self, {}
         while rest:
             top = max(rest.terms, key=graded)
@@ -285,6 +319,13 @@ class Polynomial:
 
 
 UNIT = Polynomial.constant(1)
+
+
+def ring_of(*polynomials: Polynomial) -> Ring | None:
+    """One that holds them all, if FLINT suits them."""
+    indices = frozenset().union(*(polynomial._indices for polynomial in polynomials))
+    suits = 0 < len(indices) <= MOST_VARIABLES and all(polynomial.is_rational for polynomial in polynomials)
+    return Ring(indices) if suits else None
 
 
 def unknown(index: int) -> Polynomial:

@@ -46,7 +46,7 @@ _RATIONAL: Term = (1, ())
 def ball(value: Number) -> arb:
     """An enclosure, at the precision that is in force."""
     if not isinstance(value, Irrational):
-        return arb(value)
+        return value if isinstance(value, arb) else arb(value)
     products = (
         math.prod((atom.ball() ** exponent for atom, exponent in atoms), start=arb(c) * arb(radicand).sqrt())
         for (radicand, atoms), c in value.terms.items()
@@ -249,3 +249,25 @@ def cos(angle: Number) -> Number:
 def sin(angle: Number) -> Number:
     known = _cosine_of_twelfths(PI / 2 - angle)
     return _sign(angle) * _applied("sin", abs(angle)) if known is None else known
+
+
+def tanh(value: Number) -> Number:
+    return _sign(value) * _applied("tanh", abs(value)) if value else fmpq(0)
+
+
+def atan(value: Number) -> Number:
+    if not value or abs(value) == 1:
+        return value * PI / 4
+    return _sign(value) * _applied("atan", abs(value))
+
+
+def root(value: Number, degree: int) -> Number:
+    """Of a value that is not negative."""
+    if degree <= 2 or not value:
+        return sqrt(value) if degree == 2 else value
+    if (
+        not isinstance(value, Irrational)
+        and (whole := fmpq(value.p.root(degree), value.q.root(degree))) ** degree == value
+    ):
+        return whole
+    return exp(log(value) / degree)

@@ -59,13 +59,20 @@ class Angles:
         budget.require_room(0, int(min(sum(abs(c.p) for c in multiples.values()), 10**9)))
         angles = {self._angle(state): int(multiple.p) for state, multiple in sorted(multiples.items())}
         phase = sum((multiple * angle.offset for angle, multiple in angles.items()), argument.constant_term)
-        sine, cosine = Polynomial.constant(irrational.sin(phase)), Polynomial.constant(irrational.cos(phase))
-        for angle, multiple in angles.items():
-            s = Polynomial.monomial(angle.sine).scaled(1 if multiple > 0 else -1)
-            c = Polynomial.monomial(angle.cosine)
-            for _ in range(abs(multiple)):
-                sine, cosine = (
-                    budget.multiply(sine, c) + budget.multiply(cosine, s),
-                    budget.multiply(cosine, c) - budget.multiply(sine, s),
-                )
-        return sine if function == "sin" else cosine
+        turns = [(Polynomial.monomial(a.sine), Polynomial.monomial(a.cosine), k) for a, k in angles.items()]
+        return sum_of_angles(phase, turns, budget)[function == "cos"]
+
+
+def sum_of_angles(
+    phase: Rational, turns: list[tuple[Polynomial, Polynomial, int]], budget: Budget
+) -> tuple[Polynomial, Polynomial]:
+    """The sine and cosine of the phase plus multiples of angles, each given by its sine and cosine."""
+    sine, cosine = Polynomial.constant(irrational.sin(phase)), Polynomial.constant(irrational.cos(phase))
+    for own_sine, c, multiple in turns:
+        s = own_sine.scaled(1 if multiple > 0 else -1)
+        for _ in range(abs(multiple)):
+            sine, cosine = (
+                budget.multiply(sine, c) + budget.multiply(cosine, s),
+                budget.multiply(cosine, c) - budget.multiply(sine, s),
+            )
+    return sine, cosine

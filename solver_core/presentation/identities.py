@@ -1,5 +1,6 @@
 """A certificate's identities as lines of polynomial text: exact if they are short, and otherwise rounded."""
 
+import re
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, Context
 from typing import Any, NamedTuple
@@ -19,7 +20,8 @@ from solver_core.certificates.squares import (
 )
 from solver_core.kernel.evidence import Decomposition, Square
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational, decimal, to_float
-from solver_core.presentation.notation import Notation, cut_short, exact_text, rounded_text
+from solver_core.presentation.notation import Notation, Words, cut_short, exact_text, rounded_text
+from solver_core.presentation.steps import Outline
 from solver_core.schema.result import Certificate, Identity, ResultRecord
 
 # Squares are spelled out if no Gram matrix has a higher order than the first, and all together than the second.
@@ -35,6 +37,7 @@ FAINT = 1e-4
 # Significant digits, tried in turn until the identity holds to ten times that share as it is shown.
 DIGITS = (5, 8, 12, 16)
 MOST_SHOWN = 30
+_DIVIDES = re.compile(r"/\D")
 
 
 class Shown(NamedTuple):
@@ -81,22 +84,25 @@ def _texts(identity: Identity) -> Iterator[str]:
     yield from (text for multiple in identity.multiples for text in (multiple.of, multiple.by))
 
 
+def _title(identity: Identity, certificate: Certificate, statement: dict[str, Any]) -> str:
+    """Among steps, the sentences say what an identity is for."""
+    return "" if certificate.steps else meaning(identity.name, statement)
+
+
 class Reading:
     """One identity that is small enough to spell out."""
 
     def __init__(self, identity: Identity, certificate: Certificate, statement: dict[str, Any]) -> None:
         self.notation = notation = Notation(statement.get("variables", []), set(_texts(identity)))
-        self.title, self.polynomial = meaning(identity.name, statement), notation.polynomial(identity.polynomial)
+        self.title, self.polynomial = _title(identity, certificate, statement), notation.polynomial(identity.polynomial)
         self.parts: Decomposition = notation.source.decomposition(identity)
         self.is_users_own = statement.get("kind") in ("nonnegative", "minimize", "maximize")
         # Which way a bound faces, if the polynomial is the objective's distance from it.
         self.side, self.bound = 0, ZERO
-        is_plain = identity.name == "objective" and not any(name.startswith("_sign") for name in certificate.values)
-        if is_plain and certificate.bound is not None and "/(" not in statement.get("objective", "/("):
+        is_plain = identity.name == "objective" and not certificate.steps and "objective" in statement
+        if is_plain and certificate.bound is not None and not _DIVIDES.search(statement["objective"]):
             self.side = -1 if statement["kind"] == "maximize" else 1
             self.bound = notation.source.number(certificate.bound)
-            if "…" not in statement["objective"] and notation.ratio(statement["objective"]).denominator:
-                self.side = 0
         self.exact_squares = self._exact_squares()
 
     def _exact_squares(self) -> list[WeightedSquare] | None:
@@ -219,7 +225,7 @@ def _rounded_square(square: WeightedSquare, digits: int) -> WeightedSquare:
     return WeightedSquare(coefficient, square.weight, Polynomial(dict.fromkeys(root.terms, ONE)))
 
 
-def _summary(identity: Identity, statement: dict[str, Any], is_exact: bool) -> Shown:
+def _summary(identity: Identity, certificate: Certificate, statement: dict[str, Any]) -> Shown:
     """Each Gram matrix gets a name in place of its squares."""
     left = cut_short(identity.polynomial) or "p"
     left = left if identity.denominator == "1" else f"({cut_short(identity.denominator)})*({left})"
@@ -233,7 +239,7 @@ def _summary(identity: Identity, statement: dict[str, Any], is_exact: bool) -> S
     note = f"Too long to spell out. Each σ is a sum of squares, from a Gram matrix of order up to {order}"
     note += ", and each λ a polynomial." if identity.multiples else "."
     terms += [f"… ({rest} more terms)"] if rest else []
-    return Shown(meaning(identity.name, statement), left, terms or ["0"], is_exact, note)
+    return Shown(_title(identity, certificate, statement), left, terms or ["0"], certificate.exact, note)
 
 
 def is_about_a_margin(identity: Identity, statement: dict[str, Any]) -> bool:
@@ -241,16 +247,35 @@ def is_about_a_margin(identity: Identity, statement: dict[str, Any]) -> bool:
     return statement.get("kind") != "program" and (" margin[" in identity.name or identity.name == "denominator's sign")
 
 
+def _shown(identity: Identity, certificate: Certificate, statement: dict[str, Any]) -> Shown:
+    if _is_readable(identity):
+        return Reading(identity, certificate, statement).shown()
+    return _summary(identity, certificate, statement)
+
+
 def shown_identities(result: ResultRecord, statement: dict[str, Any], most: int = MOST_SHOWN) -> list[Shown]:
     if (certificate := result.certificate) is None:
         return []
     identities = [identity for identity in certificate.identities if not is_about_a_margin(identity, statement)]
-    return [
-        Reading(identity, certificate, statement).shown()
-        if _is_readable(identity)
-        else _summary(identity, statement, certificate.exact)
-        for identity in identities[:most]
-    ]
+    return [_shown(identity, certificate, statement) for identity in identities[:most]]
+
+
+def shown_proof(result: ResultRecord, statement: dict[str, Any]) -> list[tuple[int, Shown | list[str]]]:
+    """Identities and sentences, each with its depth."""
+    if (certificate := result.certificate) is None or result.status == "undecided":
+        return []
+    if not certificate.steps:
+        return [(0, shown) for shown in shown_identities(result, statement)]
+    identities, found, left = certificate.identities, list[tuple[int, Shown | list[str]]](), MOST_SHOWN
+    texts = [text[:LONGEST_TEXT] for identity in identities for text in _texts(identity)]
+    for depth, parts, place in Outline(certificate.steps, texts).sentences:
+        if place is None:
+            found.append((depth, parts))
+        elif place < len(identities) and (left := left - 1) >= 0:
+            found.append((depth, _shown(identities[place], certificate, statement)))
+        else:
+            found.append((depth, [Words(f"That is the certificate's identity {place}.")]))
+    return found
 
 
 def exact_bound(result: ResultRecord, statement: dict[str, Any]) -> Rational | None:
@@ -258,6 +283,9 @@ def exact_bound(result: ResultRecord, statement: dict[str, Any]) -> Rational | N
     certificate = result.certificate
     if not (result.check.exact and certificate and certificate.bound is not None and "objective" in statement):
         return None
+    if certificate.steps:
+        bound = Notation([]).source.number(certificate.bound)
+        return bound if number_length(bound) <= LONGEST_NUMBER else None
     if not _is_readable(certificate.identities[0]):
         return None
     reading = Reading(certificate.identities[0], certificate, statement)
@@ -273,6 +301,8 @@ def reasoning(result: ResultRecord, statement: dict[str, Any]) -> str:
     if not (result.check.passed and (result.check.strict or result.check.exact)):
         return "This is not a proof: it only shows what the solver found."
     identities = certificate.identities
+    if not identities:
+        return ""
     sentences = ["A square is never negative."]
     if any(square.weight != "1" for identity in identities for square in identity.squares):
         sentences = ["A square is never negative, and on the set no factor before one is either."]
@@ -280,6 +310,9 @@ def reasoning(result: ResultRecord, statement: dict[str, Any]) -> str:
         sentences.append("The multiples of equations are 0 on the set.")
     if any(identity.denominator != "1" for identity in identities):
         sentences.append("The first factor on the left is positive, except perhaps at the origin.")
+    if certificate.steps:
+        own = "So the left side is not negative. Where it is not the claim itself, it would be if the claim failed."
+        return " ".join([*sentences, own])
     if certificate.cutoff is not None:
         sentences.append(
             f"An objective beyond {certificate.cutoff} keeps to the bound anyway, so it is assumed not to be."

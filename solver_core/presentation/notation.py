@@ -12,13 +12,16 @@ from solver_core.limits import Limits
 from solver_core.polynomial.exact import Polynomial, Rational, powers, to_float
 from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.printer import joined_terms, monomial_text, number_text
-from solver_core.polynomial.ratio import Ratio
 from solver_core.polynomial.trigonometry import Angles
 from solver_core.reading.functions import CONSTANTS, FUNCTIONS
 from solver_core.reading.tokens import Tokens
 from solver_core.statement.reader import natural_order
 
 MOST_TERMS_SHOWN = 40
+
+
+class Words(str):
+    """Prose. Any other text in a line is mathematics."""
 
 
 def exact_text(value: Rational) -> str:
@@ -63,35 +66,30 @@ class Notation:
     def polynomial(self, text: str) -> Polynomial:
         return self.source.polynomial(text)
 
-    def ratio(self, text: str) -> Ratio:
-        return self.source.reader.ratio(text, "", "fractions")
-
-    def text(self, polynomial: Polynomial, digits: int | None = None) -> str:
+    def text(self, polynomial: Polynomial, digits: int | None = None, names: Sequence[str] | None = None) -> str:
         """Highest terms first, except that 1 - x reads better than -x + 1."""
-        monomials, names = sorted(polynomial.terms, key=lambda monomial: (-len(monomial), monomial)), self.names
+        monomials, names = (
+            sorted(polynomial.terms, key=lambda monomial: (-len(monomial), monomial)),
+            names or self.names,
+        )
         if monomials and polynomial.terms[monomials[0]] < 0 < polynomial.constant_term:
             monomials.insert(0, monomials.pop())
         values = (polynomial.terms[monomial] for monomial in monomials)
         numbers = [exact_text(c) if digits is None else rounded_text(to_float(c), digits) for c in values]
         return joined_terms(numbers, [monomial_text(monomial, names) for monomial in monomials])
 
-    def function(self, ratio: Ratio | Polynomial) -> Callable[[Sequence[Any]], Array]:
+    def function(self, polynomial: Polynomial) -> Callable[[Sequence[Any]], Array]:
         """Of one number or array for each variable."""
-        ratio = Ratio(ratio) if isinstance(ratio, Polynomial) else ratio
-        parts = [(ratio.numerator, 1), *((factor, -k) for factor, k in ratio.denominator.items())]
-        tables = [([(to_float(c), powers(m)) for m, c in part.terms.items()], k) for part, k in parts]
+        terms = [(to_float(c), powers(m)) for m, c in polynomial.terms.items()]
 
         def evaluate(point: Sequence[Any]) -> Array:
             values = [np.asarray(coordinate, float) for coordinate in point]
-            total = np.ones(np.broadcast_shapes(*(value.shape for value in values)))
+            total = np.zeros(np.broadcast_shapes(*(value.shape for value in values)))
             values += [f(values[angle.state]) for angle in self.angles.by_state.values() for f in (np.sin, np.cos)]
-            for terms, exponent in tables:
-                part = 0 * np.ones(total.shape)
-                for term, factors in terms:
-                    for v, power in factors:
-                        term = term * values[v] ** power
-                    part = part + term
-                total = total * part**exponent
+            for term, factors in terms:
+                for v, power in factors:
+                    term = term * values[v] ** power
+                total = total + term
             return total
 
         return evaluate

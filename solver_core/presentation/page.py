@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from solver_core.errors import InvalidRequest
-from solver_core.presentation.identities import Shown, reasoning, shown_identities
+from solver_core.presentation.identities import Shown, reasoning, shown_proof
 from solver_core.presentation.plots import plot
 from solver_core.presentation.plots.view import Choice
 from solver_core.presentation.report import (
@@ -14,6 +14,7 @@ from solver_core.presentation.report import (
     Words,
     answer_lines,
     as_read,
+    attempt_rows,
     conic_lines,
     problem_lines,
     work_done,
@@ -23,13 +24,16 @@ from solver_core.schema.result import ResultRecord
 
 # A notebook folds a proof away if it has more terms than this.
 MOST_OPEN_TERMS = 12
+# Steps within steps are indented no further than this.
+DEEPEST = 8
 _NOTEBOOK_STYLE = """
 .squarely .math { font: 1.15em/1.7 "STIX Two Text", Cambria, "Times New Roman", serif; }
 .squarely dl { display: grid; grid-template-columns: max-content 1fr; gap: 0 1.2em; align-items: baseline; }
 .squarely dt, .squarely dd { float: none; width: auto; margin: 0; padding: 0; grid-column: 1; }
 .squarely dd { grid-column: 2; }
 .squarely dt, .squarely .quiet { opacity: .7; font-weight: normal; }
-.squarely .identity p { margin: 0; }
+.squarely .within { padding-left: 1.2em; }
+.squarely .identity p, .squarely .step { margin: 0; }
 .squarely .term { padding-left: 3em; text-indent: -1.5em; }
 .squarely .fraction { display: inline-grid; font-size: .8em; line-height: 1.1; text-align: center; text-indent: 0;
   vertical-align: middle; }
@@ -66,22 +70,44 @@ def _identity(shown: Shown) -> Element:
     return [
         "div",
         {"class": "identity"},
-        ["p", {"class": "title"}, f"Proof that {shown.title}"],
+        *([["p", {"class": "title"}, f"Proof that {shown.title}"]] if shown.title else []),
         ["p", {"class": "math"}, *elements(shown.left)],
         *(["p", {"class": "math term"}, f"{s}\u00a0", *elements(term)] for s, term in zip(signs, terms, strict=True)),
         *([["p", {"class": "quiet"}, shown.note]] if shown.note else []),
     ]
 
 
+def _indented(element: Element, depth: int) -> Element:
+    for _ in range(min(depth, DEEPEST)):
+        element = ["div", {"class": "within"}, element]
+    return element
+
+
+def _step(depth: int, item: Shown | list[str]) -> Element:
+    return _indented(_identity(item) if isinstance(item, Shown) else ["p", {"class": "step"}, *map(_part, item)], depth)
+
+
+def _attempts(result: ResultRecord) -> Element | None:
+    rows = [
+        ["tr", {}, ["td", {}, _indented(["span", {}, what], depth)], ["td", {}, outcome], ["td", {}, seconds]]
+        for depth, what, outcome, seconds in attempt_rows(result)
+    ]
+    head: Element = ["tr", {}, *(["th", {}, title] for title in ("Tried", "Outcome", "Time"))]
+    summary = ["summary", {}, f"{len(rows)} attempt{'s' * (len(rows) > 1)}"]
+    return ["details", {}, summary, ["table", {"class": "attempts"}, head, *rows]] if rows else None
+
+
 def sections(statement: dict[str, Any], result: ResultRecord | None) -> dict[str, Element | None]:
-    """`problem`, `answer` and `proof`. Before there is a result, only the first."""
+    """`problem`, `answer`, `proof` and `attempts`. Before there is a result, only the first."""
     read = conic_lines if statement.get("kind") == "conic" else problem_lines
     found = {"problem": _table(read(statement)) if statement else None, "answer": None, "proof": None}
+    found["attempts"] = None
     if result is not None:
         found["answer"] = _table(answer_lines(result, statement))
-        if result.status != "undecided" and (identities := shown_identities(result, statement)):
+        if proof := shown_proof(result, statement):
             why = ["p", {"class": "quiet"}, reasoning(result, statement)]
-            found["proof"] = ["div", {"class": "proof"}, *map(_identity, identities), why]
+            found["proof"] = ["div", {"class": "proof"}, *(_step(*item) for item in proof), why]
+        found["attempts"] = _attempts(result)
     return found
 
 

@@ -9,22 +9,22 @@ import numpy as np
 
 from solver_core.conic.user_data import cones_of, shape_of
 from solver_core.presentation.identities import exact_bound
-from solver_core.presentation.notation import cut_short, exact_text, rounded_text
+from solver_core.presentation.notation import Words, cut_short, exact_text, rounded_text
+from solver_core.reading.relations import has_relation
+from solver_core.reading.tokens import Tokens
 from solver_core.schema.request import Conic
 from solver_core.schema.result import ResultRecord
 
 DIGITS, OBJECTIVE_DIGITS = 7, 10
 MOST_LINES, MOST_ENTRIES, LARGEST_MATRIX = 12, 24, 8
 PACKED_WIDTH = 100
+LONGEST_FORMULA = 30_000
 # A coordinate below this share of a point's largest is 0, but for rounding.
 NEGLIGIBLE = 1e-12
 _LONG_NUMBER = re.compile(r"(?<![\w\[,.])(?:[0-9]+\.[0-9]{8,}(?:e[-+]?[0-9]+)?|[0-9]{1,4000}/[0-9]{10,4000})")
 
 
-class Words(str):
-    """Prose. Any other text in a line is mathematics, and a list of rows of it is a matrix."""
-
-
+# Prose, mathematics, or the rows of a matrix.
 Part = str | list[list[str]]
 
 
@@ -65,7 +65,9 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
     if "objective" in statement:
         yield from _each(goals[kind], [statement["objective"]])
     if "polynomial" in statement:
-        yield Line("claim", [f"{cut_short(statement['polynomial'])} >= 0"])
+        claim = statement["polynomial"]
+        is_formula = has_relation(Tokens(claim[:LONGEST_FORMULA]).items)
+        yield Line("claim", [claim if is_formula else f"{cut_short(claim)} >= 0"])
     change = "{}_next" if statement.get("time") == "discrete" else "{}'"
     yield from _each("dynamics", [f"{change.format(x)} = {rate}" for x, rate in statement.get("dynamics", {}).items()])
     for sense in goals.keys() & statement.keys():
@@ -244,3 +246,11 @@ def _matrices(x: list[float], problem: Mapping[str, Any]) -> list[tuple[int, lis
 def work_done(result: ResultRecord) -> str:
     solver, order = result.solver, f", order {result.order}" if result.order else ""
     return f"{solver.method}, {solver.iterations} iterations{order}, {result.timing.get('total', 0):.2f} s"
+
+
+def attempt_rows(result: ResultRecord) -> list[tuple[int, str, str, str]]:
+    """Each attempt's depth, what it was, how it ended, and its seconds."""
+    return [
+        (one.depth, f"{one.tactic}, {one.detail}".removesuffix(", "), one.outcome, f"{one.seconds:.2f} s")
+        for one in result.attempts
+    ]

@@ -99,7 +99,12 @@ def _plain_nodes(token: str, before: str, after: str) -> list[Node]:
         is_binary = before and before not in ("(", "[", "{", ",", "*", "/", *_CONNECTIVES, *_RELATIONS)
         return [Node("operator" if is_binary else "sign", token.replace("-", "−"))]
     if NAME.fullmatch(token):
-        return [Node("word" if token in FUNCTIONS and after == "(" else "name", token)]
+        return [
+            Node(
+                "word" if (token in FUNCTIONS or token in ("min", "max", "Piecewise")) and after == "(" else "name",
+                token,
+            )
+        ]
     return [Node("sign", token.replace("'", "′"))]
 
 

@@ -1,5 +1,6 @@
 """The constants that an expression may name, and the functions that it may call."""
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
@@ -17,6 +18,9 @@ from solver_core.reading.spellings import EULER
 CONSTANTS = dict.fromkeys(("pi", "π"), Polynomial.constant(irrational.PI))
 CONSTANTS[EULER] = Polynomial.constant(irrational.exp(ONE))
 MOST_ARGUMENTS = 10_000
+HIGHEST_EXACT_ROOT = 100
+# The next is beyond the range of floats.
+LARGEST_FACTORIAL = 170
 
 
 class Function(NamedTuple):
@@ -31,20 +35,13 @@ def constant_power(base: Rational, exponent: Rational, budget: Budget) -> Ration
         raise InvalidRequest("only a positive constant can have an exponent that is not a whole number")
     if not base:
         return base
-    if not isinstance(exponent, irrational.Irrational) and exponent.q == 2:
-        root = budget.power(Polynomial.constant(irrational.sqrt(base)), abs(int(exponent.p))).constant_term
-        return root if exponent > 0 else 1 / root
-    if (
-        not isinstance(exponent, irrational.Irrational)
-        and not isinstance(base, irrational.Irrational)
-        and exponent.q < 100
-    ):
-        root = fmpq(base.p.root(int(exponent.q)), base.q.root(int(exponent.q)))
-        if root ** int(exponent.q) == base:
-            return budget.power(
-                Polynomial.constant(root if exponent > 0 else 1 / root), abs(int(exponent.p))
-            ).constant_term
-    return irrational.exp(exponent * irrational.log(base))
+    if isinstance(exponent, irrational.Irrational) or exponent.q >= HIGHEST_EXACT_ROOT:
+        return irrational.exp(exponent * irrational.log(base))
+    root = irrational.root(base, int(exponent.q))
+    if exponent.q > 2 and isinstance(root, irrational.Irrational):
+        return irrational.exp(exponent * irrational.log(base))
+    power = budget.power(Polynomial.constant(root), abs(int(exponent.p))).constant_term
+    return power if exponent > 0 else 1 / power
 
 
 def _divided(numerator: Rational, denominator: Rational) -> Rational:
@@ -53,15 +50,25 @@ def _divided(numerator: Rational, denominator: Rational) -> Rational:
     return numerator / denominator
 
 
-def _of_constants(name: str, function: Callable[..., Rational], count: int = 1) -> Function:
-    def apply(scope: Scope, *arguments: Polynomial) -> Polynomial:
-        if not all(argument.is_constant for argument in arguments):
-            advice = "; write abs(e) <= c as -c <= e <= c" if name == "abs" else ""
-            raise NotOfAConstant(f"{name} is not allowed on a variable: the expression must be a polynomial{advice}")
-        scope.budget.spend(100)
-        return Polynomial.constant(function(*(argument.constant_term for argument in arguments)))
+def _of_constants(name: str, function: Callable[..., Rational], counts: range = range(1, 2)) -> Function:
+    """Where the scope allows functions of variables, it takes those too."""
 
-    return Function(f"{name}({', '.join(['constant'] * count)})", range(count, count + 1), apply)
+    def apply(scope: Scope, *arguments: Polynomial) -> Polynomial:
+        scope.budget.spend(100)
+        if all(argument.is_constant for argument in arguments):
+            return Polynomial.constant(function(*(argument.constant_term for argument in arguments)))
+        if scope.applications is None or name in ("number", "factorial"):
+            advice = "; write abs(e) <= c as -c <= e <= c" if name == "abs" else ""
+            raise NotOfAConstant(f"{name} is not allowed on a variable here: this must be a polynomial{advice}")
+        return scope.applications.called(name, *arguments)
+
+    return Function(f"{name}({', '.join('ab'[: counts[0]])})", counts, apply)
+
+
+def factorial(value: Rational) -> Rational:
+    if isinstance(value, irrational.Irrational) or value not in range(LARGEST_FACTORIAL + 1):
+        raise InvalidRequest(f"n! needs a whole number from 0 to {LARGEST_FACTORIAL}")
+    return fmpq(math.factorial(int(value.p)))
 
 
 class NotOfAConstant(InvalidRequest):
@@ -74,17 +81,12 @@ def _pow(scope: Scope, base: Polynomial, exponent: Polynomial) -> Polynomial:
     if is_whole and value >= 0:
         return budget.power(base, int(value.p))
     if not (base.is_constant and exponent.is_constant):
+        if scope.applications is not None:
+            return scope.applications.power(base, exponent)
         raise InvalidRequest("an exponent must be a whole number that is not negative")
     if is_whole:
         return Polynomial.constant(_divided(ONE, budget.power(base, -int(value.p)).constant_term))
     return Polynomial.constant(constant_power(base.constant_term, value, budget))
-
-
-def _cbrt(scope: Scope, argument: Polynomial) -> Polynomial:
-    if not argument.is_constant:
-        raise NotOfAConstant("cbrt is not allowed on a variable: the expression must be a polynomial")
-    value = argument.constant_term
-    return Polynomial.constant(constant_power(abs(value), fmpq(1, 3), scope.budget) * (-1 if value < 0 else 1))
 
 
 _ELEMENTARY: dict[str, Callable[[Rational], Rational]] = {
@@ -94,7 +96,10 @@ _ELEMENTARY: dict[str, Callable[[Rational], Rational]] = {
     "exp": irrational.exp,
     "log": irrational.log,
     "ln": irrational.log,
+    "cbrt": lambda x: irrational.root(abs(x), 3) * (-1 if x < 0 else 1),
     "abs": abs,
+    "tanh": irrational.tanh,
+    "atan": irrational.atan,
     "tan": lambda x: _divided(irrational.sin(x), irrational.cos(x)),
     "sinh": lambda x: (irrational.exp(x) - irrational.exp(-x)) / 2,
     "cosh": lambda x: (irrational.exp(x) + irrational.exp(-x)) / 2,
@@ -102,7 +107,6 @@ _ELEMENTARY: dict[str, Callable[[Rational], Rational]] = {
     "log10": lambda x: irrational.log(x) / irrational.log(fmpq(10)),
 }
 FUNCTIONS = {name: _of_constants(name, function) for name, function in _ELEMENTARY.items()} | {
-    "cbrt": Function("cbrt(constant)", range(1, 2), _cbrt),
     "diff": Function("diff(expression, variable)", range(2, MOST_ARGUMENTS), calculus.diff),
     "subs": Function("subs(expression, variable, value)", range(3, MOST_ARGUMENTS, 2), calculus.subs),
     "integrate": Function("integrate(expression, variable, low, high)", range(4, 5), calculus.integrate),
@@ -116,6 +120,9 @@ WHEN_CALLED = {
     "times": Function(
         "Times[factors]", range(1, MOST_ARGUMENTS), lambda scope, *factors: reduce(scope.budget.multiply, factors, UNIT)
     ),
-    "ratio": _of_constants("Rational", _divided, 2),
-    "number": _of_constants("a number's type", lambda value: value),
+    "ratio": _of_constants("ratio", _divided, range(2, 3)),
+    "number": _of_constants("number", lambda value: value),
+    "factorial": _of_constants("factorial", factorial),
+    "min": _of_constants("min", min, range(2, MOST_ARGUMENTS)),
+    "max": _of_constants("max", max, range(2, MOST_ARGUMENTS)),
 }

@@ -26,13 +26,12 @@ CAPITALISED_FUNCTIONS = frozenset([*map(str.capitalize, FUNCTION_WORDS), *_CAPIT
 INFINITIES = frozenset(["inf", "Inf", "Infinity", "infinity", "oo", "infty", "∞"])
 NOT_NUMBERS = INFINITIES | {"nan", "NaN", "zoo", "Indeterminate", "ComplexInfinity", "None", "nothing"}
 
-_ONE_AT_A_TIME = "a set cannot be a union or a complement; solve each piece by itself"
 _FIELDS = "write the polynomial alone, and the relations in `subject_to`"
 _TRUTH = "a relation was evaluated before it was sent; in SymPy write Eq(a, b) for a == b"
 # Words that are never taken for variables unless `variables` lists them, and what to do instead.
 KEYWORDS = (
-    dict.fromkeys(["or", "not", "xor", "Or", "Not", "OR", "NOT"], _ONE_AT_A_TIME)
-    | dict.fromkeys(["and", "in"], "it joins relations, and cannot stand in a polynomial")
+    dict.fromkeys(["and", "or", "not", "Or", "Not", "in"], "it joins relations, and cannot stand in a polynomial")
+    | {"xor": "write it with `and`, `or` and `not`"}
     | dict.fromkeys(
         ["if", "else", "elseif", "then", "end", "for", "sum", "prod", "mod", "div", "rem"], "write the terms out"
     )

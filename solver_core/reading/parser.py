@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable
 from typing import Literal, TypeVar
 
+from flint import fmpq
+
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.polynomial.budget import NotAffine, bits
 from solver_core.polynomial.exact import ONE, Monomial, Polynomial, Rational, from_digits
-from solver_core.polynomial.irrational import Irrational
 from solver_core.polynomial.ratio import Ratio, add_ratios
 from solver_core.reading.functions import (
     CONSTANTS,
@@ -15,7 +16,6 @@ from solver_core.reading.functions import (
     MOST_ARGUMENTS,
     WHEN_CALLED,
     NotOfAConstant,
-    constant_power,
 )
 from solver_core.reading.names import CAPITALISED_FUNCTIONS, FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, factorisations
 from solver_core.reading.scope import Scope
@@ -25,15 +25,15 @@ from solver_core.schema.validation import suggestion
 
 _DIGITS = frozenset("0123456789")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
-# What may divide. In "fractions" a/b c is (a/b) c for a constant b; in "dynamics" it is always refused.
+# What may divide, unless the scope has `applications`. a/b c is (a/b) c for a constant b, but in "dynamics" is refused.
 Division = Literal["constants", "fractions", "dynamics"]
 Parsed = TypeVar("Parsed")
 _ADVICE = {
-    "|": "absolute values and unions are not polynomial; write |e| <= c as -c <= e <= c",
+    "|": "write abs(e) for an absolute value, and `or` between relations",
     "//": "// is read only between whole numbers with no power beside them, as in Julia's 1//3; write /",
     "'": "a prime is not part of a name; write xp or x_1",
     "∞": "infinity can only be a bound, as in x in [0, ∞)",
-} | dict.fromkeys(("!=", "~=", "≠", "=<", "=>"), "this is not a relation; use <=, >= or =")
+} | dict.fromkeys(("=<", "=>"), "this is not a relation; use <=, >=, = or !=")
 
 
 class _Product:
@@ -52,6 +52,8 @@ class Parser:
         self.tokens, self.items, self.scope, self.division = tokens, tokens.items, scope, division
         self.budget, self.limits = scope.budget, scope.budget.limits
         self.index = self.depth = 0
+        # The depth of each |…| that is open.
+        self.bars: list[int] = []
 
     def ratio(self) -> Ratio:
         return self._whole(self._sum)
@@ -147,27 +149,30 @@ class Parser:
     def _is_implicit_product(self, token: str, divisor: Ratio | None) -> bool:
         if is_number(token):
             raise self._fail(f"the number {token[:40]} follows with no operator; write * or ^ before it")
-        if not (is_name(token) or token in _CLOSING) or (token in KEYWORDS and token not in self.scope):
+        is_operand = is_name(token) or token in _CLOSING or (token == "|" and self.bars[-1:] != [self.depth])
+        if not is_operand or (token in KEYWORDS and token not in self.scope):
             return False
         if token == "[" and is_name(self.items[self.index - 1]):
             raise self._fail("an index must be whole numbers, as in x[1] or x[1,2]")
         if divisor is not None:
             is_constant_next = token not in self.scope and (token in CONSTANTS or token in FUNCTION_WORDS)
-            if self.division == "dynamics" or divisor.denominator or is_constant_next:
+            if self.division == "dynamics" or _constant(divisor) is None or is_constant_next:
                 raise self._fail("a/b c can be read two ways; write a/b*c or a/(b*c)")
         return True
 
     def _factor(self, product: _Product, dividing: bool) -> Ratio | None:
         """Multiplies the product by the next power, or divides it. After a division, gives what it multiplied by."""
         base = self._atom(product, dividing)
+        if self.items[self.index] == "!":
+            base, self.index = self._applied("factorial", _as_ratio(base)), self.index + 1
         power = self._exponent()
-        if not isinstance(power, int):
-            base, power = self._root(base, power), 1
+        if not isinstance(power, int) or (power < 0 and self.scope.applications):
+            base, power = self._power(base, power), 1
         exponent = -power if dividing else power
         if isinstance(base, int) and exponent >= 0:
             self.limits.require("max_degree", len(product.indices) + exponent, "the degree is too high")
             product.indices += [base] * exponent
-            return Ratio(Polynomial()) if dividing else None
+            return Ratio(Polynomial.monomial(base)) if dividing else None
         if isinstance(base, int):
             base = Ratio(Polynomial.monomial(base))
         elif not isinstance(base, Ratio):
@@ -185,23 +190,26 @@ class Parser:
             product.rest = product.rest.times(base, self.budget) if product.rest else base
         return base if dividing else None
 
-    def _root(self, base: "int | Rational | Ratio", exponent: Rational) -> Rational:
-        if (value := _constant(base)) is None:
+    def _power(self, base: "int | Rational | Ratio", exponent: int | Polynomial) -> Ratio:
+        """For an exponent that is negative, or no whole number."""
+        if _constant(base) is None and not self.scope.applications:
             raise self._fail("an exponent must be a whole number", -1)
-        return constant_power(value, exponent, self.budget)
+        exponent = Polynomial.constant(exponent) if isinstance(exponent, int) else exponent
+        return Ratio(WHEN_CALLED["pow"].apply(self.scope, _as_ratio(base).numerator, exponent))
 
     def _inverse(self, base: Ratio, dividing: bool) -> Ratio:
         if not base.numerator:
             raise self._fail("division by zero", -1)
+        if self.scope.applications and not base.numerator.is_constant:
+            return Ratio(self.scope.applications.reciprocal(base.numerator))
         if not base.numerator.is_constant:
-            if not dividing and self.division != "dynamics":
-                advice = "write 1/x^2 for x^-2" if self.division == "fractions" else "this is not a polynomial"
-                raise self._fail(f"a variable cannot have a negative exponent: {advice}", -1)
+            if not dividing and self.division == "constants":
+                raise self._fail("a variable cannot have a negative exponent here: this must be a polynomial", -1)
             if self.division == "constants":
                 raise self._fail("division is by constants only, or this is not a polynomial", -1)
         return base.inverse(self.budget, split=self.division == "fractions")
 
-    def _exponent(self) -> int | Rational:
+    def _exponent(self) -> int | Polynomial:
         token = self.items[self.index]
         if token[:1] != "^":
             return 1
@@ -210,11 +218,11 @@ class Parser:
         if not digits:
             digits = self.items[self.index] if self.items[self.index] in ("+", "-") else ""
             self.index += len(digits)
-            value = _constant(self._atom(_Product(), dividing=False, is_exponent=True))
-            if value is None:
+            ratio = _as_ratio(self._atom(_Product(), dividing=False, is_exponent=True))
+            if (value := _constant(ratio)) is None and not self.scope.applications:
                 raise self._fail("an exponent must be a whole number", -1)
-            exponent = -value if digits == "-" else value
-            exponent = exponent if isinstance(exponent, Irrational) or exponent.q != 1 else int(exponent.p)
+            sign, is_whole = -1 if digits == "-" else 1, isinstance(value, fmpq) and value.q == 1
+            exponent = sign * int(ratio.numerator.constant_term.p) if is_whole else ratio.numerator.scaled(sign)
         elif digits[1 if digits[0] in "+-" else 0 :].isdigit() and len(digits) < 20:
             exponent = int(digits)
         else:
@@ -231,10 +239,14 @@ class Parser:
             return self._number(token)
         if token in _CLOSING:
             return self._bracketed(1)[0]
+        if token == "|" and self.scope.applications:
+            return self._between_bars()
         if not is_name(token):
             raise self._unexpected()
         scope, following = self.scope, self.items[self.index + 1]
         if token not in scope:
+            if token == "Piecewise" and following in _CLOSING:
+                return self._piecewise()
             if token in FUNCTIONS or (token in WHEN_CALLED and following in _CLOSING):
                 return self._call(token)
             if token not in CONSTANTS:
@@ -270,7 +282,7 @@ class Parser:
             self.index += 1
             return last
         if is_function:
-            raise self._fail(f"{shown} is not allowed: the expression must be a polynomial")
+            raise self._fail(f"{shown} is not one of the functions that are allowed here")
         if self.items[self.index + 1] in _CLOSING:
             if (index := self.items[self.index + 2]).isdigit() and self.items[self.index + 3] in (")", ","):
                 raise self._fail(
@@ -315,6 +327,23 @@ class Parser:
         self._close(opening)
         return values
 
+    def _between_bars(self) -> Ratio:
+        opening = self._open()
+        self.bars.append(self.depth)
+        inside = self._sum()
+        if self.items[self.index] != "|":
+            raise self.tokens.error(opening, f"this | is never closed: {_ADVICE['|']}")
+        self.index, self.depth = self.index + 1, self.bars.pop() - 1
+        return self._applied("abs", inside)
+
+    def _piecewise(self) -> Ratio:
+        raise self._fail("Piecewise is not allowed here: this must be a polynomial")
+
+    def _applied(self, name: str, argument: Ratio) -> Ratio:
+        if argument.denominator:
+            raise self._fail(f"{name} is not allowed on a quotient here")
+        return Ratio((FUNCTIONS.get(name) or WHEN_CALLED[name]).apply(self.scope, argument.numerator))
+
     def _call(self, name: str) -> Ratio:
         function = FUNCTIONS.get(name) or WHEN_CALLED[name]
         start, self.index = self.index, self.index + 1
@@ -322,7 +351,7 @@ class Parser:
         power = self._exponent() if self._is_power_of_function() else 1
         arguments = self._bracketed(MOST_ARGUMENTS) if self.items[self.index] in _CLOSING else []
         if len(arguments) not in function.counts or any(argument.denominator for argument in arguments):
-            raise self.tokens.error(start, f"{name} is called on polynomials, as {function.usage}")
+            raise self.tokens.error(start, f"{name} is called as {function.usage}, with its brackets")
         polynomials = [argument.numerator for argument in arguments]
         try:
             if name in ("sin", "cos") and self.scope.angles and not polynomials[0].is_constant:
@@ -331,11 +360,17 @@ class Parser:
                 value = function.apply(self.scope, *polynomials)
         except NotOfAConstant as error:
             raise self.tokens.error(start, error.mistakes[0].detail) from None
-        return Ratio(value if power == 1 else self.budget.power(value, power))
+        return Ratio(self.budget.power(value, power) if isinstance(power, int) and power != 1 else value)
 
     def _is_power_of_function(self) -> bool:
         exponent = "".join(self.items[self.index : self.index + 4])
         return re.match(r"\^(\{[0-9]{1,2}\}|[0-9]{1,2}[({])", exponent) is not None
+
+
+def _as_ratio(value: "int | Rational | Ratio") -> Ratio:
+    if isinstance(value, Ratio):
+        return value
+    return Ratio(Polynomial.monomial(value) if isinstance(value, int) else Polynomial.constant(value))
 
 
 def _constant(value: "int | Rational | Ratio") -> Rational | None:

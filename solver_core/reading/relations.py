@@ -1,28 +1,30 @@
-"""Reads relations: chains, lists, intervals and finite sets, joined by `and` or by commas."""
+"""Reads formulas: chains, lists, intervals and finite sets, joined by `not`, `and`, `or` and commas."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, product
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from solver_core.polynomial.exact import ONE, UNIT
+from solver_core.logic.formulas import TRUE, Formula, Operator, Relation, Written, all_of, any_of, negation
+from solver_core.polynomial.exact import ONE, UNIT, Polynomial
 from solver_core.polynomial.ratio import Ratio, add_ratios
 from solver_core.reading.names import INFINITIES
-from solver_core.reading.parser import Parser
+from solver_core.reading.parser import Parsed, Parser
 from solver_core.reading.spellings import CLOSING, OPENING, RELATIONS, is_number
 from solver_core.reading.tokens import END
 
-# SymPy's and Mathematica's names for relations, when they are called.
-_CALLED = {"Eq": "=", "Ge": ">=", "Le": "<=", "Gt": ">", "Lt": "<"}
+# SymPy's and Mathematica's names for relations and connectives, when they are called.
+_CALLED = {"Eq": "=", "Ne": "!=", "Ge": ">=", "Le": "<=", "Gt": ">", "Lt": "<"}
+_CONNECTIVES = ("And", "Or", "Not")
 _REALS = ("Reals", "R")
-# An operand is an expression, or an infinity with its sign.
-Operand = Ratio | int
+_OPERATORS: dict[str, Operator] = {"<=": ">=", ">=": ">=", "<": ">", ">": ">", "=": "=", "!=": "!="}
 
 
-class Relation(NamedTuple):
-    """expression >= 0, or expression = 0"""
-
-    expression: Ratio
-    kind: Literal[">=", "="]
+class Operand(NamedTuple):
+    # An expression, or an infinity with its sign.
+    value: Ratio | int
+    tokens: list[str]
 
 
 @dataclass
@@ -35,38 +37,62 @@ class _Chain:
 
 
 def _is_variable(operand: Operand) -> bool:
-    return (
-        isinstance(operand, Ratio)
-        and operand.numerator.is_monomial
-        and not (operand.numerator.is_constant or operand.denominator)
-    )
+    return isinstance(operand.value, Ratio) and operand.value.numerator.is_monomial and not _is_constant(operand)
 
 
 def _is_constant(operand: Operand) -> bool:
-    return not isinstance(operand, Ratio) or (operand.numerator.is_constant and not operand.denominator)
+    value = operand.value
+    return not isinstance(value, Ratio) or (value.numerator.is_constant and not value.denominator)
 
 
 def has_relation(items: list[str]) -> bool:
-    return not set(items).isdisjoint([*RELATIONS[:-1], *_CALLED])
+    """Outside the conditions of a Piecewise."""
+    depth, inside = 0, None
+    for token in items if "Piecewise" in items else set(items):
+        if token == "Piecewise" and inside is None:
+            inside = depth
+        elif token in OPENING or token in CLOSING:
+            depth += 1 if token in OPENING else -1
+            inside = None if depth == inside else inside
+        elif inside is None and (token in RELATIONS or token in _CALLED):
+            return True
+    return False
 
 
 class RelationParser(Parser):
-    def relations(self) -> list[Relation]:
-        return self._whole(self._conjunction)
+    def formula(self) -> Formula:
+        return self._whole(self._disjunction)
 
-    def _conjunction(self) -> list[Relation]:
-        relations: list[Relation] = []
+    def _relation(self, difference: Ratio, operator: Operator, written: Written | None) -> Formula:
+        return Relation(difference.numerator, operator, written)
+
+    def _takes(self, *words: str) -> bool:
+        is_there = self.items[self.index] in words and self.items[self.index] not in self.scope
+        self.index += is_there
+        return is_there
+
+    def _disjunction(self, commas: bool = True) -> Formula:
+        start, branches = self.index, [self._conjunction(commas)]
+        while self._takes("or", "|"):
+            branches.append(self._conjunction(commas))
+        if len(branches) > 1 and any(has_comma for _, has_comma in branches):
+            raise self.tokens.error(start, "a comma beside `or` can be read two ways; write `and`, or add brackets")
+        return any_of(formula for formula, _ in branches)
+
+    def _conjunction(self, commas: bool) -> tuple[Formula, bool]:
+        """And whether a comma joins any of its relations."""
+        parts: list[Formula] = []
         chains: list[_Chain] = []
+        has_comma, joints = False, (",", ";", "and") if commas else ("and",)
         while True:
             if (group := self._group()) is None:
                 chains.append(self._chain())
-            if group is not None or self.items[self.index] != ",":
-                relations += [r for chain in self._with_lists(chains) for r in self._relations_of(chain)] + (
-                    group or []
-                )
-                chains = []
-            if self.items[self.index] not in (",", ";", "and"):
-                return relations
+            if group is not None or self.items[self.index] != "," or not commas:
+                found = [*map(self._formula_of, self._with_lists(chains)), *([] if group is None else [group])]
+                has_comma |= len(found) > 1 or (commas and self.items[self.index] in (",", ";"))
+                parts, chains = parts + found, []
+            if self.items[self.index] not in joints:
+                return all_of(parts), has_comma
             if self._is_decimal_comma():
                 raise self._unexpected()
             self.index += 2 if self.items[self.index : self.index + 2] == [",", "and"] else 1
@@ -77,39 +103,76 @@ class RelationParser(Parser):
             return False
         return self.tokens.position(self.index + 1) == self.tokens.position(self.index) + 1
 
-    def _group(self) -> list[Relation] | None:
-        """Relations in brackets, or in a call such as Eq(a, b). None if something else stands here."""
+    def _group(self) -> Formula | None:
+        """A negation, relations in brackets, or a call such as Eq(a, b). None if something else stands here."""
+        if self._takes("not", "!"):
+            self._open()
+            self.index -= 1
+            negated = self._group() or self._formula_of(*self._with_lists([self._chain()]))
+            self.depth -= 1
+            return negation(negated)
         token = self.items[self.index]
-        is_call = token not in self.scope and token in (*_CALLED, "And") and self.items[self.index + 1] in OPENING
-        if is_call and token != "And":
-            self.index += 1
-            operands = self._bracketed(2)
-            if len(operands) != 2:
-                raise self._fail(f"{token} is called as {token}(left, right)", -1)
-            return self._relations_of(_Chain([[operands[0]], [operands[1]]], [_CALLED[token]], self.index))
+        is_call = (
+            token not in self.scope and token in (*_CALLED, *_CONNECTIVES) and self.items[self.index + 1] in OPENING
+        )
         if not is_call and not (token in OPENING and self._holds_a_relation()):
             return None
         self.index += is_call
         opening = self._open()
-        relations = self._conjunction()
+        if token in _CALLED:
+            operands = self._listed(self._operand)
+            if len(operands) != 2:
+                raise self._fail(f"{token} is called as {token}(left, right)", -1)
+            formula = self._compare(operands[0], _CALLED[token], operands[1])
+        elif token == "Or":
+            formula = any_of(self._listed(partial(self._disjunction, commas=False)))
+        else:
+            formula = self._disjunction(commas=token != "Not")
         self._close(opening)
-        return relations
+        return negation(formula) if token == "Not" else formula
+
+    def _listed(self, read: Callable[[], Parsed]) -> list[Parsed]:
+        found = [read()]
+        while self._takes(","):
+            found.append(read())
+        return found
 
     def _holds_a_relation(self) -> bool:
         depth = 0
         for k in range(self.index, len(self.items)):
-            token = self.items[k]
-            depth += (token in OPENING) - (token in CLOSING)
-            if depth == 0 or ((token in RELATIONS or token in _CALLED) and token not in self.scope):
-                return depth > 0
-        return False
+            depth += (self.items[k] in OPENING) - (self.items[k] in CLOSING)
+            if depth == 0:
+                break
+        return has_relation([token for token in self.items[self.index : k + 1] if token not in self.scope])
+
+    def _piecewise(self) -> Ratio:
+        if (applications := self.scope.applications) is None:
+            return super()._piecewise()
+        self.index += 1
+        opening, needed = self._open(), list[list[Formula]]()
+
+        def piece() -> tuple[Polynomial, Formula]:
+            if self.items[self.index] not in OPENING:
+                raise self._fail("Piecewise is called as Piecewise((value, condition), ..., (value, True))")
+            start = self._open()
+            with applications.branch(needed):
+                value = self._sum().numerator
+            if not self._takes(","):
+                raise self._fail("each piece needs a value and a condition, as in (x, x > 0)")
+            condition = TRUE if self._takes("True", "true") else self._disjunction(commas=False)
+            self._close(start)
+            return value, condition
+
+        values, conditions = zip(*self._listed(piece), strict=True)
+        self._close(opening)
+        return Ratio(applications.piecewise(list(values), list(conditions), needed))
 
     def _operand(self) -> Operand:
-        sign = self.items[self.index] if self.items[self.index] in ("+", "-") else ""
+        start, sign = self.index, self.items[self.index] if self.items[self.index] in ("+", "-") else ""
         if (word := self.items[self.index + len(sign)]) in INFINITIES and word not in self.scope:
             self.index += len(sign) + 1
-            return -1 if sign == "-" else 1
-        return self._sum()
+            return Operand(-1 if sign == "-" else 1, [])
+        return Operand(self._sum(), self.items[start : self.index])
 
     def _chain(self) -> _Chain:
         start = self.index
@@ -129,7 +192,7 @@ class RelationParser(Parser):
         self.index += 1
         if opening in _REALS:
             chain.operators[-1] = "in[]"
-            return [-1, 1]
+            return [Operand(-1, []), Operand(1, [])]
         if opening not in (*OPENING, "]") or len(chain.operators) > 1:
             raise self._fail("`in` needs an interval or a finite set, as in x in [0, 1] or x in {-1, 1}", -1)
         members = [self._operand()]
@@ -170,7 +233,7 @@ class RelationParser(Parser):
             if not (joined and _is_variable(joined[-1].places[-1][0]) and joined[-1].operators[-1] in RELATIONS):
                 raise (
                     self._fail("expected a relation: <=, >= or =")
-                    if self.items[self.index] in (END, "and", ";")
+                    if self.items[self.index] in (END, "and", "or", ";")
                     else self._unexpected()
                 )
             joined[-1].places[-1] += listed
@@ -189,38 +252,46 @@ class RelationParser(Parser):
             and middle[0] != middle[1]
         )
 
-    def _relations_of(self, chain: _Chain) -> list[Relation]:
-        relations: list[Relation] = []
+    def _formula_of(self, chain: _Chain) -> Formula:
+        if "!=" in chain.operators and len(chain.operators) > 1:
+            raise self.tokens.error(chain.start, "a chain with != can be read two ways; join its relations by `and`")
+        parts: list[Formula] = []
         for operator, (lefts, rights) in zip(chain.operators, pairwise(chain.places), strict=True):
             if operator == "in{}":
-                relations += [self._one_of(left, rights) for left in lefts]
+                parts += [self._one_of(left, rights) for left in lefts]
             elif operator.startswith("in"):
                 above, below = "<=" if operator[2] == "[" else "<", "<=" if operator[3] == "]" else "<"
-                relations += [
-                    r for x in lefts for r in self._compare(rights[0], above, x) + self._compare(x, below, rights[1])
-                ]
+                for x in lefts:
+                    parts += [self._compare(rights[0], above, x), self._compare(x, below, rights[1])]
             else:
                 self.budget.spend(len(lefts) * len(rights))
-                relations += [r for left, right in product(lefts, rights) for r in self._compare(left, operator, right)]
-        return relations
+                parts += [self._compare(left, operator, right) for left, right in product(lefts, rights)]
+        return parts[0] if len(parts) == 1 else all_of(parts)
 
     def _difference(self, left: Operand, right: Operand) -> Ratio:
-        if isinstance(left, int) or isinstance(right, int):
+        if isinstance(left.value, int) or isinstance(right.value, int):
             raise self._fail("no real number meets this relation with infinity", -1)
-        return add_ratios([left, Ratio(right.numerator.scaled(-ONE), right.denominator)], self.budget)
+        if not (right.value.numerator or right.value.denominator):
+            return left.value
+        return add_ratios([left.value, Ratio(right.value.numerator.scaled(-ONE), right.value.denominator)], self.budget)
 
-    def _compare(self, left: Operand, operator: str, right: Operand) -> list[Relation]:
-        if operator == "=":
-            return [Relation(self._difference(left, right), "=")]
+    def _compare(self, left: Operand, operator: str, right: Operand) -> Formula:
         low, high = (left, right) if operator[0] == "<" else (right, left)
-        if (low == -1 and high != -1) or (high == 1 and low != 1):
-            return []
-        if len(operator) == 1:
-            self.scope.warn(f"The strict inequality {operator} was read as {operator}=.")
-        return [Relation(self._difference(high, low), ">=")]
+        if operator[0] in "<>" and (low.value == -1 or high.value == 1) and low.value != high.value:
+            return TRUE
+        written = Written(left.tokens, operator, right.tokens)
+        return self._relation(self._difference(high, low), _OPERATORS[operator], written)
 
-    def _one_of(self, operand: Operand, members: list[Operand]) -> Relation:
-        equation = Ratio(UNIT)
+    def _one_of(self, operand: Operand, members: list[Operand]) -> Formula:
+        equation, tokens = Ratio(UNIT), list[str]()
         for member in members:
             equation = equation.times(self._difference(operand, member), self.budget)
-        return Relation(equation, "=")
+            tokens += [
+                "*",
+                "(",
+                *operand.tokens,
+                "-",
+                *(["(", *member.tokens, ")"] if member.tokens[1:] else member.tokens),
+                ")",
+            ]
+        return self._relation(equation, "=", Written(tokens[1:], "=", ["0"]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial
 from solver_core.polynomial.trigonometry import Angles
+from solver_core.reading.applications import Applications
 from solver_core.reading.names import spelling_key
 
 MOST_WARNINGS = 20
@@ -23,6 +24,8 @@ class Scope:
     warnings: list[str] = field(default_factory=list)
     # If set, states may be the arguments of sin and cos.
     angles: Angles | None = None
+    # If set, the variables may be the arguments of any function, and may divide.
+    applications: Applications | None = None
     _by_spelling: dict[tuple[str | int, ...], list[str]] = field(default_factory=dict)
     _indexed: int = 0
 
@@ -41,6 +44,8 @@ class Scope:
 
     def arguments_of(self, variable: int) -> frozenset[int]:
         """The declared variables of which this one is a function, if it stands for one."""
+        if self.applications is not None:
+            return self.applications.arguments_of(variable) if variable >= len(self.variables) else frozenset()
         angles = self.angles.by_state.values() if self.angles else ()
         return frozenset(angle.state for angle in angles if variable in (angle.sine, angle.cosine))
 

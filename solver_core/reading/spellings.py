@@ -21,7 +21,7 @@ def _each(table: dict[str, str]) -> dict[str, str]:
     return {spelling: plain for plain, spellings in table.items() for spelling in spellings.split()}
 
 
-RELATIONS = ("<=", ">=", "=", "<", ">", "in")
+RELATIONS = ("<=", ">=", "=", "<", ">", "!=", "in")
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 EULER = "ℯ"
 _SIGNS = _each(
@@ -32,10 +32,12 @@ _SIGNS = _each(
         ">=": r"\ge \geq \geqslant \geqq",
         "<": r"\lt",
         ">": r"\gt",
-        "!=": r"\ne \neq",
+        "!=": r"\ne \neq ≠ ~= <> \[NotEqual]",
+        "not": r"\neg \lnot ¬ NOT \[Not]",
+        "|": r"\lvert \rvert \vert",
         "in": r"\in ∈ \[Element]",
-        "and": r"\land \wedge ∧ && & AND",
-        "or": r"\lor \vee ∨ ||",
+        "and": r"\land \wedge ∧ && & AND \[And]",
+        "or": r"\lor \vee ∨ || OR \[Or]",
         "∞": r"\infty \[Infinity]",
         "pi": r"\pi \[Pi] Pi PI M_PI",
         EULER: r"\[ExponentialE] ⅇ",
@@ -103,10 +105,16 @@ _CALLED = _each(
         "Eq": "Equal Equality",
         "Ge": "GreaterEqual GreaterThan",
         "Le": "LessEqual LessThan",
+        "Ne": "Unequal Unequality",
         "diff": "Derivative",
+        "atan": "arctan ArcTan",
+        "factorial": "Factorial",
+        "min": "minimum",
+        "max": "maximum",
     }
 ) | {word.capitalize(): word for word in FUNCTION_WORDS}
-_TAKE_BRACKETS = FUNCTION_WORDS | set(_CALLED.values()) | {"subs", "integrate", "coeff", "And", "Gt", "Lt", "and", "in"}
+_LOGICAL = frozenset(["And", "Or", "Not", "Gt", "Lt", "and", "or", "not", "in"])
+_TAKE_BRACKETS = FUNCTION_WORDS | set(_CALLED.values()) | _LOGICAL | {"subs", "integrate", "coeff", "Piecewise"}
 # MATLAB's x(1) is taken for an entry only with these letters; f(1) would more likely be a value.
 _VECTORS = "xyzuvwqXYZ"
 _EXPONENT_LETTER = re.compile(r"([dDf])([0-9]*)")
@@ -117,6 +125,7 @@ _PLAIN_EXCEPTIONS = [
     for needed, pattern in (
         ("dDf_", r"[0-9.][dDf_][-+]?[0-9]"),
         ("\\&|$`√∛~", r"[\\&|$`√∛~]"),
+        ("<", "<>"),
         ("/^[", r"//|\*\^|\[\["),
         ("(", r"\w\s*\("),
         ("=<>≤≥", r"[=<>≤≥]\s*0\s+\w|[=<>≤≥].*\n"),
@@ -221,6 +230,8 @@ class Respelling:
     def _step(self, text: str) -> None:
         if text in self.known:
             self._name(text)
+        elif text == "~" and self._peek() == "(" and self._last() in ("", "(", ",", "|", "and", "or", "not"):
+            self._emit("not")
         elif text in _SPACES or (text[0] == "\\" and text[1:].isspace()):
             self._space(text)
         elif text in _WIDE_SPACES:
@@ -278,13 +289,16 @@ class Respelling:
         if word in ("frac", "dfrac", "tfrac", "cfrac"):
             product = ["*"] if self._ends_an_operand() else []
             self._argument([*product, "(", "("], [")", "/"], partial(self._argument, ["("], [")", ")"]))
+        elif word == "sqrt" and [self._peek(k) for k in range(3)] == ["[", "3", "]"]:
+            self.index += 3
+            self._argument(["cbrt", "("], [")"])
         elif word == "sqrt" and self._peek() == "[" and self._peek(2) == "]":
             degree, self.index = self._peek(1), self.index + 3
             self._argument(["pow", "("], [",", "1", "/", degree, ")"])
         elif text == r"\sqrt":
             self._argument(["sqrt", "("], [")"])
         elif word in FUNCTION_WORDS or text in "√∛":
-            self._emit({"√": "sqrt", "∛": "cbrt"}.get(text, word))
+            self._emit({"√": "sqrt", "∛": "cbrt", r"\arctan": "atan"}.get(text, word))
             if is_number(self._peek()) and self._ends_the_argument(self._peek(1), is_root=text in "√∛"):
                 self.index += 1
                 self._emit("(", self._peek(-1), ")")

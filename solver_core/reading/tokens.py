@@ -13,7 +13,7 @@ _NOT_IN_NAMES = rf"\W{_RAISED}¼-¾⅐-⅟{NOT_LETTERS}"
 NAME = re.compile(rf"[^\d{_NOT_IN_NAMES}₀-₉][^{_NOT_IN_NAMES}]*(?:\[[0-9]+(?:, ?[0-9]+)*\])?")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 _COMMAND = r"\\\[[A-Z][A-Za-z]+\]|\\[A-Za-z]+|\\[\s\S]"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME.pattern}|\*[*^]|\.[*^/]|[<>=!~]=|=[<>]|&&|\|\||//|{_COMMAND}|[{_RAISED}]+|\S")
+_TOKEN = re.compile(rf"{_NUMBER}|{NAME.pattern}|\*[*^]|\.[*^/]|[<>=!~]=|=[<>]|<>|&&|\|\||//|{_COMMAND}|[{_RAISED}]+|\S")
 # Invisible characters, and the line continuations and closing semicolon of MATLAB and Python.
 _IGNORED = re.compile(r"[\u200b-\u200d\u2060\ufeff]|\.\.\.[ \t]*[\r\n]+|;(?=\s{0,20}\Z)")
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")

@@ -11,7 +11,8 @@ from solver_core.statement.program import Claim, Expression, SosProgram
 
 
 def _denominator(claim: Claim, limits: Limits) -> Polynomial:
-    power = 0 if claim.region or claim.is_equation or claim.order is None else claim.order - claim.smallest_order
+    may_have_one = not (claim.region or claim.is_equation or claim.is_sum_of_squares)
+    power = claim.order - claim.smallest_order if may_have_one and claim.order is not None else 0
     if power <= 0:
         return UNIT
     terms = comb(len(claim.variables) + power, power) * max(len(claim.expression.terms), len(claim.variables))

@@ -8,11 +8,12 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.kernel.evidence import Decomposition, Proof, Square
-from solver_core.kernel.exact import expand
-from solver_core.kernel.substitution import linear_equations
+from solver_core.kernel.squares.elimination import linear_equations
+from solver_core.kernel.squares.exact import expand
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, UNIT, Polynomial, binary, decimal, to_float
 from solver_core.reductions.base import Reduction
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
+from solver_core.statement.program import Claim, Expression, SosProgram
 
 # A pivot's term must span at least this share of the largest in its equation, or the image would cancel.
 SMALLEST_PIVOT = 0.02

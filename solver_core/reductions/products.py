@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import combinations, islice
 
 from solver_core.kernel.evidence import Proof
+from solver_core.logic.region import Region
 from solver_core.reductions.base import Reduction
-from solver_core.statement.program import Region, SosProgram
+from solver_core.statement.program import SosProgram
 
 Factors = tuple[int, ...]
 MOST_PRODUCTS = 12_000

@@ -12,10 +12,10 @@ from flint import fmpq, fmpq_mat, fmpz_mat
 from solver_core.arrays import largest
 from solver_core.deadline import checkpoint
 from solver_core.kernel.evidence import Square
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational
 from solver_core.rounding.exact_system import ExactSystem
 from solver_core.search.points import Search, rational_point
-from solver_core.statement.program import Region
 
 LARGEST_BASIS, MOST_VARIABLES, MOST_ZEROS = 40, 8, 6
 # With this many bits for each basis entry, an accidental relation has coefficients of at least as many bits. One with

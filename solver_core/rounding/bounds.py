@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.kernel.box import Box
-from solver_core.kernel.definite import ROUNDOFF
 from solver_core.kernel.evidence import Proof, Rejected, Square
-from solver_core.kernel.floating import FloatSquares
+from solver_core.kernel.squares.box import Box
+from solver_core.kernel.squares.definite import ROUNDOFF
+from solver_core.kernel.squares.floating import FloatSquares
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.table import degrees
 from solver_core.statement.program import Claim

@@ -11,8 +11,8 @@ import scipy.sparse
 from solver_core.arrays import Array, largest
 from solver_core.conic.problem import ConicProblem
 from solver_core.engines.protocol import Outcome
-from solver_core.kernel.box import Box, proved_box
 from solver_core.kernel.evidence import Proof
+from solver_core.kernel.squares.box import Box, proved_box
 from solver_core.polynomial.exact import Rational, decimal, to_float
 from solver_core.polynomial.table import monomial_tuples
 from solver_core.rounding.algebraic_zeros import without_algebraic_zeros

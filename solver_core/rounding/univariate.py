@@ -7,7 +7,7 @@ import flint
 import numpy as np
 
 from solver_core.kernel.evidence import Square
-from solver_core.kernel.exact import expand
+from solver_core.kernel.squares.exact import expand
 from solver_core.polynomial.exact import UNIT, ZERO, Polynomial, from_digits
 from solver_core.search.points import dense_univariate
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, StrictFloat
 
 from solver_core.errors import InvalidRequest
+from solver_core.schema.steps import ProofStep
 
 Status = Literal["solved", "refuted", "no_certificate", "infeasible", "unbounded", "undecided"]
 StopReason = Literal["converged", "presolve", "iteration_limit", "time_limit", "stalled", "cancelled"]
@@ -51,6 +52,7 @@ class Certificate(Record):
     empty_set: bool = Field(False, description="The identity writes -1 on the set, so the set has no point")
     level: Number | None = Field(None, description="The level of V that the identities are about")
     identities: list[Identity]
+    steps: list[ProofStep] | None = Field(None, description="Where the proof is more than one identity for each claim")
 
 
 class FactoredBlock(Record):
@@ -75,6 +77,7 @@ class Solution(Record):
     y: list[float] | None = None
     z: list[float] | None = None
     compact: dict[str, CompactVector] | None = Field(None, description="x and z, in place of the lists")
+    feasible: CompactVector | None = Field(None, description="For `unbounded`: a point from which the ray x may start")
 
     def vector(self, name: Literal["x", "y", "z"]) -> Any:
         """As a NumPy array, from either form. None if the solution has no such vector."""
@@ -107,6 +110,16 @@ class Residuals(Record):
     primal: float
     dual: float
     gap: float
+
+
+class AttemptRecord(Record):
+    """One thing that was tried."""
+
+    tactic: str
+    detail: str = ""
+    outcome: str
+    seconds: float = Field(description="Including those of the attempts that it made")
+    depth: int = Field(0, description="It was made for the nearest earlier attempt of a lower depth")
 
 
 class Sizes(Record):
@@ -169,6 +182,7 @@ class ResultRecord(Record):
     check: Check = Check(passed=False)
     solver: SolverReport = SolverReport()
     timing: dict[str, float] = {}
+    attempts: list[AttemptRecord] = []
     warnings: list[str] = []
     statement: dict[str, Any] | None = Field(None, description="A polynomial problem as it was read")
 

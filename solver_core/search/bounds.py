@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.optimize
 
-from solver_core.kernel.box import proved_box
+from solver_core.kernel.squares.box import proved_box
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import Polynomial, binary, to_float
 from solver_core.search.scales import Box, bounding_box
-from solver_core.statement.program import Region
 
 # Two linear programs for each variable are worth it up to this many variables.
 MOST_FOR_PROGRAMS = 60

@@ -3,11 +3,12 @@
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import UNIT, Rational, squared_norm, to_float
 from solver_core.search.evaluator import Evaluator
 from solver_core.search.points import Search
 from solver_core.search.scales import natural_scaling
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
+from solver_core.statement.program import Claim, Expression, SosProgram
 
 # Unknowns that are all below this size are taken for zeros that the engine has not quite reached.
 NEGLIGIBLE = 1e-4

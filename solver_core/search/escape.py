@@ -1,18 +1,22 @@
 """Proposes curves inside a set along which a polynomial falls without bound. The kernel confirms each."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import scipy.optimize
 from flint import fmpq, fmpq_mat
 
 from solver_core.arrays import Array, largest
-from solver_core.kernel.curves import Curve, escapes
+from solver_core.kernel.evidence import Rejected
+from solver_core.kernel.rules.curve import Curve
+from solver_core.kernel.theorem import by
+from solver_core.logic.goal import Unbounded
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, simplest_within, to_float
 from solver_core.polynomial.printer import number_text
 from solver_core.polynomial.table import Terms
 from solver_core.search.points import LowPoint, Search, rational_point
-from solver_core.statement.program import Region
 
 
 def point_on(curve: Curve, t: int) -> Array:
@@ -35,7 +39,12 @@ def find_escape(search: Search, points: list[LowPoint]) -> Curve | None:
     if not search.used:
         return None
     curves = (curve for family in (_lines(search, points), _monomial_curves(search)) for curve in family)
-    return next((curve for curve in curves if escapes(curve, search.polynomial, search.region)), None)
+    falls = Unbounded(search.region.facts, search.polynomial)
+    for curve in curves:
+        with suppress(Rejected):
+            by(curve, falls)
+            return curve
+    return None
 
 
 def _lines(search: Search, points: list[LowPoint]) -> Iterator[Curve]:

@@ -2,27 +2,36 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.kernel.curves import Curve
+from solver_core.kernel.rules.curve import Curve
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.scaling import Scaling
 from solver_core.search.bounds import derived_box
 from solver_core.search.escape import find_escape
+from solver_core.search.membership import WIDEST_GAP, Membership
 from solver_core.search.points import LowPoint, Search
 from solver_core.search.ratios import RatioSearch
 from solver_core.search.scales import Box, natural_scaling, rounded
-from solver_core.statement.on_set import PolynomialOnSet
+from solver_core.statement.polynomial_on_set import PolynomialOnSet
 
 MOST_MINIMISERS = 100
+# In up to so many variables, a finite set is searched again until no new point turns up, or this often.
+FEW_VARIABLES, MOST_ROUNDS = 6, 4
 # A bound and a value count as equal within this many tolerances, of which rounding and padding take a few.
 GAP_IN_TOLERANCES = 30
-# Whatever the tolerance, the relative gap that counts as closed is between these.
-NARROWEST_GAP, WIDEST_GAP = 3e-8, 5e-4
+# Whatever the tolerance, the relative gap that counts as closed is between this and WIDEST_GAP.
+NARROWEST_GAP = 3e-8
+# A point is in the set if it misses no relation by more than this share of its terms.
+IN_THE_SET = 1e-9
+# The margins to which a point is moved off an edge, in turn.
+OFF_THE_EDGE = (1e-9, 1e-7, 1e-5, 1e-3)
 # Points this far above the lowest, relative to its size, shape a scaling along with it.
 NEARLY_LOWEST = 1e-3
 # Scalings are tried in which the polynomial rises by these multiples of its value.
@@ -35,9 +44,14 @@ LOOSE_BOUND = 100.0
 
 class Minima:
     def __init__(
-        self, model: PolynomialOnSet, tolerance: float, timed: Callable[[str], AbstractContextManager]
+        self,
+        model: PolynomialOnSet,
+        tolerance: float,
+        timed: Callable[[str], AbstractContextManager],
+        membership: Membership | None = None,
     ) -> None:
-        self.model, self.timed = model, timed
+        """With `membership`, only points of that set count. The model's own may be larger."""
+        self.model, self.timed, self.membership = model, timed, membership
         self.relative_gap = float(np.clip(GAP_IN_TOLERANCES * tolerance, NARROWEST_GAP, WIDEST_GAP))
         self.points: list[LowPoint] = []
         self.effort = 0.0
@@ -64,7 +78,19 @@ class Minima:
         if fresh or starts is not None:
             with self.timed("recover"):
                 found = self.search.low_points(starts, fresh)
-                self.points = self.search.merged(self.points + self.search.away_from_poles(found))
+                self.points = self.search.merged(self.points + list(filter(None, map(self._in_the_set, found))))
+
+    def _in_the_set(self, point: LowPoint) -> LowPoint | None:
+        """A point on an edge that is no part of the set is moved a little way off it, or else left out."""
+        if self.membership is None:
+            return point
+        search = self.search
+        t, nudge = search.inside(point.x[:, None])[:, 0], np.random.default_rng(0).standard_normal(search.count)
+        moved = (search.landscape.settle(t + margin * nudge, margin) for margin in OFF_THE_EDGE)
+        for x in chain([point.x], (search.outside(t[:, None])[:, 0] for t in moved if t is not None)):
+            if (value := self.membership.value_at(x, IN_THE_SET)) is not None:
+                return replace(point, x=x, level=value)
+        return None
 
     @property
     def lowest(self) -> float:
@@ -74,14 +100,16 @@ class Minima:
     def has_choices(self) -> bool:
         return bool(self.search.landscape.choices)
 
-    def named(self, x: Array) -> dict[str, float]:
-        return dict(zip(self.model.variables, (x + 0.0).tolist(), strict=True))
-
     @cached_property
     def escape(self) -> Curve | None:
         """A curve in the set on which the polynomial falls for ever. It is sought once, from the points known then."""
         with self.timed("recover"):
             return find_escape(self.search, self.points) if self.model.denominator == UNIT else None
+
+    @property
+    def has_escaped(self) -> bool:
+        """Whether such a curve has been sought, and found."""
+        return vars(self).get("escape") is not None
 
     @cached_property
     def box(self) -> Box:
@@ -101,21 +129,33 @@ class Minima:
         return to_float(self.points[0].level - rational_near(bound)) if self.points else np.inf
 
     def slack(self, bound: Rational) -> float:
-        """The gap that counts as closed. It follows the depth below the scaling's centre, which no constant changes."""
+        """The solver's own error, with room. It follows the depth below the centre, which no constant changes."""
         depth = abs(to_float(self.search.constant - (self.points[0].level if self.points else rational_near(bound))))
         return self.relative_gap * (self.search.unit + depth)
 
-    def is_tight(self, bound: Rational) -> bool:
+    def is_near(self, bound: Rational) -> bool:
+        """Whether the gap is about what the solver's own error could be."""
         return self.gap(bound) <= self.slack(bound)
 
-    def is_sharp(self, bound: Rational) -> bool:
-        """Tight also beside the bound's own size, so that more work would add no digits."""
-        return self.is_tight(bound) and self.gap(bound) <= self.relative_gap * (self.search.unit + abs(to_float(bound)))
+    def is_tight(self, bound: Rational) -> bool:
+        """The gap is small also beside the bound's own size, which no large term in the objective changes."""
+        return self.is_near(bound) and self.gap(bound) <= self.relative_gap * (self.search.unit + abs(to_float(bound)))
 
     def discard_below(self, bound: Rational) -> None:
         """A point that is well below a proved bound only seemed to lie in the set."""
         floor = rational_near(bound) - binary(min(self.slack(bound), np.finfo(float).max))
         self.points = [point for point in self.points if point.level >= floor]
+
+    def look_for_all(self, bound: Rational) -> None:
+        """With as many equations as variables the set is most likely finite, and all its lowest points are wanted."""
+        count = len(self.search.used)
+        if not (len(self.model.region.equations) >= count and 1 < count <= FEW_VARIABLES and self.is_tight(bound)):
+            return
+        for effort in range(4, 4 + MOST_ROUNDS):
+            known = len(self.points)
+            self.look(effort=3 * effort)
+            if len(self.points) == known or self.has_choices:
+                return
 
     def minimisers(self) -> list[Array]:
         """The points whose values cannot be told from the lowest, one for each stretch of level ground."""

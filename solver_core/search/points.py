@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq_poly
 
 from solver_core.arrays import Array, largest
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, simplest_within, to_float
 from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.scaling import Scaling, can_shift
@@ -15,7 +16,6 @@ from solver_core.search.choices import Choices
 from solver_core.search.descent import HORIZON, Landscape
 from solver_core.search.evaluator import Evaluator
 from solver_core.search.scales import natural_scaling
-from solver_core.statement.program import Region
 
 # The error to expect in a value, relative to the sum of its terms' sizes.
 ROUNDING = 1e-15
@@ -24,8 +24,6 @@ ROUNDING = 1e-15
 NOISE, HEAVY_NOISE = 1e-10, 1e-7
 # How well descent places a point: on the boundary of a set, and anywhere else.
 PLACED_ON_A_SET, PLACED_FREELY = 1e-8, 1e-14
-# The margin, inside the inequalities, to which a point at a pole is moved.
-OFF_A_POLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -109,22 +107,6 @@ class Search:
         values = constraints(t)
         violations = np.where(self.landscape.is_inequality, -values, np.abs(values))
         return bool(np.all(violations <= slack * np.maximum(constraints.magnitudes(t), 1e-6)))
-
-    def is_defined_at(self, x: Array) -> bool:
-        """Whether the point is clear of every pole, by more than its own error."""
-        values = ((pole.at(rational_point(x)), self.scaling.inside(pole).size) for pole in self.region.poles)
-        return all(abs(to_float(value)) > PLACED_ON_A_SET**2 * to_float(size) for value, size in values)
-
-    def away_from_poles(self, points: list[LowPoint]) -> list[LowPoint]:
-        """A point at a pole is moved a little way into the set, or else left out."""
-        kept = []
-        for point in points:
-            if self.is_defined_at(point.x):
-                kept.append(point)
-            elif (t := self.landscape.settle(self.inside(point.x[:, None])[:, 0], OFF_A_POLE)) is not None:
-                x = self.outside(t[:, None])[:, 0]
-                kept += [replace(point, x=x, level=self.level_at(x))] if self.is_defined_at(x) else []
-        return kept
 
     def level_at(self, x: Array) -> Rational:
         return rational_near(self.polynomial.at(rational_point(x)))

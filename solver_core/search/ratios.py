@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.polynomial.irrational import rational_near
-from solver_core.search.points import OFF_A_POLE, LowPoint, Search, rational_point
-from solver_core.statement.program import Region
+from solver_core.search.points import PLACED_ON_A_SET, LowPoint, Search, rational_point
 
 MOST_ROUNDS = 12
+# The margin, inside the inequalities, to which a start is moved, since a pole is most often on the boundary.
+OFF_A_POLE = 1e-3
 # A round that lowers the level by less than this share of it is the last.
 SETTLED = 1e-13
 
@@ -19,6 +21,7 @@ class RatioSearch(Search):
     def __init__(self, numerator: Polynomial, denominator: Polynomial, region: Region, count: int) -> None:
         super().__init__(numerator + denominator, region, count)
         self.numerator, self.denominator = numerator, denominator
+        self._poles = [p for p in region.nonzero if denominator.quotient(p) is not None] or [denominator]
         self.unit = min(1.0, to_float(numerator.size / denominator.size)) or 1.0
         self.constant = self.level_at(self.centre)
 
@@ -27,6 +30,11 @@ class RatioSearch(Search):
         point = rational_point(x)
         below = rational_near(self.denominator.at(point))
         return rational_near(self.numerator.at(point)) / below if below else ZERO
+
+    def is_defined_at(self, x: Array) -> bool:
+        """Whether the point is clear of every pole, by more than its own error."""
+        values = ((pole.at(rational_point(x)), self.scaling.inside(pole).size) for pole in self._poles)
+        return all(abs(to_float(value)) > PLACED_ON_A_SET**2 * to_float(size) for value, size in values)
 
     def _samples(self, starts: Array | None, effort: float) -> list[LowPoint]:
         """The starts, moved into the set. The method converges fast only from a level that is near the minimum."""

@@ -10,6 +10,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from solver_core.arrays import power_of_two, sparse_from_parts
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.scaling import Scaling, can_shift
 from solver_core.polynomial.table import KNOWN, Terms, degrees, stacked
@@ -18,7 +19,7 @@ from solver_core.reductions.rebasing import RebasedUnknowns
 from solver_core.reductions.shift_and_scale import ShiftAndScale
 from solver_core.search.centring import hidden_centre
 from solver_core.statement.dynamics.flow import Flow
-from solver_core.statement.program import Region, SosProgram
+from solver_core.statement.program import SosProgram
 
 # A variable is rescaled or centred only if leaving it would spread the coefficients by more than this.
 TOLERABLE_SPREAD = 300.0

@@ -10,7 +10,7 @@ import numpy as np
 from solver_core.arrays import Array, group_by
 from solver_core.deadline import checkpoint
 from solver_core.errors import LimitExceeded
-from solver_core.kernel.box import proved_box, reach
+from solver_core.kernel.squares.box import proved_box, reach
 from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
 from solver_core.polynomial.exact import UNIT, Monomial, Polynomial
 from solver_core.polynomial.table import Terms, degrees, distinct, monomial_rows, multiplied, stacked

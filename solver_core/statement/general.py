@@ -1,16 +1,19 @@
 """The kind `program`: the user's own unknowns and constraints."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, cast
 
 from flint import fmpq
 
 from solver_core.errors import InvalidRequest, located, pointer_to
 from solver_core.limits import Limits
+from solver_core.logic.formulas import Formula, Relation, conjuncts
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational, to_float
 from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.printer import number_text
 from solver_core.schema import request
+from solver_core.statement.assertion import Assertion
 from solver_core.statement.echo import polynomial_echo, text_echo
 from solver_core.statement.program import Claim, Expression, SosProgram, monomials_between
 from solver_core.statement.reader import Reader, plain_name
@@ -34,6 +37,22 @@ class Bisection:
     @property
     def maximize(self) -> bool:
         return self.problem.maximize is not None
+
+    def feasibility(self, value: Rational, program: SosProgram, values: list[Rational]) -> Assertion:
+        """The program is the one at this value."""
+        feasible = program.feasibility(values)
+        side = -1 if self.maximize else 1
+        return replace(feasible, values=feasible.values | {self.name: value}, bound=value, safe_side=side)
+
+    def joint_program(self) -> SosProgram | None:
+        """With the scalar as one more unknown, if it multiplies no other."""
+        try:
+            program = _read(self.problem, self.limits, {})
+        except InvalidRequest:
+            return None
+        scalar = program.unknowns[self.name].polynomial
+        ends = (scalar - Polynomial.constant(self.low), Polynomial.constant(self.high) - scalar)
+        return replace(program, claims=program.claims + [Claim("range", Expression.of(end)) for end in ends])
 
     def program(self, value: Rational) -> SosProgram:
         if not self.low <= value <= self.high:
@@ -76,7 +95,8 @@ def _read(problem: request.Program, limits: Limits, fixed: dict[str, Rational]) 
         with located(pointer):
             scope.definitions[name] = program.add_unknown(name, _monomials(declaration, reader, pointer))
         scope.owners += [name] * len(program.unknowns[name].monomials)
-        squares += [Claim(name, Expression.of(scope.definitions[name]))] if declaration.type == "sos" else []
+        if declaration.type == "sos":
+            squares.append(Claim(name, Expression.of(scope.definitions[name]), is_sum_of_squares=True))
     for key, expression in problem.let.items():
         pointer = pointer_to("problem", "let", key)
         name = plain_name(key, scope, pointer)
@@ -93,7 +113,7 @@ def _read(problem: request.Program, limits: Limits, fixed: dict[str, Rational]) 
 def _statement(problem: request.Program, reader: Reader) -> dict[str, Any]:
     def echo(expression: request.Expression) -> str:
         if isinstance(expression, str):
-            return text_echo(expression, reader)
+            return text_echo(reader.tokens(expression).items, reader.scope)
         return polynomial_echo(reader.polynomial(expression, ""), reader.names)
 
     def constraint_echo(constraint: str | request.Constraint) -> Any:
@@ -145,26 +165,35 @@ def _claims(
         text_pointer += "/require"
     if (constraint.require is None) == (constraint.psd is None):
         raise InvalidRequest("a constraint needs either `require` or `psd`", pointer)
-    region, name = reader.region(constraint.subject_to, f"{pointer}/subject_to"), f"constraints[{k}]"
+    pieces, name = reader.pieces(constraint.subject_to, f"{pointer}/subject_to"), f"constraints[{k}]"
+    indices: tuple[int, ...] = ()
     if constraint.psd is not None:
         indices = _matrix_variables(len(constraint.psd), len(reader.names), program, taken)
-        form = _quadratic_form(constraint.psd, indices, reader, f"{pointer}/psd")
-        claims = [Claim(name, Expression.of(form), region, order=constraint.order, matrix_variables=indices)]
+        relations = [Relation(_quadratic_form(constraint.psd, indices, reader, f"{pointer}/psd"))]
     else:
-        relations = reader.relations(constraint.require or "", text_pointer)
-        claims = [
-            Claim(
-                name + f"[{j}]" * (len(relations) > 1),
-                Expression.of(ratio.numerator),
-                region,
-                kind == "=",
-                constraint.order,
-            )
-            for j, (ratio, kind) in enumerate(relations)
-        ]
+        relations = _required(reader.formula(constraint.require or "", text_pointer), reader, text_pointer)
+    claims = [
+        Claim(
+            name + f"[{j}]" * (len(relations) * len(pieces) > 1),
+            Expression.of(relation.polynomial),
+            region,
+            relation.operator == "=",
+            constraint.order,
+            indices,
+        )
+        for j, (region, relation) in enumerate(product(pieces, relations))
+    ]
     for claim in claims:
         require_order(claim, claim.order, reader.limits, f"{pointer}/order")
     return claims
+
+
+def _required(formula: Formula, reader: Reader, pointer: str) -> list[Relation]:
+    if not all(isinstance(part, Relation) and part.operator != "!=" for part in conjuncts(formula)):
+        raise InvalidRequest(
+            "a constraint with `or` or != is not convex in the unknowns; solve each case by itself", pointer
+        )
+    return [cast(Relation, reader.closed(part)) for part in conjuncts(formula)]
 
 
 def require_order(claim: Claim, order: int | None, limits: Limits, pointer: str) -> None:

@@ -1,138 +1,139 @@
-"""The kinds `nonnegative`, `minimize` and `maximize`: one polynomial, or one ratio, on one set."""
+"""The kinds `nonnegative`, `minimize` and `maximize`: one claim, or one objective, on one set."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
-from solver_core.errors import InvalidRequest, located
+from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
-from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import UNIT, Polynomial, Rational
-from solver_core.polynomial.ratio import Ratio
-from solver_core.polynomial.trigonometry import Angle
+from solver_core.logic.formulas import FALSE, Definition, Formula, Relation, Written, conjuncts
+from solver_core.logic.goal import Fails, Goal, Unbounded
+from solver_core.polynomial.exact import Polynomial, Rational, unknown
+from solver_core.reading.applications import Applications, unused_names
 from solver_core.schema import request
-from solver_core.statement.echo import ratio_echo, region_echo
+from solver_core.statement.assertion import Assertion
+from solver_core.statement.echo import formula_echo, polynomial_echo, relation_echo, text_echo
 from solver_core.statement.general import require_order
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
+from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.statement.reader import Reader
-from solver_core.statement.signs import cleared
 
-# With max_order "auto", the order rises at most this far above the first.
-AUTOMATIC_ORDERS = 6
+OnSetRequest = request.Nonnegative | request.Minimize | request.Maximize
 
 
 @dataclass(frozen=True)
-class PolynomialOnSet:
-    """polynomial / denominator, with the denominator >= 0 on the set. To be maximised, it is held negated."""
+class ProblemOnSet:
+    """The goal's variables are the user's, and then one for each function value, which a fact defines."""
 
     variables: list[str]
-    polynomial: Polynomial
-    region: Region
-    denominator: Polynomial = UNIT
-    is_negated: bool = False
-    # As asked: None for the smallest that fits.
-    order: int | None = None
-    max_order: int | str | None = None
-    # The polynomial as it was written, which may show its squares.
-    text: str | None = None
-    # For a ratio: the ratio, and the sign on the set that is claimed for each of its odd factors. 0 claims none.
-    ratio: Ratio | None = None
-    signs: dict[Polynomial, int] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    statement: dict[str, Any] | None = None
-    angles: list[Angle] = field(default_factory=list)
+    # For an objective, the claim is that it is at least the one unknown.
+    goal: Goal
+    # None for a claim. To be maximised, it is held negated.
+    objective: Polynomial | None
+    is_negated: bool
+    # The set as it was written: one formula for each text.
+    hypotheses: list[Formula]
+    order: int | None
+    max_order: int | str | None
+    text: str | None
+    warnings: list[str]
+    statement: dict[str, Any]
 
-    @property
-    def orders(self) -> Sequence[int]:
-        smallest = (max(p.degree for p in (self.polynomial, self.denominator, *self.region.polynomials)) + 1) // 2
-        first = max(smallest, self.order or 0)
-        last = first + AUTOMATIC_ORDERS if isinstance(self.max_order, str) else max(first, self.max_order or 0)
-        return range(first, last + 1)
+    @cached_property
+    def is_polynomial(self) -> bool:
+        """Whether it has no function, no quotient, and no `or`."""
+        return all(isinstance(fact, Relation) for fact in self.goal.facts) and isinstance(self.goal.claim, Relation)
 
-    def with_signs(self, signs: Sequence[int], limits: Limits) -> "PolynomialOnSet":
-        """The ratio cleared of fractions by these signs, each of which must then be proved by `sign_claims`."""
-        if self.ratio is None:
-            return self
-        chosen = dict(zip(self.signs, signs, strict=True))
-        numerator, denominator = cleared(self.ratio, chosen, Budget(limits))
-        return replace(self, polynomial=numerator, denominator=denominator, signs=chosen)
+    def truth(self) -> Assertion:
+        return Assertion("solved", [self.goal], self.variables)
 
-    def sign_claims(self) -> list["PolynomialOnSet"]:
-        return [PolynomialOnSet(self.variables, f.scaled(sign), self.region) for f, sign in self.signs.items() if sign]
+    def falsehood(self) -> Assertion:
+        return Assertion("refuted", [Fails(self.goal)], self.variables)
 
-    def nonnegativity(self, order: int | None = None) -> SosProgram:
-        claim = Claim("polynomial", Expression.of(self.polynomial), self.region, order=order)
-        return SosProgram(self.variables, claims=[claim])
+    def bounded_by(self, bound: Rational) -> Assertion:
+        """The bound is the objective's as it is held, so a lower one."""
+        sign = -1 if self.is_negated else 1
+        return Assertion("solved", [self.goal.with_unknowns([bound])], self.variables, {}, sign * bound, -sign)
 
-    def lower_bound(self, order: int | None = None, cutoff: Rational | None = None) -> SosProgram:
-        """A bound that holds up to the cutoff, and is no higher than it, holds beyond it too."""
-        program, region = SosProgram(self.variables, maximize=True, cutoff=cutoff, angles=self.angles), self.region
-        program.objective = bound = program.add_unknown("bound", is_helper=True)
-        if cutoff is not None:
-            region = replace(
-                region, inequalities=[*region.inequalities, self.denominator.scaled(cutoff) - self.polynomial]
-            )
-        expression = Expression.of(self.polynomial - bound * self.denominator)
-        program.claims.append(Claim("objective", expression, region, order=order, is_bound=self.denominator == UNIT))
-        return program
+    def emptiness(self) -> Assertion:
+        return Assertion("infeasible", [replace(self.goal, claim=FALSE, label="empty set")], self.variables)
 
-    def emptiness(self, order: int | None = None) -> SosProgram:
-        """Only an empty set can have -1 >= 0 on it."""
-        return SosProgram(self.variables, claims=[Claim("empty set", Expression.of(-UNIT), self.region, order=order)])
+    def unboundedness(self) -> Assertion:
+        assert self.objective is not None
+        return Assertion("unbounded", [Unbounded(self.goal.facts, self.objective)], self.variables)
 
 
-def read_on_set(problem: request.Nonnegative | request.Minimize | request.Maximize, limits: Limits) -> PolynomialOnSet:
-    """A ratio comes back with no sign claimed."""
-    reader = Reader(limits)
-    key, expression = (
-        ("polynomial", problem.polynomial) if problem.kind == "nonnegative" else ("objective", problem.objective)
-    )
-    pointer = f"/problem/{key}"
+def read_on_set(problem: OnSetRequest, limits: Limits) -> ProblemOnSet:
+    key = "polynomial" if problem.kind == "nonnegative" else "objective"
+    reader, expression, pointer = Reader(limits), getattr(problem, key), f"/problem/{key}"
     if problem.variables is None:
-        reader.discover(
-            {pointer: expression} | {f"/problem/subject_to/{k}": t for k, t in enumerate(problem.subject_to)}
-        )
+        sets = {f"/problem/subject_to/{k}": text for k, text in enumerate(problem.subject_to)}
+        reader.discover({pointer: expression} | sets)
     else:
         reader.declare(problem.variables)
-    if problem.kind == "nonnegative" and reader.is_relation(expression):
-        ratio = _one_inequality(str(expression), pointer, reader)
+    scope, variables, is_negated = reader.scope, reader.names, problem.kind == "maximize"
+    functions = scope.applications = Applications(len(variables), scope.budget, scope.warn)
+    objective = None
+    if key == "polynomial" and reader.is_relation(expression):
+        stated = claim = reader.formula(expression, pointer)
     else:
-        ratio = reader.ratio(expression, pointer, "fractions")
-    region, names = reader.region(problem.subject_to, "/problem/subject_to", "fractions"), reader.names
-    statement = {
-        "kind": problem.kind,
-        "variables": names,
-        key: ratio_echo(ratio, names),
-        "subject_to": region_echo(region, names),
-    }
-    is_negated = problem.kind == "maximize"
-    ratio = Ratio(-ratio.numerator, ratio.denominator) if is_negated else ratio
-    model = PolynomialOnSet(
-        names,
-        ratio.numerator,
-        replace(region, poles=list(dict.fromkeys([*region.poles, *ratio.denominator]))),
-        is_negated=is_negated,
-        order=problem.order,
-        max_order=problem.max_order,
-        text=expression if isinstance(expression, str) and not is_negated else None,
-        ratio=ratio if ratio.denominator else None,
-        signs={factor: 0 for factor, exponent in ratio.denominator.items() if exponent % 2},
-        warnings=reader.scope.warnings,
-        statement=statement,
+        polynomial = reader.polynomial(expression, pointer)
+        written = Written(reader.tokens(expression).items[:-1], ">=", ["0"]) if isinstance(expression, str) else None
+        stated = claim = Relation(polynomial, ">=", written)
+        if key == "objective":
+            objective = -polynomial if is_negated else polynomial
+            claim = Relation(objective - unknown(0), ">=", written)
+    hypotheses = reader.facts(problem.subject_to, "/problem/subject_to")
+    names = (*variables, *islice(unused_names(scope), len(functions.definitions)))
+    goal = Goal((), claim, names, key).with_facts([*hypotheses, *functions.facts])
+    statement = {"kind": problem.kind, "variables": variables} | _echo(key, stated, hypotheses, reader)
+    text = expression if isinstance(expression, str) and not is_negated else None
+    max_order = "auto" if problem.max_order is problem.order is None and _needs_steps(goal) else problem.max_order
+    read = ProblemOnSet(
+        variables, goal, objective, is_negated, hypotheses, problem.order, max_order, text, scope.warnings, statement
     )
-    for name, order in (("order", problem.order), ("max_order", problem.max_order)):
+    _require_orders(read, limits)
+    return read
+
+
+def _needs_steps(goal: Goal) -> bool:
+    """Whether it is more than one inequality between quotients, on a set of such inequalities and equations."""
+    for fact in goal.facts:
+        is_quotient = isinstance(fact, Definition) and fact.function == "inverse"
+        if not (is_quotient or (isinstance(fact, Relation) and fact.operator != "!=")):
+            return True
+    return not (isinstance(goal.claim, Relation) and goal.claim.operator == ">=")
+
+
+def _require_orders(read: ProblemOnSet, limits: Limits) -> None:
+    for name, order in (("order", read.order), ("max_order", read.max_order)):
         if isinstance(order, int):
-            require_order(model.nonnegativity().claims[0], order, limits, f"/problem/{name}")
-    if isinstance(problem.max_order, int) and problem.max_order < (problem.order or 0):
-        raise InvalidRequest(f"max_order {problem.max_order} is below order {problem.order}", "/problem/max_order")
-    with located(pointer):
-        return model.with_signs([0] * len(model.signs), limits)
+            limits.require("max_degree", 2 * order, f"order {order} means degree {2 * order}", f"/problem/{name}")
+        if isinstance(order, int) and read.is_polynomial and isinstance(claim := read.goal.claim, Relation):
+            program = PolynomialOnSet(read.variables, claim.polynomial, read.goal.region).nonnegativity()
+            require_order(program.claims[0], order, limits, f"/problem/{name}")
+    if isinstance(read.max_order, int) and read.max_order < (read.order or 0):
+        raise InvalidRequest(f"max_order {read.max_order} is below order {read.order}", "/problem/max_order")
 
 
-def _one_inequality(text: str, pointer: str, reader: Reader) -> Ratio:
-    relations = reader.relations(text, pointer, "fractions")
-    if [relation.kind for relation in relations] != [">="]:
-        raise InvalidRequest(
-            "the claim must be one inequality; for an equation or several, use the kind `program`", pointer
-        )
-    return relations[0].expression
+def _echo(key: str, stated: Formula, hypotheses: list[Formula], reader: Reader) -> dict[str, Any]:
+    """Polynomials are expanded. A problem with functions is left as it was written, so that it reads back the same."""
+    scope, names = reader.scope, reader.names
+    has_functions = scope.applications is not None and bool(scope.applications.definitions)
+
+    def relation_text(relation: Relation) -> str:
+        if not has_functions or relation.written is None:
+            return relation_echo(relation, names)
+        left, operator, right = relation.written
+        return f"{text_echo(left, scope)} {operator} {text_echo(right, scope)}"
+
+    if isinstance(stated, Relation) and stated.operator == ">=" and not (has_functions and stated.written):
+        main = polynomial_echo(stated.polynomial, names)
+    elif isinstance(stated, Relation) and stated.written and stated.written[1:] == (">=", ["0"]):
+        main = text_echo(stated.written.left, scope)
+    else:
+        main = formula_echo(stated, relation_text if has_functions else lambda r: relation_echo(r, names, False))
+    parts = [part for formula in hypotheses for part in conjuncts(formula)]
+    if not has_functions:
+        parts = sorted(Goal((), FALSE).with_facts(parts).facts, key=lambda part: getattr(part, "operator", "") == "=")
+    return {key: main, "subject_to": [formula_echo(part, relation_text) for part in parts]}

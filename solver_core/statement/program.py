@@ -1,70 +1,20 @@
 """The one SOS program that every kind of polynomial problem becomes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import combinations_with_replacement
 from math import comb
-from operator import mul
 from typing import Any
 
+from solver_core.logic.formulas import Relation
+from solver_core.logic.goal import Goal, Proposition, SumOfSquares
+from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational
 from solver_core.polynomial.table import Terms
 from solver_core.polynomial.trigonometry import Angle
-
-
-@dataclass
-class Region:
-    """The set where each inequality is >= 0 and each equation is 0.
-
-    Where one of the `poles` is 0 the problem as it was written is undefined. A proof may cover such points too, but
-    they are no counterexamples.
-    """
-
-    inequalities: list[Polynomial] = field(default_factory=list)
-    equations: list[Polynomial] = field(default_factory=list)
-    poles: list[Polynomial] = field(default_factory=list)
-    # Further weights, each as the places of its factors among the inequalities. The second kind get only numbers.
-    products: list[tuple[int, ...]] = field(default_factory=list)
-    scalar_products: list[tuple[int, ...]] = field(default_factory=list)
-
-    def __bool__(self) -> bool:
-        return bool(self.inequalities or self.equations)
-
-    @property
-    def polynomials(self) -> list[Polynomial]:
-        return self.inequalities + self.equations
-
-    def mapped(self, image: Callable[[Polynomial], Polynomial]) -> "Region":
-        inequalities, equations, poles = (
-            [*map(image, part)] for part in (self.inequalities, self.equations, self.poles)
-        )
-        return Region(inequalities, equations, poles, self.products, self.scalar_products)
-
-    @cached_property
-    def bound_pairs(self) -> list[tuple[int, int]]:
-        """Which inequalities are the tightest lower and upper bound of one variable."""
-        tightest: dict[tuple[int, bool], tuple[Rational, int]] = {}
-        for k, g in enumerate(self.inequalities):
-            if g.degree == 1 and len(g.variables) == 1:
-                slope = g.terms[tuple(g.variables)]
-                side, slack = (min(g.variables), slope > 0), (g.constant_term / abs(slope), k)
-                tightest[side] = min(slack, tightest.get(side, slack))
-        return [
-            (k, tightest[v, False][1]) for (v, lower), (_, k) in tightest.items() if lower and (v, False) in tightest
-        ]
-
-    @cached_property
-    def factors(self) -> list[tuple[int, ...]]:
-        """Of each weight."""
-        singles = [(k,) for k in range(len(self.inequalities))]
-        return [(), *singles, *self.bound_pairs, *self.products, *self.scalar_products]
-
-    @cached_property
-    def weights(self) -> list[Polynomial]:
-        """What a sum of squares may be multiplied by: 1, an inequality, or a product of inequalities."""
-        return [reduce(mul, [self.inequalities[k] for k in places] or [UNIT]) for places in self.factors]
+from solver_core.statement.assertion import Assertion
 
 
 @dataclass
@@ -72,6 +22,7 @@ class Expression:
     """Σ left × right. Left unexpanded, a large product can be formed in floating point or exactly, as needed."""
 
     products: list[tuple[Polynomial, Polynomial]]
+    _last: tuple[list[Rational], Polynomial] | None = field(default=None, init=False, compare=False, repr=False)
 
     @classmethod
     def of(cls, polynomial: Polynomial) -> "Expression":
@@ -97,7 +48,11 @@ class Expression:
         return int(self.terms.monomials.shape[1])
 
     def with_unknowns(self, values: Sequence[Rational]) -> Polynomial:
-        return Expression([(left.with_unknowns(values), right) for left, right in self.products]).exact
+        """The last answer is kept, as a proof and its verdict ask for the same one."""
+        if self._last is None or self._last[0] != list(values):
+            products = [(left.with_unknowns(values), right) for left, right in self.products]
+            self._last = list(values), Expression(products).exact
+        return self._last[1]
 
 
 @dataclass
@@ -117,6 +72,14 @@ class Claim:
     margin: float = float("inf")
     # A hint for the compiler: the expression is 0 wherever these variables are at the program's centre.
     vanishes_with: frozenset[int] | None = None
+    # The expression must itself be a sum of squares, so no denominator may help.
+    is_sum_of_squares: bool = False
+
+    def proposition(self, values: Sequence[Rational], names: Sequence[str]) -> Goal | SumOfSquares:
+        polynomial = self.expression.with_unknowns(values)
+        if self.is_sum_of_squares:
+            return SumOfSquares(polynomial, names, self.name)
+        return Goal(self.region.facts, Relation(polynomial, "=" if self.is_equation else ">="), names, self.name)
 
     @cached_property
     def variables(self) -> list[int]:
@@ -185,6 +148,22 @@ class SosProgram:
 
     def objective_at(self, values: Sequence[Rational]) -> Rational:
         return (self.objective or Polynomial()).with_unknowns(values).constant_term
+
+    def named_values(self, values: Sequence[Rational]) -> dict[str, Rational | Polynomial]:
+        return {
+            name: values[item.first] if item.is_scalar else item.polynomial.with_unknowns(values)
+            for name, item in self.unknowns.items()
+        }
+
+    def feasibility(self, values: Sequence[Rational]) -> Assertion:
+        """That the unknowns meet every claim with these values."""
+        propositions: list[Proposition] = [claim.proposition(values, self.variables) for claim in self.claims]
+        bound = None if self.objective is None else self.objective_at(values)
+        side = -1 if self.maximize else 1
+        helpers = frozenset(name for name, item in self.unknowns.items() if item.is_helper)
+        return Assertion(
+            "solved", propositions, self.variables, self.named_values(values), bound, side, helpers=helpers
+        )
 
     def add_unknown(self, name: str, monomials: list[Monomial] | None = None, is_helper: bool = False) -> Polynomial:
         """A polynomial with these monomials about the program's centre, or with none a scalar."""

@@ -7,22 +7,24 @@ from flint import fmpq
 
 from solver_core.errors import InvalidRequest, located
 from solver_core.limits import Limits
+from solver_core.logic.formulas import FALSE, TRUE, And, Definition, Formula, Or, Relation, atoms, rebuilt
+from solver_core.logic.goal import Goal
+from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import Monomial, Polynomial, Rational
+from solver_core.polynomial.exact import UNIT, Monomial, Polynomial, Rational
 from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.ratio import Ratio
 from solver_core.reading.exponents import require_plain_exponents
 from solver_core.reading.functions import CONSTANTS, FUNCTIONS
 from solver_core.reading.names import FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, doubts, objection, spelling_key
 from solver_core.reading.parser import Division
-from solver_core.reading.relations import Relation, RelationParser, has_relation
+from solver_core.reading.relations import RelationParser, has_relation
 from solver_core.reading.scope import Scope
 from solver_core.reading.tokens import NAME, Tokens
 from solver_core.schema.request import Expression, TermList
-from solver_core.statement.program import Region
-from solver_core.statement.signs import region_of
 
 _RESERVED = FUNCTION_WORDS | NOT_NUMBERS | {*FUNCTIONS, *CONSTANTS, *KEYWORDS, "Reals"}
+MOST_PIECES = 256
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -102,7 +104,9 @@ class Reader:
         if not isinstance(expression, str):
             return False
         self._tokens[expression] = tokens = self.tokens(expression)
-        return has_relation([token for token in set(tokens.items) if token not in self.scope])
+        return has_relation(
+            [t for t in (tokens.items if "Piecewise" in expression else set(tokens.items)) if t not in self.scope]
+        )
 
     def ratio(self, expression: Expression, pointer: str, division: Division = "dynamics") -> Ratio:
         with located(pointer):
@@ -136,22 +140,48 @@ class Reader:
             found |= dict.fromkeys(polynomial.terms)
         return list(found)
 
-    def relations(self, text: str, pointer: str, division: Division = "constants") -> list[Relation]:
+    def formula(self, text: str, pointer: str) -> Formula:
         with located(pointer):
-            relations = self._parser(text, division).relations()
-            self._require_float_range(p for ratio, _ in relations for p in (ratio.numerator, *ratio.denominator))
-            return relations
+            formula = self._parser(text, "constants").formula()
+            self._require_float_range(atom.polynomial for atom in atoms(formula) if isinstance(atom, Relation))
+            return formula
 
-    def region(self, texts: list[str], pointer: str, division: Division = "constants") -> Region:
-        relations = []
-        for k, text in enumerate(texts):
-            found = self.relations(text, f"{pointer}/{k}", division)
-            if any(relation.expression.numerator.has_unknowns for relation in found):
+    def facts(self, texts: list[str], pointer: str) -> list[Formula]:
+        """One for each text."""
+        formulas = [self.formula(text, f"{pointer}/{k}") for k, text in enumerate(texts)]
+        for k, formula in enumerate(formulas):
+            if any(isinstance(atom, Relation) and atom.polynomial.has_unknowns for atom in atoms(formula)):
                 detail = "a set cannot depend on unknowns: with its multiplier the constraint would not be affine"
                 raise InvalidRequest(detail, f"{pointer}/{k}")
-            relations += found
-        with located(pointer):
-            return region_of(relations, self.scope.budget)
+        return formulas
+
+    def closed(self, formula: Formula) -> Formula:
+        """With its boundary, for the kinds whose claims are about a closed set."""
+
+        def closure(atom: Relation | Definition) -> Formula:
+            if not isinstance(atom, Relation) or atom.operator in (">=", "="):
+                return atom
+            if atom.operator == "!=":
+                self.scope.warn("A relation with != was left out, so the claim covers those points too.")
+                return TRUE
+            operator = atom.written.operator if atom.written else ">"
+            self.scope.warn(f"The strict inequality {operator} was read as {operator}=.")
+            return Relation(atom.polynomial)
+
+        return rebuilt(formula, closure)
+
+    def pieces(self, texts: list[str], pointer: str) -> list[Region]:
+        """Closed sets whose union is the set."""
+        pieces: list[list[Formula]] = [[]]
+        for formula in map(self.closed, self.facts(texts, pointer)):
+            pieces = _intersected(pieces, formula, pointer)
+        return [Goal((), FALSE).with_facts(piece).region for piece in pieces]
+
+    def region(self, texts: list[str], pointer: str) -> Region:
+        region, *others = self.pieces(texts, pointer) or [Region([-UNIT])]
+        if others:
+            raise InvalidRequest("this set cannot be a union; solve each piece by itself", pointer)
+        return region
 
     def _term_list(self, terms: TermList, pointer: str) -> Polynomial:
         if not self.declared:
@@ -177,6 +207,20 @@ class Reader:
             for near in map(rational_near, polynomial.terms.values()):
                 if near.height_bits() > threshold and not 1 / self._largest <= abs(near) <= self._largest:
                     self.limits.require("max_exponent", float("inf"), "a coefficient is too large or too small")
+
+
+def _intersected(pieces: list[list[Formula]], formula: Formula, pointer: str) -> list[list[Formula]]:
+    if isinstance(formula, And):
+        for part in formula.parts:
+            pieces = _intersected(pieces, part, pointer)
+    elif isinstance(formula, Or):
+        pieces = [piece for part in formula.parts for piece in _intersected(list(map(list, pieces)), part, pointer)]
+    else:
+        for piece in pieces:
+            piece.append(formula)
+    if len(pieces) > MOST_PIECES:
+        raise InvalidRequest(f"the set is a union of more than {MOST_PIECES} pieces", pointer)
+    return pieces
 
 
 def _free_names(tokens: Tokens) -> set[str]:

@@ -1,1 +1,1 @@
-"""What to try, in which order, and when to stop."""
+"""Searches that take many proofs or solves: for a bound, for a scalar by bisection, and for a V."""

@@ -1,18 +1,19 @@
 """The best value of a scalar that multiplies unknowns. The steps are numerical, and only what is reported is proved."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.context import Context
+from solver_core.attempts.numerical import try_numerically
+from solver_core.attempts.scalings import first_scaling
+from solver_core.attempts.scheduler import PATIENCE
 from solver_core.conic.problem import Point
 from solver_core.polynomial.exact import Rational, to_float
 from solver_core.search.scales import rounded
 from solver_core.sos.plan import Sparsity
 from solver_core.statement.general import Bisection
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.context import Context
-from solver_core.strategy.ladder import Goal, climb
-from solver_core.strategy.numerical import try_numerically
-from solver_core.strategy.scalings import first_scaling
+from solver_core.tactics.relaxations import best_attempt
 
 # The search ends when the bracket is this many tolerances wide, relative to the value, or to a thousandth of the range.
 WIDTH, SMALLEST_SIZE = 10.0, 1e-3
@@ -23,6 +24,8 @@ REGAINING_STEPS = 8
 # How often the search looks beyond a step that was undecided.
 MOST_LOOKS_BEYOND = 3
 MOST_STEPS = 200
+# A window of feasible values is sought down to a width of the range over 2 to this power.
+SCAN_LEVELS = 7
 
 
 @dataclass
@@ -42,7 +45,10 @@ class Bisector:
         self.length, self.bracket = to_float(model.high - model.low), Bracket()
         self.proved: tuple[Rational, Attempt] | None = None
         self.last_failure: Attempt | None = None
+        # The attempt at the program with the scalar as an unknown, if one was made.
+        self.joint: Attempt | None = None
         self._start: Point | None = None
+        self._has_scanned = False
 
     def value(self, distance: float) -> Rational:
         """A short number near the point at this distance from the easy end."""
@@ -72,10 +78,40 @@ class Bisector:
                 self._step((low + high) / 2)
             else:
                 break
+        if bracket.feasible is None and not self._has_scanned:
+            return self._scan()
         if bracket.infeasible is None and not bracket.undecided:
             self._step(self.length)
         self._prove_the_best()
         self.context.was_cut_short = self.context.monitor.stop_reason is not None
+
+    def _scan(self) -> None:
+        """Nothing was feasible towards the easy end, so the feasible values may be a window anywhere."""
+        self._has_scanned, missed, monitor = True, [], self.context.monitor
+        self._step(0.0)
+        for distance in self._likely_distances():
+            is_late = monitor.stop_reason or (monitor.time_limit is None and monitor.elapsed > PATIENCE)
+            if self.bracket.feasible is not None or is_late:
+                break
+            self.bracket = Bracket()
+            self._step(distance)
+            missed += [distance] if self.bracket.infeasible is not None else []
+        if (found := self.bracket.feasible) is not None:
+            self.bracket = Bracket(found, min((distance for distance in missed if distance > found), default=None))
+            self.run()
+
+    def _likely_distances(self) -> Iterator[float]:
+        """The best value, if the program is convex in the scalar too. Otherwise ever finer grids."""
+        if (joint := self.model.joint_program()) is None:
+            yield self.length
+            yield from (
+                self.length * k / 2**level for level in range(1, SCAN_LEVELS + 1) for k in range(1, 2**level, 2)
+            )
+            return
+        self.joint = best_attempt(self.context, joint)
+        if self.joint.accepted:
+            best = abs(to_float(self.joint.objective - self.easy))
+            yield from (max(0.0, best - widths * self._width(best)) for widths in (1, RETREAT, 0))
 
     def _step(self, distance: float) -> None:
         program, bracket, context = self.model.program(self.value(distance)), self.bracket, self.context
@@ -99,7 +135,7 @@ class Bisector:
         if self.context.monitor.stop_reason:
             return False
         program = self.model.program(value)
-        attempt = climb(Goal([program], may_raise_order=False), self.context)
+        attempt = best_attempt(self.context, program)
         if attempt.accepted:
             self.proved = value, attempt
             self.keep(value, attempt)

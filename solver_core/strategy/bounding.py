@@ -1,34 +1,241 @@
-"""The goal of a lower bound on one polynomial, which several kinds need."""
+"""A lower bound on an objective: the least of those on the pieces of its set, each from its own relaxations."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
-from solver_core.schema.result import ResultRecord
+from solver_core.attempts.attempt import Attempt, Keep
+from solver_core.attempts.context import Context
+from solver_core.attempts.goal_task import GoalTask, Means
+from solver_core.attempts.program_task import ProgramTask
+from solver_core.attempts.scheduler import AFTER_AN_ATTEMPT, Moves, Offer, Together
+from solver_core.derivation.argument import Argument, evident
+from solver_core.derivation.factors import with_cancelled_facts
+from solver_core.derivation.identities import by_a_weaker_constant, claim_of, cut_off
+from solver_core.derivation.names import Attempter, cleared, unfolded
+from solver_core.kernel.rules.cases import Cases
+from solver_core.kernel.rules.identity import is_evident
+from solver_core.kernel.theorem import Step, Theorem
+from solver_core.limits import Limits
+from solver_core.logic.formulas import FALSE
+from solver_core.logic.goal import Goal
+from solver_core.polynomial.exact import ONE, UNIT, ZERO, Rational
+from solver_core.search.membership import Membership
 from solver_core.search.minima import Minima
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.context import Context
-from solver_core.strategy.ladder import climb
-from solver_core.strategy.shortcuts import as_constant, goal_on_set
+from solver_core.statement.on_set import ProblemOnSet
+from solver_core.statement.polynomial_on_set import PolynomialOnSet
+from solver_core.tactics.goals import LOGIC
+from solver_core.tactics.goals.cases import open_unions
+from solver_core.tactics.goals.names import sign_prover
+from solver_core.tactics.relaxations import RELAXATIONS
+
+# Beyond this many pieces, the remaining unions are left aside, which may loosen the bound.
+MOST_PIECES = 256
+# The effort of the search for a point, when a relaxation has failed or none is known.
+THOROUGH = 3
 
 
-def lower_bound(minima: Minima, context: Context, answer: Callable[[Attempt], ResultRecord] | None = None) -> Attempt:
-    """Climbs until a point meets the bound, or `minima.escape` shows that there is none."""
+def bounding_task(
+    minima: Minima,
+    context: Context,
+    keep: Keep = lambda attempt: None,
+    is_enough: Callable[[Rational], bool] | None = None,
+) -> ProgramTask:
+    """It ends when a point meets the bound, or `minima.escape` shows that there is none."""
     model = minima.model
-    if model.polynomial.is_constant and model.denominator.is_constant:
-        minima.look(minima.search.centre[:, None])
-        # Without a point the set may be empty, which the ladder will show.
-        if minima.points and (attempt := as_constant(minima, context, model.lower_bound(0))):
-            return attempt
 
     def is_reached(best: Attempt) -> bool:
-        if best.accepted:
-            if best.check.strict:
-                minima.discard_below(best.objective)
-            return minima.is_sharp(best.objective) and (best.check.exact or not context.options.exact)
-        if context.monitor.stop_reason:
-            return False
-        minima.look(effort=3)
-        return best.finding != "unbounded" and minima.escape is not None
+        if best.check.strict:
+            minima.discard_below(best.objective)
+        is_met = best.accepted and (minima.is_tight(best.objective) or bool(is_enough and is_enough(best.objective)))
+        return is_met and (best.check.exact or not context.options.exact)
 
-    programs = map(model.lower_bound, model.orders)
-    return climb(replace(goal_on_set(minima, programs, is_reached, context), answer=answer), context)
+    return ProgramTask(
+        context,
+        {"escape": _escape, **RELAXATIONS},
+        model.lower_bound,
+        model.orders,
+        is_reached=is_reached,
+        minima=minima,
+        may_raise_order=model.order is model.max_order is None,
+        while_affordable=model.max_order == "auto",
+        keep=keep,
+    )
+
+
+def _escape(task: ProgramTask) -> Iterator[Offer]:
+    """When there is no bound to be had, the objective may have none."""
+    assert task.minima is not None
+    while task.best is None:
+        yield AFTER_AN_ATTEMPT
+    if not task.best.accepted:
+        yield Offer()
+        task.minima.look(effort=THOROUGH)
+        task.is_done = task.minima.escape is not None
+        task.context.attempts.note("unbounded" if task.is_done else "none found")
+
+
+def bound_theorem(attempt: Attempt, goal: Any) -> Theorem:
+    """For the goal that the objective is at least the accepted attempt's bound."""
+    assert attempt.proof is not None
+    if (cutoff := attempt.program.cutoff) is None:
+        return attempt.theorems[0]
+    return cut_off(goal, cutoff - attempt.proof.values[0]).closed_by(attempt.theorems[0])
+
+
+def relaxable(
+    goal: Goal, problem: ProblemOnSet, limits: Limits, prove_sign: Attempter | None = None
+) -> tuple[Argument, PolynomialOnSet]:
+    """The goal with its denominators cleared, and what a relaxation then has to bound."""
+    argument = Argument(goal) if problem.is_polynomial else cleared(Argument(goal), limits, prove_sign)
+    argument = with_cancelled_facts(argument)
+    left, text = argument.goal, None if problem.goal.names != tuple(problem.variables) else problem.text
+    if problem.is_polynomial and problem.objective is not None:
+        above, below = problem.objective, UNIT
+    else:
+        excess = claim_of(left).polynomial
+        above = excess.with_unknowns([ZERO])
+        below = above - excess.with_unknowns([ONE]) or UNIT
+    return argument, PolynomialOnSet(
+        list(left.names), above, left.region, below, problem.order, problem.max_order, text
+    )
+
+
+@dataclass(eq=False)
+class Piece:
+    """A part of the set that has no union in it. In its goal, the bound is an unknown."""
+
+    goal: Goal
+    argument: Argument
+    minima: Minima
+    # The best, which need not have been accepted.
+    attempt: Attempt | None = None
+    emptiness: Theorem | None = None
+
+    @property
+    def bound(self) -> Rational | None:
+        return self.attempt.proof.values[0] if self.attempt and self.attempt.accepted and self.attempt.proof else None
+
+    def theorem(self, goal: Any) -> Theorem:
+        """For a bound that is no higher than its own."""
+        if self.emptiness is not None:
+            return (
+                self.emptiness if goal.claim == FALSE else _closed(Argument(goal).having(FALSE, self._empty), evident)
+            )
+        own = self.goal.with_unknowns([self.bound]).claim
+        if own == goal.claim:
+            return self._at_its_bound(goal)
+        return _closed(Argument(goal).having(own, self._at_its_bound), by_a_weaker_constant)
+
+    def _empty(self, _: Goal) -> Theorem:
+        assert self.emptiness is not None
+        return self.emptiness
+
+    def _at_its_bound(self, goal: Goal) -> Theorem:
+        assert self.attempt is not None
+        return _closed(self.argument.repeated_on(goal), partial(bound_theorem, self.attempt))
+
+
+def _closed(argument: Argument, prove: Callable[[Goal], Theorem]) -> Theorem:
+    return argument.closed_by(prove(argument.goal))
+
+
+@dataclass(frozen=True)
+class Union:
+    argument: Argument
+    rule: Cases
+    # None for a case that is evidently empty.
+    parts: list["Union | Piece | None"]
+
+    def theorem(self, goal: Any) -> Theorem:
+        argument = self.argument.repeated_on(goal)
+        step = Step(argument.goal, self.rule)
+        pairs = zip(self.parts, step.subgoals, strict=True)
+        return argument.closed_by(
+            Theorem(step, [part.theorem(case) if part else evident(case) for part, case in pairs])
+        )
+
+
+class Bounding:
+    """`keep` is called with the weakest piece's attempt whenever every piece has one."""
+
+    def __init__(self, problem: ProblemOnSet, context: Context, keep: Keep) -> None:
+        assert problem.objective is not None
+        self.problem, self.context, self.keep = problem, context, keep
+        self.pieces: list[Piece] = []
+        is_closed = problem.is_polynomial and not problem.goal.region.nonzero
+        self.membership = None if is_closed else Membership(problem.goal, problem.objective)
+        self.tree = self._split(problem.goal, MOST_PIECES)
+
+    def _split(self, goal: Goal, most: float) -> Union | Piece:
+        argument = Argument(goal) if self.problem.is_polynomial else unfolded(Argument(goal))
+        unions = [] if self.problem.is_polynomial else open_unions(argument.goal)
+        if unions and len(unions[0].parts) <= most:
+            cases = Step(argument.goal, rule := Cases(unions[0].parts)).subgoals
+            live = [not is_evident(replace(case, claim=FALSE)) for case in cases]
+            parts = [
+                self._split(case, most / sum(live)) if is_live else None
+                for case, is_live in zip(cases, live, strict=True)
+            ]
+            return Union(argument, rule, parts)
+        context = self.context
+        with context.timed("presolve"):
+            argument, model = relaxable(goal, self.problem, context.limits, sign_prover(context, LOGIC))
+        self.pieces.append(
+            Piece(goal, argument, Minima(model, context.options.tolerance, context.timed, self.membership))
+        )
+        return self.pieces[-1]
+
+    @property
+    def live(self) -> list[Piece]:
+        return [piece for piece in self.pieces if piece.emptiness is None]
+
+    @property
+    def weakest(self) -> Piece:
+        """The one with the lowest bound, or with none."""
+        return min(self.live, key=lambda p: (False, 0) if p.bound is None else (True, p.bound))
+
+    @property
+    def lowest(self) -> Minima:
+        """Those of the piece with the lowest point."""
+        return min((piece.minima for piece in self.pieces), key=lambda minima: minima.lowest)
+
+    def run(self) -> None:
+        """Raises what prevented any attempt at a piece."""
+        searches = Together(self.context, [("piece", self._bound(piece)) for piece in self.pieces], self._has_escape)
+        searches.run()
+        if searches.error is not None and any(piece.attempt is None for piece in self.live) and not self._has_escape():
+            raise searches.error
+
+    def _has_escape(self) -> bool:
+        return any(piece.minima.has_escaped for piece in self.pieces)
+
+    def _bound(self, piece: Piece) -> Moves:
+        def keep(attempt: Attempt) -> None:
+            if piece.bound is None or (attempt.accepted and attempt.objective > piece.bound):
+                piece.attempt = attempt
+            if len(self.pieces) == 1 or self.weakest.bound is not None:
+                self.keep(self.weakest.attempt or attempt)
+
+        task = bounding_task(piece.minima, self.context, keep, lambda bound: self.lowest.is_tight(bound))
+        if len(self.pieces) > 1:
+            yield Offer(0.0, f"{self.pieces.index(piece) + 1} of {len(self.pieces)}")
+        yield task
+        piece.attempt = task.result()
+        if len(self.pieces) > 1:
+            self.context.attempts.note(piece.attempt.summary)
+        if self.context.monitor.stop_reason or piece.minima.points or (piece.bound is not None and task.is_done):
+            return
+        piece.minima.look(effort=THOROUGH)
+        if not piece.minima.points and piece.goal.facts:
+            yield from self._show_empty(piece)
+
+    def _show_empty(self, piece: Piece) -> Moves:
+        assert piece.attempt is not None
+        # Where the set's points would be far out, numerical evidence is none at all.
+        means = Means(LOGIC, order=piece.attempt.program.order)
+        task = GoalTask(self.context, replace(piece.goal, claim=FALSE, label="empty set"), means)
+        yield task
+        if task.theorem is not None and not task.theorem.is_conditional:
+            piece.emptiness, piece.attempt = task.theorem, task.attempt or piece.attempt

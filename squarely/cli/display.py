@@ -9,6 +9,6 @@ _EXITS = {"solved": Exit.OK, "no_certificate": Exit.NO_CERTIFICATE, "undecided":
 MOST_TERMS = 12
 
 
-def show_result(result: Result, as_json: bool, explain: bool = False) -> Exit:
-    print(result.model_dump_json() if as_json else in_full(result, None if explain else MOST_TERMS))
+def show_result(result: Result, as_json: bool, explain: bool = False, attempts: bool = False) -> Exit:
+    print(result.model_dump_json() if as_json else in_full(result, None if explain else MOST_TERMS, attempts))
     return Exit.CANCELLED if result.stop_reason == "cancelled" else _EXITS.get(result.status, Exit.DISPROVED)

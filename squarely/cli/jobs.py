@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import squarely
 from solver_core.printable import printable
-from squarely.cli.options import ApiKey, AsJson, Explain, Url
+from squarely.cli.options import ApiKey, AsJson, Attempts, Explain, Url
 
 JobId = Annotated[str, Argument(help="The job's id.")]
 
@@ -35,14 +35,19 @@ def jobs(
 
 
 def watch(
-    job_id: JobId, url: Url = None, api_key: ApiKey = None, explain: Explain = False, as_json: AsJson = False
+    job_id: JobId,
+    url: Url = None,
+    api_key: ApiKey = None,
+    explain: Explain = False,
+    attempts: Attempts = False,
+    as_json: AsJson = False,
 ) -> None:
     """Follow a job to its result. Ctrl-C leaves it running."""
     from squarely.cli.display import show_result
     from squarely.cli.running import follow
 
     with squarely.Client(url, api_key=api_key) as client:
-        raise typer.Exit(show_result(follow(client.job(job_id), always=not as_json), as_json, explain))
+        raise typer.Exit(show_result(follow(client.job(job_id), always=not as_json), as_json, explain, attempts))
 
 
 def cancel(job_id: JobId, url: Url = None, api_key: ApiKey = None, as_json: AsJson = False) -> None:

@@ -11,6 +11,7 @@ from typer import Option
 Url = Annotated[str | None, Option(envvar="SQUARELY_URL", help="The service to use.")]
 ApiKey = Annotated[str | None, Option(envvar="SQUARELY_API_KEY", help="The key for that service.")]
 Explain = Annotated[bool, Option("--explain", help="Show the proof even if it is long.")]
+Attempts = Annotated[bool, Option("--attempts", help="List what was tried, how it ended, and what it cost.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
@@ -32,11 +33,12 @@ class SolveFlags:
     url: Annotated[str | None, Option(envvar="SQUARELY_URL", help="Solve on this service, not in this process.")] = None
     api_key: ApiKey = None
     explain: Explain = False
+    attempts: Attempts = False
     as_json: AsJson = False
 
     @property
     def options(self) -> dict[str, Any]:
-        skipped = ("name", "url", "api_key", "explain", "as_json", *(() if self.exact else ("exact",)))
+        skipped = ("name", "url", "api_key", "explain", "attempts", "as_json", *(() if self.exact else ("exact",)))
         return {name: value for name, value in vars(self).items() if name not in skipped and value is not None}
 
 

@@ -35,7 +35,7 @@ def read_document(path: Path) -> dict[str, Any]:
 def run(request: dict[str, Any], flags: SolveFlags) -> Exit:
     result = solved(request, flags)
     result._problem = request.get("problem")
-    return show_result(result, flags.as_json, flags.explain)
+    return show_result(result, flags.as_json, flags.explain, flags.attempts)
 
 
 def solved(request: dict[str, Any], flags: SolveFlags) -> Result:

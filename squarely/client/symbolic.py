@@ -11,7 +11,20 @@ from sympy.printing.str import StrPrinter
 
 from squarely.errors import InvalidRequest
 
-_FUNCTIONS = (sympy.sin, sympy.cos, sympy.tan, sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.Abs)
+_FUNCTIONS = (
+    sympy.sin,
+    sympy.cos,
+    sympy.tan,
+    sympy.exp,
+    sympy.log,
+    sympy.sinh,
+    sympy.cosh,
+    sympy.Abs,
+    sympy.tanh,
+    sympy.atan,
+    sympy.Min,
+    sympy.Max,
+)
 _LEAVES = (sympy.Symbol, sympy.Indexed, sympy.matrices.expressions.matexpr.MatrixElement)
 # The bits of a double. A float with more keeps its own digits.
 DOUBLE = 53
@@ -110,7 +123,18 @@ class Printer(StrPrinter):
         return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
 
     def _print_And(self, expr: Any) -> str:
-        return " and ".join(map(self._print, expr.args))
+        return " and ".join(
+            f"({self._print(p)})" if isinstance(p, sympy.Or | sympy.Implies) else self._print(p) for p in expr.args
+        )
+
+    def _print_Or(self, expr: Any) -> str:
+        return " or ".join(map(self._print, expr.args))
+
+    def _print_Not(self, expr: Any) -> str:
+        return f"not ({self._print(expr.args[0])})"
+
+    def _print_Implies(self, expr: Any) -> str:
+        return f"not ({self._print(expr.args[0])}) or {self._print(expr.args[1])}"
 
     def _print_Contains(self, expr: Any) -> str:
         element, where = expr.args
@@ -125,9 +149,9 @@ class Printer(StrPrinter):
 
 
 def text_of(value: Any, functions: Mapping[str, tuple[str, ...]]) -> str:
-    if isinstance(value, sympy.Or | sympy.Not):
-        raise InvalidRequest(f"{value}: a set cannot be a union or a complement; solve each piece by itself")
-    if not isinstance(value, sympy.Expr | sympy.Poly | sympy.Rel | sympy.And | sympy.Contains):
+    if not isinstance(
+        value, sympy.Expr | sympy.Poly | sympy.Rel | sympy.And | sympy.Or | sympy.Not | sympy.Implies | sympy.Contains
+    ):
         raise InvalidRequest(f"{value} is not a polynomial or a relation")
     return str(Printer(functions).doprint(value))
 

@@ -5,8 +5,8 @@ import pytest
 import scipy.integrate
 
 import solver_core
+from solver_core.attempts.numerical import Trial
 from solver_core.strategy import bisection
-from solver_core.strategy.numerical import Trial
 from tests.support.problems import solve
 from tests.support.simulation import evaluated, field_of
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks import families
 from solver_core import verify
-from solver_core.kernel.exact import is_psd
+from solver_core.kernel.squares.exact import is_psd
 from tests.support.problems import (
     CAMEL,
     MOTZKIN,

@@ -11,15 +11,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solver_core import verify
-from solver_core.kernel.box import proved_box
-from solver_core.kernel.definite import is_definite
 from solver_core.kernel.evidence import Decomposition, Rejected, Square
-from solver_core.kernel.exact import expand, is_psd
-from solver_core.kernel.identity import prove
-from solver_core.kernel.points import is_negative_near
+from solver_core.kernel.rules.identity import Identity
+from solver_core.kernel.rules.point import Point
+from solver_core.kernel.squares.box import proved_box
+from solver_core.kernel.squares.definite import is_definite
+from solver_core.kernel.squares.exact import expand, is_psd
+from solver_core.kernel.theorem import by
 from solver_core.limits import Limits
+from solver_core.logic.formulas import Relation
+from solver_core.logic.goal import Fails, Goal
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import UNIT, Polynomial, binary
-from solver_core.statement.program import Claim, Expression, Region
 from solver_core.statement.reader import Reader
 from tests.support.problems import conic, lyapunov, minimize, nonnegative, program, solve
 
@@ -39,10 +42,22 @@ def region(*relations):
     return reader.region(list(relations), "")
 
 
+def goal(polynomial, where):
+    return Goal(where.facts, Relation(">=", polynomial))
+
+
+def is_negative_near(polynomial, where, point, radii):
+    try:
+        by(Point(dict(enumerate(point)), radii, tuple(where.equalities[: len(radii)])), Fails(goal(polynomial, where)))
+    except Rejected:
+        return False
+    return True
+
+
 def is_proved(polynomial, where, squares, centre=None):
     try:
         with np.errstate(all="ignore"):
-            prove(Claim("", Expression.of(polynomial), where), [], Decomposition(squares, []), centre or {})
+            by(Identity(Decomposition(squares, []), centre=centre or {}), goal(polynomial, where))
     except Rejected:
         return False
     return True

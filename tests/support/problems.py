@@ -105,6 +105,12 @@ def solve(problem, expect="solved", **options):
     assert result.status in ([expect] if isinstance(expect, str) else expect), result.message
     document = json.loads(json.dumps(result.model_dump(mode="json"), allow_nan=False))
     assert result.check.passed == (result.status != "undecided")
+    assert not [attempt for attempt in result.attempts if attempt.outcome.startswith("error")]
+    if result.status != "undecided":
+        whole = solver_core.verify(
+            {"problem": problem, "result": document, "evidence": options.get("evidence", "proof")}
+        )
+        assert whole.passed, whole.reason
     evidence = {
         key: document[key] for key in ("certificate", "solution", "counterexample") if document[key] is not None
     }

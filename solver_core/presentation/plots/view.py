@@ -10,6 +10,7 @@ from solver_core.errors import InvalidRequest
 from solver_core.presentation.notation import Notation
 from solver_core.presentation.plots.figure import BOTTOM, LEFT, RIGHT, TOP, Figure, Range
 from solver_core.presentation.plots.sampling import Field
+from solver_core.presentation.plots.values import Numerically
 from solver_core.presentation.typeset import Element
 
 # Samples along each axis of a plane.
@@ -59,14 +60,13 @@ class View:
         return on_the_slice
 
     def of(self, text: str) -> Field:
-        return self.field(self.notation.function(self.notation.ratio(text)))
+        """An expression's values. For a formula, they are negative where it fails."""
+        return self.field(Numerically(self.notation.variables).of(text))
 
     def set_of(self, texts: Sequence[str]) -> tuple[Field | None, list[Field]]:
         """A field that is at least 0 where the inequalities hold, and one for each equation."""
-        region = self.notation.source.reader.region(list(texts), "", "fractions")
-        sides = [self.field(self.notation.function(g)) for g in region.inequalities]
-        inside = (lambda *point: np.min([side(*point) for side in sides], axis=0)) if sides else None
-        return inside, [self.field(self.notation.function(h)) for h in region.equations]
+        inside, equations = Numerically(self.notation.variables).of_set(texts)
+        return inside and self.field(inside), list(map(self.field, equations))
 
     def placed(self, points: Sequence[Mapping[str, float]]) -> Array:
         """Those of the points that lie in the slice, one a row."""

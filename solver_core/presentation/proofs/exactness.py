@@ -40,7 +40,7 @@ def exact_decomposition(program: SosProgram, proof: Proof) -> Decomposition:
     )
     fixed, reason = SosProgram(program.variables, claims=[claim]), None
     for candidate in _candidates(fixed, Proof([], proof.decompositions)):
-        if (check := check_proof(fixed, candidate)).exact:
+        if (check := check_proof(fixed, candidate).check).exact:
             return candidate.decompositions[0]
         reason = check.reason
     if proof.is_exact:

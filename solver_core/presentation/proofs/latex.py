@@ -1,12 +1,23 @@
 """A proof as a LaTeX document, whose theorem and proof can be pasted into a paper."""
 
+import math
+
+from solver_core.certificates.steps import step_out
+from solver_core.kernel.theorem import Step
+from solver_core.logic.formulas import Relation
 from solver_core.polynomial.exact import ONE, UNIT
 from solver_core.presentation.identities import bracketed
-from solver_core.presentation.proofs.argument import Argument, Step, Term
-from solver_core.presentation.typeset import latex
+from solver_core.presentation.notation import Notation, Words, exact_text
+from solver_core.presentation.proofs.statement import Statement
+from solver_core.presentation.proofs.tree import Leaf, Node, Term
+from solver_core.presentation.steps import Outline
+from solver_core.presentation.typeset import latex, latex_words
+from solver_core.schema.steps import IdentityStep
 
 # Characters of polynomial text that fill a line.
 LINE = 70
+# Steps within steps are indented no further than this.
+DEEPEST = 6
 _HEAD = r"""\documentclass{article}
 \usepackage{amsmath, amsthm}
 \newtheorem*{theorem}{Theorem}
@@ -15,11 +26,22 @@ _HEAD = r"""\documentclass{article}
 """
 
 
+def _is_inside_a_root(text: str) -> bool:
+    """A root or an exponent is set as one piece, so no line may end within it."""
+    is_root: list[bool] = []
+    for k, character in enumerate(text):
+        if character == "(":
+            is_root.append(text[:k].endswith(("sqrt", "^")))
+        elif character == ")" and is_root:
+            is_root.pop()
+    return any(is_root)
+
+
 def _broken(text: str) -> list[str]:
     """Into lines, each but the first starting with a sign. Brackets may span lines, so they are not sized."""
     lines = [""]
     for piece in text.replace(" + ", "\n + ").replace(" - ", "\n - ").split("\n"):
-        if lines[-1] and len(lines[-1]) + len(piece) > LINE and lines[-1].count("sqrt(") <= lines[-1].count(")"):
+        if lines[-1] and len(lines[-1]) + len(piece) > LINE and not _is_inside_a_root(lines[-1]):
             lines.append("")
         lines[-1] += piece
     return lines
@@ -37,46 +59,69 @@ def aligned(left: str, relation: str, terms: list[str]) -> str:
     return " \\\\\n".join(f"& {indent}{latex(line)}" for indent, line in rows)
 
 
-def _step(step: Step, argument: Argument) -> str:
-    text = argument.notation.text
-    left = text(step.polynomial)
-    if step.factor != [Term(ONE)]:
-        left = f"{bracketed(' + '.join(map(argument.term_text, step.factor)))}*({left})"
-    terms = [argument.term_text(term) for term in step.terms if term.coefficient]
-    terms += [f"{bracketed(text(h))}*{bracketed(text(by))}" for h, by in step.multiples]
+def _term_text(term: Term, notation: Notation) -> str:
+    number, factors = exact_text(term.coefficient), [bracketed(notation.text(fact)) for fact in term.facts]
+    factors += [] if term.root == UNIT else [f"({notation.text(term.root)})^2"]
+    return "*".join(factors if number == "1" and factors else [number, *factors])
+
+
+def _identity(leaf: Leaf, node: Node) -> str:
+    notation = Notation(node.goal.names)
+    left, has_factor = notation.text(leaf.polynomial), leaf.factor != [Term(ONE)]
+    if has_factor:
+        left = f"{bracketed(' + '.join(_term_text(term, notation) for term in leaf.factor))}*({left})"
+    terms = [_term_text(term, notation) for term in leaf.terms if term.coefficient]
+    terms += [f"{bracketed(notation.text(h))}*{bracketed(notation.text(by))}" for h, by in leaf.multiples]
     reasons = ["Squares are not negative"]
-    if any(term.facts for term in step.terms):
-        reasons.append("nor are the factors before them, by the hypotheses or an earlier step")
-    if step.multiples:
+    if any(term.facts for term in leaf.terms):
+        reasons.append("nor are the factors before them, by what has been assumed or shown")
+    if leaf.multiples:
         reasons.append("and the multiples of equations vanish")
     remark = ""
-    if step.divisor or (step.factor != [Term(ONE)] and any(t.root == UNIT and not t.facts for t in step.factor)):
+    if has_factor and any(term.root == UNIT and not term.facts for term in leaf.factor):
         remark = " The first factor on the left is positive."
-    elif step.factor != [Term(ONE)]:
+    elif has_factor:
         remark = " The first factor on the left is positive except at the origin, where the second is not negative."
+    is_own = node.goal.claim == Relation(leaf.polynomial)
+    ending = "That is what was to be shown." if is_own else "But it would be negative if the claim failed."
     identity = f"\\begin{{align*}}\n{aligned(left, '=', terms or ['0'])}\n\\end{{align*}}"
-    return (
-        f"Expanding shows that\n{identity}\n{', '.join(reasons)}.{remark} So ${latex(text(step.polynomial))} \\ge 0$.\n"
-    )
+    return f"Expanding shows that\n{identity}\n{', '.join(reasons)}.{remark} So the left side is not negative. {ending}"
 
 
-def latex_file(argument: Argument) -> str:
-    names, claim = argument.notation.variables, argument.claim
-    conditions = [f"${latex(relation.text)}$" for relation in argument.hypotheses]
-    divisors = dict.fromkeys(r.divisor for r in [*argument.hypotheses, *([claim] if claim else [])] if r.divisor)
-    conditions += [f"${latex(divisor)} \\ne 0$" for divisor in divisors]
+def _proof(root: Node) -> str:
+    nodes = list(root.nodes())
+    steps = [
+        IdentityStep(identity=k) if node.leaf else step_out(Step(node.goal, node.rule), node.goal)
+        for k, node in enumerate(nodes)
+    ]
+    identities = {k: _identity(node.leaf, node) for k, node in enumerate(nodes) if node.leaf}
+    mentioned = [node.goal.names[v] for node in nodes if node.leaf for v in node.goal.variables if _uses(node.leaf, v)]
+    paragraphs = []
+    for depth, parts, place in Outline(steps, mentioned, math.inf).sentences:
+        words = (latex_words(part) if isinstance(part, Words) else f"${latex(part)}$" for part in parts)
+        text = "".join(words) if place is None else identities[place]
+        paragraphs.append(f"{{\\leftskip={min(depth, DEEPEST)}em\\relax {text}\\par}}" if depth else text)
+    return "\n\n".join(paragraphs)
+
+
+def _uses(leaf: Leaf, variable: int) -> bool:
+    parts = [leaf.polynomial, *(p for term in leaf.terms for p in (*term.facts, term.root)), *sum(leaf.multiples, ())]
+    return any(variable in polynomial.variables for polynomial in parts)
+
+
+def latex_file(statement: Statement, root: Node) -> str:
+    names, claim = statement.variables, root.goal.claim
+    conditions = [f"${latex(statement.text(hypothesis))}$" for hypothesis in statement.hypotheses]
     points = (
         "real "
         + ", ".join(f"${latex(name)}$" for name in names)
         + (" with " + ", ".join(conditions) if conditions else "")
     )
-    statement, opening, closing = f"There are no {points}.", "Suppose that there were. ", "That is absurd."
-    if claim is not None:
-        inequality = f"\\begin{{align*}}\n{aligned(claim.left, claim.operator, [claim.right])}.\n\\end{{align*}}"
-        statement = f"For all {points},\n{inequality}" if names else inequality
-        opening = "Suppose that the inequality is not strict, or fails. " if argument.supposes else ""
-        closing = "That is the claim" + (", multiplied by the square of its divisor." if claim.divisor else ".")
-    steps = "\n".join(_step(step, argument) for step in argument.steps)
-    theorem = f"\\begin{{theorem}}\n{statement}\n\\end{{theorem}}"
-    proof = f"\\begin{{proof}}\n{opening}{steps}{closing}\n\\end{{proof}}"
-    return f"{_HEAD}\n{theorem}\n\n{proof}\n\n\\end{{document}}\n"
+    if statement.is_of_emptiness:
+        text = f"There are no {points}."
+    else:
+        sides = statement.sides(claim) if isinstance(claim, Relation) else None
+        formula = aligned(sides.left, sides.operator, [sides.right]) if sides else f"& {latex(statement.text(claim))}"
+        text = f"For all {points},\n" * bool(names) + f"\\begin{{align*}}\n{formula}.\n\\end{{align*}}"
+    theorem = f"\\begin{{theorem}}\n{text}\n\\end{{theorem}}"
+    return f"{_HEAD}\n{theorem}\n\n\\begin{{proof}}\n{_proof(root)}\n\\end{{proof}}\n\n\\end{{document}}\n"

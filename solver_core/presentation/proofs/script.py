@@ -1,23 +1,33 @@
 """A proof as a Python script."""
 
 import json
+from collections.abc import Iterator
 from importlib.resources import files
 from typing import Any
 
-from solver_core.polynomial.exact import ONE
-from solver_core.presentation.notation import exact_text
-from solver_core.presentation.proofs.argument import Argument, Step, Term
+from solver_core.kernel.rules.cases import Cases
+from solver_core.kernel.rules.lemma import Lemma
+from solver_core.kernel.rules.name import Name
+from solver_core.kernel.rules.substitute import Scale, Substitute
+from solver_core.kernel.rules.symmetry import Symmetry
+from solver_core.logic.formulas import FALSE, And, Definition, Formula, Relation
+from solver_core.logic.goal import Goal
+from solver_core.polynomial.exact import ONE, Polynomial
+from solver_core.presentation.notation import Notation, exact_text
+from solver_core.presentation.proofs.statement import Statement, function_of
+from solver_core.presentation.proofs.tree import Leaf, Node, Term, known_at
 
-_HEAD = '''"""A proof of CLAIM, for all real values of VARIABLES that meet HYPOTHESES and make no divisor 0.
+_HEAD = '''"""A proof of CLAIM, for all real values of VARIABLES that meet HYPOTHESES.
 
 Run this file with Python 3.9 or later. It needs only the standard library, computes in exact fractions, and exits with
 the status 0 only if the proof is right. Squarely wrote it, but nothing here relies on that.
 
-Each step shows that a polynomial is never negative, by an identity:
+The proof supposes that the claim fails. NAMES gives each root, quotient or other function's value a variable. Each step
+is followed by the steps for each case that it leaves, and each case ends in something absurd, mostly an identity:
 
-    factor * shows = sum of coefficient * facts * root^2  +  sum of equation * multiplier
+    factor * (product of `positive`) + sum of coefficient * facts * root^2 + sum of equation * multiplier = 0
 
-A square is written (coefficient, facts, root). A fact is a hypothesis, or what an earlier step has shown.
+A square is written (coefficient, facts, root), and no fact is negative.
 """
 
 from __future__ import annotations
@@ -30,35 +40,94 @@ def _literal(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _step_lines(step: Step, argument: Argument) -> list[str]:
-    text = argument.notation.text
+class _Writer:
+    def __init__(self, node: Node) -> None:
+        self.node, self.names = node, (node.children[0] if node.children else node).goal.names
+        self.notation = Notation(self.names)
 
-    def terms(side: list[Term]) -> list[list[Any]]:
-        return [[exact_text(term.coefficient), list(map(text, term.facts)), text(term.root)] for term in side]
+    def text(self, polynomial: Polynomial) -> str:
+        return self.notation.text(polynomial)
 
-    lists = {"factor": terms(step.factor)} if step.factor != [Term(ONE)] else {}
-    lists["squares"] = terms(step.terms)
-    lists |= {"multiples": [[text(h), text(by)] for h, by in step.multiples]} if step.multiples else {}
-    lines = [f'"shows": {_literal(text(step.polynomial))},']
-    lines += [] if step.cofactor is None else [f'"cofactor": {_literal(text(step.cofactor))},']
-    for key, rows in lists.items():
-        lines += [f'"{key}": [', *(f"    ({_literal(row)[1:-1]})," for row in rows), "],"]
-    return ["    {", *(f"        {line}" for line in lines), "    },"]
+    def formula(self, formula: Formula) -> Any:
+        if isinstance(formula, Relation):
+            return f"{self.text(formula.polynomial)} {formula.operator} 0"
+        assert not isinstance(formula, Definition)
+        return ["and" if isinstance(formula, And) else "or", *map(self.formula, formula.parts)]
+
+    def facts(self, goal: Goal) -> list[Any]:
+        return [self.formula(fact) for fact in known_at(goal) if not isinstance(fact, Definition)]
+
+    def terms(self, terms: list[Term]) -> list[list[Any]]:
+        return [
+            [exact_text(term.coefficient), list(map(self.text, term.facts)), self.text(term.root)] for term in terms
+        ]
+
+    def identity(self, leaf: Leaf) -> dict[str, Any]:
+        step = {"rule": "identity", "positive": list(map(self.text, leaf.positive)), "squares": self.terms(leaf.terms)}
+        step |= {"multiples": [list(map(self.text, pair)) for pair in leaf.multiples]} if leaf.multiples else {}
+        return step | ({"factor": self.terms(leaf.factor)} if leaf.factor != [Term(ONE)] else {})
+
+    def step(self) -> dict[str, Any] | None:
+        """None for the name of something in the statement, which the checker has from the start."""
+        node, names = self.node, self.names
+        match node.rule:
+            case Cases(cases):
+                return {"rule": "cases", "cases": list(map(self.formula, cases))}
+            case Lemma(formula, given):
+                used = {} if given is None else {"given": self.facts(Goal(node.children[0].goal.facts, FALSE))}
+                return {"rule": "lemma", "claim": self.formula(formula)} | used
+            case Name(definition, name):
+                arguments = list(map(self.text, definition.arguments))
+                step = {"rule": "name", "name": name, "function": function_of(definition), "arguments": arguments}
+                return step if len(names) > len(node.goal.names) else None
+            case Substitute(variable, numerator, denominator, sign, new):
+                parts = {"by": self.text(numerator), "over": self.text(denominator), "sign": sign, "new": new}
+                return {"rule": "substitute", "name": names[variable]} | parts
+            case Scale(weights, form):
+                return {"rule": "scale", "weights": {names[v]: k for v, k in weights.items()}, "form": self.text(form)}
+            case Symmetry(least, permutations):
+                moves = [{names[v]: names[image] for v, image in permutation.items()} for permutation in permutations]
+                return {
+                    "rule": "symmetry",
+                    "least": names[least],
+                    "permutations": moves,
+                    "given": self.facts(node.goal),
+                }
+        return self.identity(node.leaf) if node.leaf else {"rule": "evident"}
 
 
-def python_file(argument: Argument) -> str:
+def _step_lines(step: dict[str, Any]) -> Iterator[str]:
+    if step["rule"] != "identity":
+        yield f"    {_literal(step)},"
+        return
+    yield "    {"
+    for key, value in step.items():
+        if key in ("rule", "positive"):
+            yield f'        "{key}": {_literal(value)},'
+        else:
+            yield from (
+                f'        "{key}": [',
+                *(f"            ({_literal(row)[1:-1]})," for row in value),
+                "        ],",
+            )
+    yield "    },"
+
+
+def python_file(statement: Statement, root: Node) -> str:
     checker = files(__package__).joinpath("checker.py").read_text("utf-8").partition(_FUTURE)[2]
+    steps = filter(None, (_Writer(node).step() for node in root.nodes()))
     lines = [
         _HEAD,
-        f"VARIABLES = {_literal(argument.notation.variables)}",
-        f"HYPOTHESES = {_literal([relation.text for relation in argument.hypotheses])}",
-        *([] if argument.claim else ["# No point meets the hypotheses, so even this follows from them."]),
-        f"CLAIM = {_literal(argument.claim.text if argument.claim else '-1 >= 0')}",
+        f"VARIABLES = {_literal(statement.variables)}",
+        f"HYPOTHESES = {_literal(list(map(statement.as_lists, statement.hypotheses)))}",
+        *(["# No point meets the hypotheses, so even this follows from them."] * statement.is_of_emptiness),
+        f"CLAIM = {_literal('-1 >= 0' if statement.is_of_emptiness else statement.as_lists(root.goal.claim))}",
+        f"NAMES = {_literal(statement.names())}",
         "STEPS = [",
-        *(line for step in argument.steps for line in _step_lines(step, argument)),
+        *(line for step in steps for line in _step_lines(step)),
         "]\n",
         "# What follows is the same in every proof.",
         checker,
-        '\nif __name__ == "__main__":\n    main(VARIABLES, HYPOTHESES, CLAIM, STEPS)\n',
+        '\nif __name__ == "__main__":\n    main(VARIABLES, HYPOTHESES, CLAIM, NAMES, STEPS)\n',
     ]
     return "\n".join(lines)

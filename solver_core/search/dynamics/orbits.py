@@ -1,16 +1,16 @@
 """What trajectories do within a set: whether one reaches another set, and what they average to."""
 
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import Polynomial
 from solver_core.search.bounds import derived_box, is_bounded
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.search.points import Search
-from solver_core.statement.program import Region
 
 # Trajectories that are followed towards the unsafe set, the steps that they get, and the looks between two steps.
 STARTS, STEPS, LOOKS = 200, 1200, 8
@@ -35,6 +35,8 @@ class Met(NamedTuple):
     value: float
     point: Array
     is_equilibrium: bool
+    # What can confirm it.
+    witness: Any = None
 
 
 class Membership:
@@ -112,9 +114,9 @@ def _one_path(history: list[Path], k: int) -> Path:
 class Averages:
     """Equilibria and long trajectories in a set. `sizes` says how far out they go, in each state."""
 
-    def __init__(self, simulator: Simulator, region: Region) -> None:
+    def __init__(self, simulator: Simulator, region: Region, starts: Array | None = None) -> None:
         self.simulator, self.contains = simulator, Membership(simulator, region)
-        self.starts = starts = points_in(simulator, region, 4 * AVERAGED_STARTS)
+        self.starts = starts = points_in(simulator, region, 4 * AVERAGED_STARTS) if starts is None else starts
         self.times, self.points = self._bounded_trajectories(starts[:, :AVERAGED_STARTS])
         visited = self.points[:: AVERAGED_STEPS // 8].transpose(1, 0, 2).reshape(simulator.size, -1)
         self.equilibria = self._equilibria(np.column_stack([starts, visited]))
@@ -148,6 +150,11 @@ class Averages:
         return points[:, is_still & is_settled & self.contains(points)]
 
     def highest(self, quantity: Polynomial) -> Met | None:
+        return max(
+            (one for one in self.met(quantity) if np.isfinite(one.value)), key=lambda one: one.value, default=None
+        )
+
+    def met(self, quantity: Polynomial) -> list[Met]:
         """Smooth weights make the mean over a cycle converge far faster than the plain one does."""
         simulator = self.simulator
         evaluate = simulator.evaluator([quantity])
@@ -163,5 +170,5 @@ class Averages:
                 values = (values[:-1] + 4 * evaluate(simulator.lifted(middles))[0] + values[1:]) / 6
             mean = float(values[: len(weights)] @ weights / weights.sum())
             # A trajectory that has come to rest is better shown by its equilibrium.
-            met.append(Met(mean - 1e3 * AT_REST * (1 + abs(mean)), points[:, 0], False))
-        return max((one for one in met if np.isfinite(one.value)), key=lambda one: one.value, default=None)
+            met.append(Met(mean - 1e3 * AT_REST * abs(mean), points[:, 0], False))
+        return met

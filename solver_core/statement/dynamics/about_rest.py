@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational, to_float
 from solver_core.polynomial.scaling import Scaling
 from solver_core.polynomial.trigonometry import Angle
 from solver_core.statement.dynamics.flow import Flow
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
+from solver_core.statement.program import Claim, Expression, SosProgram
 
 LARGEST_CHOICE = 1e150
 
@@ -61,7 +62,8 @@ class AtRest:
         pinned = frozenset(flow.arguments) | {v for angle in flow.angles for v in (angle.sine, angle.cosine)}
         return Claim(name, expression, full, vanishes_with=pinned if flow.angles or flow.parameters else None, **fields)
 
-    def unit_choices(self) -> dict[str, Rational]:
+    def choices(self) -> dict[str, Rational]:
+        """What a certificate records besides the unknowns."""
         return {f"_unit{v}": unit for v, unit in self.units.items()}
 
     def units_from(self, chosen: dict[str, Rational]) -> dict[int, Rational]:

@@ -8,11 +8,13 @@ from flint import fmpq
 
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, Polynomial, Rational
 from solver_core.schema import request
+from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.about_rest import AtRest, are_moderate, on_far_side
 from solver_core.statement.dynamics.reader import orders_for, read_at_rest, require_orders, with_positive_denominator
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
+from solver_core.statement.program import Claim, Expression, SosProgram
 
 # V must exceed the level by this share where an angle is π from the equilibrium, so that no trajectory goes round.
 CLEARANCE = fmpq(1, 1000)
@@ -41,9 +43,8 @@ class Attraction(AtRest):
     def choice_names(self) -> set[str]:
         return {"_floor", "_rate", "_power", *self.unit_names()}
 
-    def choices(self) -> dict[str, float | str]:
-        chosen = self.unit_choices() | {"_floor": self.floor, "_rate": self.rate, "_power": self.power}
-        return {name: str(value) for name, value in chosen.items()}
+    def choices(self) -> dict[str, Rational]:
+        return super().choices() | {"_floor": self.floor, "_rate": self.rate, "_power": fmpq(self.power)}
 
     def with_choices(self, chosen: dict[str, Rational]) -> "Attraction":
         if not ({"_floor", "_rate", "_power"} <= chosen.keys() and are_moderate(chosen)):
@@ -91,6 +92,12 @@ class Attraction(AtRest):
         ]
         program.claims = [conditions.positive, *inside, *conditions.far_sides]
         return program
+
+    def attraction(self, function: Polynomial, level: Rational | None) -> Assertion:
+        if function.degree > max(map(len, self.monomials)):
+            raise ValueError("V has a higher degree than the problem allows")
+        feasible = self.program(function, level).feasibility([])
+        return replace(feasible, values={"V": function}, level=level).with_helpers(self.choices())
 
 
 def read_attraction(problem: request.RegionOfAttraction, limits: Limits) -> Attraction:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from flint import fmpq
 
+from solver_core.logic.region import Region
 from solver_core.polynomial import irrational
 from solver_core.polynomial.exact import UNIT, ZERO, Polynomial, Rational
 from solver_core.polynomial.trigonometry import Angle
-from solver_core.statement.program import Region
 
 # Sines of constants are rounded to multiples of this, and each inequality gives way by as much as that can matter.
 STEP = fmpq(1, 10**6)

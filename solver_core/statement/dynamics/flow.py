@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
+from solver_core.logic.region import Region
 from solver_core.polynomial import irrational
 from solver_core.polynomial.exact import UNIT, ZERO, Monomial, Polynomial, Rational, known_part
 from solver_core.polynomial.trigonometry import Angle
 from solver_core.statement.dynamics.circle import arcs, ties
-from solver_core.statement.program import Expression, Region, SosProgram
+from solver_core.statement.program import Expression, SosProgram
 
 # Up to this many parameters, a claim that is affine in each is made at the corners of their box alone.
 MOST_CORNERED = 3
@@ -151,7 +152,7 @@ class Flow:
                 if angle.state in used and is_near and angle in self.periodic:
                     # For |t| <= π, 1 - cos t >= 2t²/π², and π²/2 < 5.
                     inequalities.append((UNIT - cosine).scaled(5) - angle.turn * angle.turn)
-        return Region(inequalities, equations, region.poles)
+        return Region(inequalities, equations, region.nonzero)
 
     def jacobian(self, equilibrium: Sequence[Rational]) -> list[list[Rational]]:
         """For a flow with no parameters, at a state in which each angle is at its offset."""

@@ -1,14 +1,19 @@
 """The kind `lyapunov`: V is positive definite and does not grow along the flow."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from solver_core.arrays import power_of_two
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
+from solver_core.logic.formulas import Relation
+from solver_core.logic.goal import Goal
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational, binary, to_float
 from solver_core.polynomial.printer import monomial_text
 from solver_core.polynomial.ratio import common_denominator
 from solver_core.schema import request
+from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.about_rest import AtRest, are_moderate, on_far_side
 from solver_core.statement.dynamics.flow import Flow
 from solver_core.statement.dynamics.reader import (
@@ -18,8 +23,8 @@ from solver_core.statement.dynamics.reader import (
     require_orders,
     with_positive_denominator,
 )
-from solver_core.statement.on_set import PolynomialOnSet
-from solver_core.statement.program import Claim, Expression, Region, SosProgram, monomials_between
+from solver_core.statement.polynomial_on_set import PolynomialOnSet
+from solver_core.statement.program import Claim, Expression, SosProgram, monomials_between
 
 MOST_EXTRA_DEGREES = 8
 
@@ -38,9 +43,9 @@ class DynamicalSystem(AtRest):
     def choice_names(self) -> set[str]:
         return {"_radius", "_invariance", *self.unit_names()}
 
-    def choices(self) -> dict[str, float | str]:
-        chosen = self.unit_choices() | {"_radius": self.radius, "_invariance": self.invariance_degree}
-        return {name: str(value) for name, value in chosen.items() if value is not None}
+    def choices(self) -> dict[str, Rational]:
+        chosen = super().choices() | {"_radius": self.radius, "_invariance": self.invariance_degree}
+        return {name: ONE * value for name, value in chosen.items() if value is not None}
 
     def with_choices(self, chosen: dict[str, Rational]) -> "DynamicalSystem":
         degree = chosen.pop("_invariance", None)
@@ -69,7 +74,30 @@ class DynamicalSystem(AtRest):
     def may_prove_invariance(self) -> bool:
         return not self.flow.is_discrete or all(g.variables <= set(self.flow.states) for g in self.region.polynomials)
 
+    def stability(self, values: list[Rational], invariance: list[Rational], level: Rational | None = None) -> Assertion:
+        """From the values of `program`, and of `invariance` if that is needed. V < level must lie in the region."""
+        feasible = self._program.feasibility(values).with_helpers(self.choices())
+        propositions = list(feasible.propositions)
+        if self.invariance_degree is not None:
+            staying = self.invariance().feasibility(invariance)
+            propositions, feasible = propositions + staying.propositions, feasible.with_helpers(staying.values)
+        if level is not None and not (self.is_interior and level > 0):
+            raise ValueError("a level must be positive, and needs an interior equilibrium")
+        for k, outside in enumerate(self.outside(feasible.values["V"]) if level is not None else ()):
+            above = Relation(outside.polynomial - Polynomial.constant(level))
+            propositions.append(Goal(outside.region.facts, above, self.variables, f"level[{k}]"))
+        return replace(feasible, propositions=propositions, level=level, is_level_open=True)
+
     def program(self, positive_everywhere: bool = False, order: int | None = None) -> SosProgram:
+        """A proof for a V that is positive everywhere is one for the region too."""
+        (positive, *rest), count = self._program.claims, len(self.flow.instances)
+        if positive_everywhere:
+            positive = self.zero_at_rest(positive.name, positive.expression, Region(), margin=positive.margin)
+        falling = [replace(claim, order=order) for claim in rest[:count]]
+        return replace(self._program, claims=[positive, *falling, *rest[count:]])
+
+    @cached_property
+    def _program(self) -> SosProgram:
         """Both margins can be fixed without loss, since V may be scaled up."""
         program, flow = self.blank_program(), self.flow
         function = program.add_unknown("V", self.monomials)
@@ -83,10 +111,10 @@ class DynamicalSystem(AtRest):
             floor = self._definite(program, "falling", max(fall.degree for fall in falls), binary(rate), helpers)
             falls = [Expression([*fall.products, (-floor, UNIT)]) for fall in falls]
 
-        def conditions(suffix: str, positive_on: Region, falling_on: Region, order: int | None) -> list[Claim]:
+        def conditions(suffix: str, where: Region) -> list[Claim]:
             names = [f"decreasing[{k}]" for k in range(len(falls))] if len(falls) > 1 else ["decreasing"]
-            return [self.zero_at_rest(f"positive{suffix}", above_floor, positive_on, margin=least)] + [
-                self.zero_at_rest(name + suffix, fall, falling_on, order=order, margin=rate * least)
+            return [self.zero_at_rest(f"positive{suffix}", above_floor, where, margin=least)] + [
+                self.zero_at_rest(name + suffix, fall, where, margin=rate * least)
                 for name, fall in zip(names, falls, strict=True)
             ]
 
@@ -95,9 +123,9 @@ class DynamicalSystem(AtRest):
             multiple = program.add_unknown(f"_denominator{k}", is_helper=True)
             where = flow.with_facts(self.region, divisor.variables)
             helpers.append(Claim(f"denominator[{k}]", Expression.of(multiple * divisor - UNIT), where, margin=1.0))
-        program.claims = conditions("", Region() if positive_everywhere else self.region, self.region, order) + helpers
+        program.claims = conditions("", self.region) + helpers
         if not self.is_interior and self.invariance_degree is None:
-            program.claims += conditions(" nearby", Region([self._ball()]), Region([self._ball()]), None)
+            program.claims += conditions(" nearby", Region([self._ball()]))
         return program
 
     def invariance(self) -> SosProgram:

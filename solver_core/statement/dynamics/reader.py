@@ -8,6 +8,7 @@ from typing import Any
 
 from solver_core.errors import InvalidRequest, located, pointer_to
 from solver_core.limits import Limits
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import UNIT, ZERO, Monomial, Polynomial, Rational, to_float
 from solver_core.polynomial.printer import number_text, polynomial_text
 from solver_core.polynomial.ratio import Ratio, common_denominator
@@ -17,9 +18,9 @@ from solver_core.reading.tokens import NAME, Tokens
 from solver_core.schema import request
 from solver_core.statement.dynamics.equilibrium import is_rounding_error, restored
 from solver_core.statement.dynamics.flow import Flow
-from solver_core.statement.echo import ratio_echo, region_echo
+from solver_core.statement.echo import ratio_echo, union_echo
 from solver_core.statement.general import require_order
-from solver_core.statement.program import Claim, Region, monomials_between
+from solver_core.statement.program import Claim, monomials_between
 from solver_core.statement.reader import Reader, plain_name
 
 # As in x(t), or Mathematica's x[t].
@@ -48,7 +49,7 @@ class FlowReader:
         if "t" not in reader.scope:
             texts = [_OF_TIME.sub(self._timeless, t) if isinstance(t, str) and "t" in t else t for t in texts]
         self.ratios = [reader.ratio(text, pointer) for text, pointer in zip(texts, self.pointers, strict=True)]
-        self.region = self.set_of("subject_to")
+        self.region = self._of_states(reader.region(problem.subject_to, "/problem/subject_to"), "subject_to")
 
     def _timeless(self, call: re.Match[str]) -> str:
         """Only a state is a function of time. Spaces take the place of its (t), which keeps mistakes' positions."""
@@ -70,8 +71,10 @@ class FlowReader:
                 ranges[len(scope.variables)], scope.variables[name] = (low, high), len(scope.variables)
         return ranges
 
-    def set_of(self, key: str) -> Region:
-        region = self.reader.region(getattr(self.problem, key), f"/problem/{key}")
+    def pieces_of(self, key: str) -> list[Region]:
+        return [self._of_states(one, key) for one in self.reader.pieces(getattr(self.problem, key), f"/problem/{key}")]
+
+    def _of_states(self, region: Region, key: str) -> Region:
         if any(not g.variables.isdisjoint(self.parameters) for g in region.polynomials):
             raise InvalidRequest("a set is one of states, and cannot depend on a parameter", f"/problem/{key}")
         return region
@@ -88,13 +91,13 @@ class FlowReader:
         angles = list(self.angles.by_state.values())
         return Flow(self.names, numerators, denominator, self.is_discrete, self.parameters, angles)
 
-    def statement(self, **sets: Region) -> dict[str, Any]:
+    def statement(self, **sets: list[Region]) -> dict[str, Any]:
         names, problem = self.names, self.problem
         echo: dict[str, Any] = {
             "kind": problem.kind,
             "variables": self.states,
             "dynamics": {name: ratio_echo(ratio, names) for name, ratio in zip(self.states, self.ratios, strict=True)},
-        } | {key: region_echo(region, names) for key, region in ({"subject_to": self.region} | sets).items()}
+        } | {key: union_echo(pieces, names) for key, pieces in ({"subject_to": [self.region]} | sets).items()}
         if self.parameters:
             echo["parameters"] = {names[v]: list(map(number_text, ends)) for v, ends in self.parameters.items()}
         return echo | ({"time": "discrete"} if self.is_discrete else {})

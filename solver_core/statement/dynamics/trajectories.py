@@ -5,12 +5,14 @@ from typing import Any, Self
 
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
-from solver_core.polynomial.exact import UNIT, ZERO, Monomial, Polynomial, Rational
+from solver_core.logic.region import Region
+from solver_core.polynomial.exact import ONE, UNIT, ZERO, Monomial, Polynomial, Rational
 from solver_core.schema import request
+from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.flow import Flow
 from solver_core.statement.dynamics.reader import FlowReader, negated, orders_for, require_orders
 from solver_core.statement.echo import polynomial_echo
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
+from solver_core.statement.program import Claim, Expression, SosProgram
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +38,14 @@ class WithinASet:
     def choice_names(self) -> set[str]:
         return {"_sign"}
 
-    def choices(self) -> dict[str, float | str]:
-        return {} if self.sign > 0 else {"_sign": "-1"}
+    def choices(self) -> dict[str, Rational]:
+        return {} if self.sign > 0 else {"_sign": -ONE}
+
+    def program(self, order: int | None = None, scale: dict[int, Rational] | None = None) -> SosProgram:
+        raise NotImplementedError
+
+    def assertion(self, values: list[Rational]) -> Assertion:
+        return self.program().feasibility(values).with_helpers(self.choices())
 
     def with_choices(self, chosen: dict[str, Rational]) -> Self:
         if chosen.get("_sign", 1) not in (-1, 1):
@@ -71,16 +79,17 @@ class WithinASet:
 class Safety(WithinASet):
     """B <= 0 on the initial set, B >= 1 on the unsafe one, and B falls by rate × B, so that it never rises above 0."""
 
-    initial: Region
-    unsafe: Region
+    # Each is a union of these pieces.
+    initial: list[Region]
+    unsafe: list[Region]
     # A choice that a certificate records. Any number is sound for a flow, and any up to 1 for a map.
     rate: Rational = field(default_factory=lambda: ZERO)
 
     def choice_names(self) -> set[str]:
         return {"_rate", *super().choice_names()}
 
-    def choices(self) -> dict[str, float | str]:
-        return super().choices() | {"_rate": str(self.rate)}
+    def choices(self) -> dict[str, Rational]:
+        return super().choices() | {"_rate": self.rate}
 
     def with_choices(self, chosen: dict[str, Rational]) -> Self:
         if self.flow.is_discrete and chosen.get("_rate", ZERO) > 1:
@@ -92,10 +101,15 @@ class Safety(WithinASet):
         function = program.add_unknown("B", self.monomials)
         program.claims = [
             *self.along_the_flow(program, function, function.scaled(self.rate), order),
-            self.claim("initial", Expression.of(-function), self.initial, order=order),
-            self.claim("unsafe", Expression.of(function - UNIT), self.unsafe, order=order, margin=1.0),
+            *self._on_each("initial", Expression.of(-function), self.initial, order=order),
+            *self._on_each("unsafe", Expression.of(function - UNIT), self.unsafe, order=order, margin=1.0),
         ]
         return program
+
+    def _on_each(self, name: str, expression: Expression, pieces: list[Region], **fields: Any) -> list[Claim]:
+        return [
+            self.claim(name + f"[{k}]" * (len(pieces) > 1), expression, on, **fields) for k, on in enumerate(pieces)
+        ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +122,7 @@ class LongTimeAverage(WithinASet):
 
     def program(self, order: int | None = None, scale: dict[int, Rational] | None = None) -> SosProgram:
         program = self.flow.blank_program(None, scale or {})
-        function, bound = program.add_unknown("V", self.monomials), program.add_unknown("average")
+        function, bound = program.add_unknown("V", self.monomials), program.add_unknown("average", is_helper=True)
         program.objective, program.maximize = bound, not self.is_maximum
         excess = self.quantity - bound
         program.claims = self.along_the_flow(program, function, excess if self.is_maximum else -excess, order)
@@ -116,7 +130,7 @@ class LongTimeAverage(WithinASet):
 
 
 def _shared(
-    problem: request.Barrier | request.Average, read: FlowReader, lowest: int, **sets: Region
+    problem: request.Barrier | request.Average, read: FlowReader, lowest: int, **sets: list[Region]
 ) -> dict[str, Any]:
     flow = read.flow()
     monomials = read.monomials(flow, lowest, problem.degree)
@@ -136,7 +150,7 @@ def _with_orders(model: Any, problem: request.Dynamical, limits: Limits) -> Any:
 
 def read_barrier(problem: request.Barrier, limits: Limits) -> Safety:
     read = FlowReader(problem, limits)
-    sets = {key: read.set_of(key) for key in ("initial", "unsafe")}
+    sets = {key: read.pieces_of(key) for key in ("initial", "unsafe")}
     return _with_orders(Safety(**_shared(problem, read, 0, **sets), **sets), problem, limits)  # type: ignore[arg-type]
 
 

@@ -12,16 +12,17 @@ import numpy as np
 from flint import fmpq
 
 from solver_core.arrays import power_of_two
+from solver_core.attempts.context import Context
+from solver_core.attempts.numerical import try_numerically
 from solver_core.kernel.evidence import Decomposition, Proof
-from solver_core.kernel.exact import expand
+from solver_core.kernel.squares.exact import expand
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, binary, decimal, to_float
 from solver_core.polynomial.scaling import Scaling
 from solver_core.search.dynamics.sublevel import Rays
 from solver_core.statement.dynamics.attraction import Attraction
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
-from solver_core.strategy.context import Context
+from solver_core.statement.program import Claim, Expression, SosProgram
 from solver_core.strategy.dynamics.first_ellipsoid import Start, rounded_values
-from solver_core.strategy.numerical import try_numerically
 
 # The old set at this level must lie in the new one. Without that slack the first V would be the only one.
 KEPT_LEVEL = fmpq(98, 100)

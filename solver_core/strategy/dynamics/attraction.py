@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq
 
+from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.context import Context
 from solver_core.deadline import OutOfTime
 from solver_core.errors import LimitExceeded
 from solver_core.polynomial.exact import Polynomial, Rational, to_float
 from solver_core.statement.dynamics.attraction import Attraction
-from solver_core.strategy.attempt import Attempt
-from solver_core.strategy.context import Context
 from solver_core.strategy.dynamics.alternation import Alternation, Estimate, extra_orders
 from solver_core.strategy.dynamics.first_ellipsoid import Start
-from solver_core.strategy.ladder import Goal, climb
+from solver_core.tactics.relaxations import best_attempt
 
 # The levels at which a set is put to the proof, in turn.
 LEVELS = (fmpq(1), fmpq(995, 1000), fmpq(95, 100), fmpq(1, 2))
@@ -101,6 +101,6 @@ class Growth:
     ) -> Proved | None:
         """With half the margins, which leaves the proof room."""
         model = replace(model, floor=model.floor / 2, rate=model.rate / 2)
-        attempt = climb(Goal([model.program(function, level, orders)]), self.context)
+        attempt = best_attempt(self.context, model.program(function, level, orders))
         self.failure = self.failure if attempt.accepted else attempt
         return Proved(model, function, level, None, attempt) if attempt.accepted else None

@@ -9,15 +9,16 @@ import scipy.linalg
 from flint import fmpq
 
 from solver_core.arrays import Array
+from solver_core.attempts.context import Context
+from solver_core.attempts.numerical import try_numerically
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.polynomial.scaling import Scaling
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.search.dynamics.sublevel import Rays
 from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.statement.dynamics.flow import Flow
-from solver_core.statement.program import Claim, Expression, Region, SosProgram
-from solver_core.strategy.context import Context
-from solver_core.strategy.numerical import try_numerically
+from solver_core.statement.program import Claim, Expression, SosProgram
 
 # The set is sought between these multiples of the states' natural sizes.
 NEAREST, FARTHEST = 1e-7, 1e7

@@ -1,12 +1,15 @@
 """The goals that make up a proof of stability: V itself, the invariance of a region, and a level set inside it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 from flint import fmpq
 
 from solver_core.arrays import Array
+from solver_core.attempts.attempt import Attempt, attempt_from
+from solver_core.attempts.context import Context
 from solver_core.errors import LimitExceeded
 from solver_core.kernel.evidence import Decomposition, Proof, Square
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, decimal, to_float
@@ -14,12 +17,9 @@ from solver_core.polynomial.scaling import Scaling
 from solver_core.rounding.bounds import float_below, with_bound
 from solver_core.search.minima import Minima
 from solver_core.statement.dynamics.lyapunov import DynamicalSystem
-from solver_core.statement.on_set import PolynomialOnSet
-from solver_core.statement.program import SosProgram
-from solver_core.strategy.attempt import Attempt, attempt_from
-from solver_core.strategy.bounding import lower_bound
-from solver_core.strategy.context import Context
-from solver_core.strategy.ladder import Goal, climb
+from solver_core.statement.polynomial_on_set import PolynomialOnSet
+from solver_core.strategy.bounding import bounding_task
+from solver_core.tactics.relaxations import best_attempt
 
 # Balls about an equilibrium on a boundary, in the states' units, in turn.
 RADII = (fmpq(1, 4), fmpq(1, 128))
@@ -33,7 +33,7 @@ def prove_invariance(system: DynamicalSystem, context: Context) -> tuple[Dynamic
     """For an equilibrium that is not interior: the system with the choices that were made, and the proof."""
     for radius, extra in zip(RADII, EXTRA_DEGREES, strict=True) if system.may_prove_invariance else ():
         chosen = replace(system, radius=radius, invariance_degree=extra)
-        if (invariance := climb(Goal([chosen.invariance()]), context)).accepted:
+        if (invariance := best_attempt(context, chosen.invariance())).accepted:
             return chosen, invariance
     return system, None
 
@@ -53,11 +53,8 @@ def _find_function(system: DynamicalSystem, context: Context) -> Attempt:
     """V that is positive everywhere has bounded level sets. Only if there is none may positivity lean on the region."""
 
     def find(positive_everywhere: bool) -> Attempt:
-        def program(order: int | None) -> SosProgram:
-            with context.timed("presolve"):
-                return system.program(positive_everywhere, order)
-
-        return climb(Goal(map(program, system.orders), may_raise_order=system.orders == [None]), context)
+        program = partial(system.program, positive_everywhere)
+        return best_attempt(context, program, system.orders, may_raise_order=system.orders == [None])
 
     attempt = find(positive_everywhere=True)
     may_lean = system.region and not (system.is_interior and system.is_quadratic)
@@ -71,7 +68,9 @@ def largest_level(system: DynamicalSystem, function: Polynomial, context: Contex
         is_plain = not (context.options.exact or system.flow.angles or system.flow.parameters)
         attempt = _between_ellipsoids(model, system.equilibrium, context) if is_plain else None
         try:
-            attempt = attempt or lower_bound(Minima(model, context.options.tolerance, context.timed), context)
+            if attempt is None:
+                (task := bounding_task(Minima(model, context.options.tolerance, context.timed), context)).run()
+                attempt = task.result()
         except LimitExceeded:
             return []
         if not (attempt.accepted and attempt.proof and attempt.proof.values[0] > 0):

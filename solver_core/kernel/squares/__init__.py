@@ -1,0 +1,1 @@
+"""What the rule `identity` rests on: that sums of squares, in fractions or in floats, outweigh a remainder."""
