@@ -81,10 +81,9 @@ class Order:
     @cached_property
     def substitution(self) -> Substitution | None:
         """All linear equations, unless that fills the cliques in. Those in two variables never do."""
-        claim = self.program.claims[0]
-        if self.minima is None or not any(h.degree == 1 for h in claim.region.equations):
+        if self.minima is None or not any(h.degree == 1 for h in self.program.claims[0].region.equations):
             return None
-        box = self.minima.box
+        claim, box = self.program.claims[0], self.minima.box
         sizes = {v: box[v][1] - box[v][0] or 1.0 for v in box if is_bounded(box, v)}
         (before,) = planners(self.program, self.context)
         substitution = Substitution(claim, sizes)

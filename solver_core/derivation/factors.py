@@ -52,6 +52,8 @@ def by_factors(goal: Goal) -> Theorem:
     if claim.operator == "!=":
         return _as_a_factor(goal, claim.polynomial)
     core, counts = _without(claim.polynomial, divisors)
+    if core.is_constant and core.constant_term > 0 and claim.operator != "=":
+        return by_terms(goal, [Term(ONE, -claim.polynomial)], polynomial=-claim.polynomial)
     for fact in reversed(goal.facts):
         if isinstance(fact, Relation) and (fact.operator == "=") == (claim.operator == "=") and fact.operator != "!=":
             other, theirs = _without(fact.polynomial, divisors)

@@ -69,7 +69,7 @@ def _joined(texts: Sequence[str], last: str = " and ") -> list[str]:
 
 def _run_of(tree: Tree, kind: type) -> tuple[list, Tree]:
     """The steps of one kind that follow each other, and the proof after them."""
-    run: list[steps.Step] = []
+    run: list[steps.AnyStep] = []
     while isinstance(tree.step, kind):
         run, tree = [*run, tree.step], tree.parts[0]
     return run, tree

@@ -185,6 +185,8 @@ class Bounding:
         self.pieces.append(
             Piece(goal, argument, Minima(model, context.options.tolerance, context.timed, self.membership))
         )
+        if is_evident(emptiness := replace(goal, claim=FALSE)):
+            self.pieces[-1].emptiness = evident(emptiness)
         return self.pieces[-1]
 
     @property
@@ -203,7 +205,7 @@ class Bounding:
 
     def run(self) -> None:
         """Raises what prevented any attempt at a piece."""
-        searches = Together(self.context, [("piece", self._bound(piece)) for piece in self.pieces], self._has_escape)
+        searches = Together(self.context, [("piece", self._bound(piece)) for piece in self.live], self._has_escape)
         searches.run()
         if searches.error is not None and any(piece.attempt is None for piece in self.live) and not self._has_escape():
             raise searches.error

@@ -211,11 +211,11 @@ def test_by_keyboard_on_a_narrow_screen(page):
 
 def test_a_mistake_is_shown_at_its_place(page):
     page.get_by_label("Polynomial").fill("x^2")
-    page.get_by_label("On the set").fill("x >= 0\n\n𝑥 + cos(x) <= 1")
+    page.get_by_label("On the set").fill("x >= 0\n\n𝑥 + erf(x) <= 1")
     page.get_by_role("button", name="Solve").click()
-    expect(page.get_by_role("alert")).to_contain_text("cos is not allowed")
-    expect(page.locator("mark")).to_have_text("cos")
-    assert page.evaluate("(f => f.value.slice(f.selectionStart, f.selectionEnd))(document.activeElement)") == "cos"
+    expect(page.get_by_role("alert")).to_contain_text("erf")
+    expect(page.locator("mark")).to_have_text("erf")
+    assert page.evaluate("(f => f.value.slice(f.selectionStart, f.selectionEnd))(document.activeElement)") == "erf"
 
 
 def test_a_dropped_file(page):

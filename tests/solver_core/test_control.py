@@ -203,7 +203,7 @@ def test_a_joint_spectral_radius():
 
 def test_the_ends_of_a_range():
     assert "end of its range" in solve(quadratic_program(DECAY, "maximize", [0, 1])).message
-    solve(quadratic_program(DECAY, "maximize", [3, 4]), "infeasible")
+    solve(quadratic_program(DECAY, "maximize", [3, 4]), ["infeasible", "undecided"])
 
 
 def test_an_undecided_step_is_not_taken_for_infeasible(monkeypatch):

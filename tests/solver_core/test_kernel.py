@@ -43,12 +43,12 @@ def region(*relations):
 
 
 def goal(polynomial, where):
-    return Goal(where.facts, Relation(">=", polynomial))
+    return Goal(where.facts, Relation(polynomial))
 
 
 def is_negative_near(polynomial, where, point, radii):
     try:
-        by(Point(dict(enumerate(point)), radii, tuple(where.equalities[: len(radii)])), Fails(goal(polynomial, where)))
+        by(Point(dict(enumerate(point)), radii, tuple(where.equations[: len(radii)])), Fails(goal(polynomial, where)))
     except Rejected:
         return False
     return True

@@ -97,22 +97,45 @@ def test_what_cannot_be_exported_says_why():
         forged.proof()
 
 
+def identity(positive, *squares, **more):
+    """It supposes that the claim fails."""
+    return {"rule": "identity", "positive": [positive], "squares": list(squares), **more}
+
+
+EVIDENT = {"rule": "evident"}
+SWAP = {"rule": "symmetry", "least": "x", "permutations": [{"x": "y", "y": "x"}]}
+
+
+def test_the_checker_accepts_a_true_argument():
+    checker.check(["x"], [], "x^2 >= 0", [], [identity("-x^2", ("1", [], "x"))])
+
+
 @pytest.mark.parametrize(
-    ("hypotheses", "claim", "step"),
+    ("hypotheses", "claim", "steps"),
     [
-        ([], "-x^2 >= 0", {"squares": [("-1", [], "x")]}),
-        ([], "x >= 0", {"squares": [("x", [], "1")]}),
-        ([], "x >= 0", {"squares": [("1", ["x"], "1")]}),
-        ([], "x >= 0", {"squares": [], "multiples": [("x", "1")]}),
-        ([], "-1 >= 0", {"squares": [], "factor": [("0", [], "1")]}),
-        ([], "-1 >= 0", {"squares": [], "factor": [("0", [], "1")], "cofactor": "1"}),
-        (["x = 0"], "-1 >= 0", {"squares": [], "multiples": [("x", "-x")], "factor": [("1", [], "x")]}),
-        (["x = 0"], "y >= 0", {"squares": [], "multiples": [("x", "x*y")], "factor": [("1", [], "x")]}),
-        ([], "sqrt(2) - 1.4142136 >= 0", {"squares": [("sqrt(2) - 1.4142136", [], "1")]}),
-        ([], "x^2 = 0", {"squares": [("1", [], "x")]}),
-        ([], "(1)/(x) >= 0", {"shows": "1", "squares": [("1", [], "1")]}),
+        ([], "-x^2 >= 0", [identity("x^2", ("-1", [], "x"))]),
+        ([], "x >= 0", [identity("-x", ("x", [], "1"))]),
+        ([], "x >= 0", [identity("-x", ("1", ["x"], "1"))]),
+        ([], "x >= 0", [identity("-x", multiples=[("x", "1")])]),
+        ([], "-1 >= 0", [identity("1", factor=[("0", [], "1")])]),
+        (["x = 0"], "-1 >= 0", [identity("1", multiples=[("x", "-x")], factor=[("1", [], "x")])]),
+        (["x = 0"], "y >= 0", [identity("-y", multiples=[("x", "x*y")], factor=[("1", [], "x")])]),
+        ([], "sqrt(2) - 1.4142136 >= 0", [identity("1.4142136 - sqrt(2)", ("sqrt(2) - 1.4142136", [], "1"))]),
+        ([], "x^2 > 0", [identity("-x^2", ("1", [], "x"))]),
+        ([], "x^2 > 0", [EVIDENT]),
+        ([], "1/x >= 0", [EVIDENT]),
+        ([], "x != 0", [{"rule": "cases", "cases": ["x > 0", "x < 0"]}, EVIDENT]),
+        ([], "x >= 0", [{"rule": "lemma", "claim": "x >= 0", "given": ["x >= 0"]}, EVIDENT, EVIDENT]),
+        ([], "x >= 0", [{"rule": "name", "name": "t", "function": 2, "arguments": ["x"]}, EVIDENT]),
+        ([], "x >= 0", [{"rule": "substitute", "name": "x", "by": "t^2", "new": "t"}, EVIDENT]),
+        (["x > 0"], "x >= 1", [{"rule": "scale", "weights": {"x": 1}, "form": "x"}, EVIDENT]),
+        (
+            [],
+            "x <= y",
+            [SWAP | {"given": ["x > y"]}, EVIDENT],
+        ),
     ],
 )
-def test_the_checker_refuses_a_false_argument(hypotheses, claim, step):
+def test_the_checker_refuses_a_false_argument(hypotheses, claim, steps):
     with pytest.raises(checker.Invalid):
-        checker.check(["x", "y"], hypotheses, claim, [{"shows": claim.rpartition(" ")[0].rstrip(">= ")} | step])
+        checker.check(["x", "y"], hypotheses, claim, [], steps)

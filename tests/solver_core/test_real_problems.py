@@ -85,9 +85,9 @@ def test_products_and_orthant_denominators(problem):
 
 @pytest.mark.parametrize(
     ("relations", "passes"),
-    [(["x >= 0"], True), (["x >= 0", "x <= 0"], False), (["x >= 0", "x = 0"], False), ([], False)],
+    [(["x >= 0"], True), (["x <= 0"], False), (["x >= -1"], False), ([], False)],
 )
-def test_a_denominator_that_vanishes_needs_the_whole_orthant(relations, passes):
+def test_a_denominator_that_vanishes_must_not_be_negative(relations, passes):
     square = {"weight": "1", "basis": ["x"], "gram": [["1"]]}
     certificate = {"exact": True, "identities": [{"denominator": "x", "squares": [square]}]}
     assert verified(claim("x", *relations), certificate) == passes

@@ -45,7 +45,7 @@ def read(text, *relations, **fields):
         ("sin(pi/6)*x + log(1) + exp(0) + cos(-0.5)", "0.5*x + (1 + cos(1/2))"),
         ("1/2 x + 1/(1 + sqrt(2))", "0.5*x + (-1 + sqrt(2))"),
         ("a*b*c*d*e + D*E + power + square*S", "a*b*c*d*e + D*E + S*square + power"),
-        ("x/(y*z) + 1/y^2", "(x*y + z)/(z*y^2)"),
+        ("x/(y*z) + 1/y^2", "x/(y*z) + 1/y^2"),
     ],
 )
 def test_other_spellings(text, expected):
@@ -70,8 +70,6 @@ def test_other_spellings(text, expected):
         ("x(1)^2 + x", "x[1]"),
         ("x_{i+1}", "subscript"),
         ("Zeta[3]*x", "Zeta"),
-        ("Abs[x]", "-c <= e <= c"),
-        ("|x|", "-c <= e <= c"),
         (r"f{\left(x \right)}", "not a known function"),
         (r"\sum x", r"\sum"),
         ("minimize x^2", "subject_to"),
@@ -79,7 +77,6 @@ def test_other_spellings(text, expected):
         ("x//y", "whole numbers"),
         ("EulerGamma*x", "its value"),
         ("x/y z", "two ways"),
-        ("x^2 + x^-2", "1/x^2"),
         (r"\frac{x}", "unexpected"),
         ("(-8)^(1/2)*x", "positive constant"),
     ],
@@ -114,18 +111,18 @@ def test_a_listed_name_is_always_that_variable():
         ("x >= 0, y, z <= 1", "x >= 0; y <= 1; z <= 1"),
         ("0 <= x, y, z <= 1", "x >= 0; y >= 0; z >= 0; x <= 1; y <= 1; z <= 1"),
         ("x in [-1, 2]", "x >= -1; x <= 2"),
-        (r"x, y \in [0,5)", "x >= 0; x <= 5; y >= 0; y <= 5"),
+        (r"x, y \in [0,5)", "x >= 0; x < 5; y >= 0; y < 5"),
         ("x ∈ [0, ∞), -Inf <= y <= 1", "x >= 0; y <= 1"),
         ("x in {-1, 1}, y in R", "x^2 = 1"),
         ("(x >= 0) & (y**2 <= 1) & Eq(x, y)", "x >= 0; y^2 <= 1; -x + y = 0"),
-        ("{x >= 0, (x + 1) y == 2} && y < 3", "x >= 0; y <= 3; x*y + y = 2"),
+        ("{x >= 0, (x + 1) y == 2} && y < 3", "x >= 0; y < 3; x*y + y = 2"),
         (r"x \geq 1 \quad y \leq 2 \land x \le y", "x >= 1; y <= 2; -x + y >= 0"),
         (r"x \ge 1 \text{ and } y \ge 1", "x >= 1; y >= 1"),
         ("x >= 1\ny >= 2", "x >= 1; y >= 2"),
         ("x >= 0 y >= 0", "x >= 0; y >= 0"),
         ("0 <= 2 x <= 1", "2*x >= 0; 2*x <= 1"),
-        ("x >= 1, 1/x <= y", "x >= 1; x*y >= 1"),
-        ("1/x >= y", "x^2*y - x <= 0"),
+        ("x >= 1, 1/x <= y", "x >= 1; 1/x <= y"),
+        ("x >= 0 || y != 0", "x >= 0 or y != 0"),
     ],
 )
 def test_relations(text, expected):
@@ -137,13 +134,10 @@ def test_relations(text, expected):
     [
         ("0 <= x, y <= 1", "two ways"),
         ("x >= 0,5", "comma"),
-        ("x >= 0 or y >= 0", "union"),
-        ("x >= 0 || y >= 0", "union"),
         ("x >= 0, y", "expected a relation"),
         ("x <= -inf", "infinity"),
         ("x in [0, 1, 2]", "two ends"),
         ("x in Z", "interval"),
-        ("abs(x) <= 1", "-c <= e <= c"),
         ("True", "Eq(a, b)"),
     ],
 )
@@ -176,7 +170,7 @@ def test_what_sympy_prints_is_read_back(printer, polynomial, is_declared):
     model = read(printer(polynomial), variables=list(map(str, SYMBOLS)) if is_declared else None)
     values = {"x": 0.3, "y": -1.7, "z": 2.9, "t": 0.11, "θ": 0.11}
     point = [values[name[0]] for name in model.variables]
-    terms = [float(c) * sympy.prod(point[v] for v in monomial) for monomial, c in model.polynomial.terms.items()]
+    terms = [float(c) * sympy.prod(point[v] for v in monomial) for monomial, c in model.objective.terms.items()]
     expected = polynomial.evalf(30, subs={symbol: values[symbol.name[0]] for symbol in SYMBOLS})
     assert abs(sum(terms) - expected) <= 1e-12 * sum(map(abs, terms))
 

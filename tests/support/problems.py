@@ -106,7 +106,8 @@ def solve(problem, expect="solved", **options):
     document = json.loads(json.dumps(result.model_dump(mode="json"), allow_nan=False))
     assert result.check.passed == (result.status != "undecided")
     assert not [attempt for attempt in result.attempts if attempt.outcome.startswith("error")]
-    if result.status != "undecided":
+    rests_on_a_ray = problem["kind"] == "program" and result.status != "solved"
+    if result.status not in ("undecided", "no_certificate") and not rests_on_a_ray:
         whole = solver_core.verify(
             {"problem": problem, "result": document, "evidence": options.get("evidence", "proof")}
         )

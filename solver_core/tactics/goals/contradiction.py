@@ -48,12 +48,13 @@ def contradiction(task: GoalTask) -> Moves:
 
 
 def _candidates(goal: Goal) -> list[Polynomial]:
-    """1, each positive factor and its square, and the product of them all. None is of a much higher degree."""
+    """1, each positive factor and some powers, and the product of them all. None is of a much higher degree."""
     factors = [p for p in positive_factors(goal) if p.variables]
     # The negated claim is the last, and the likeliest to be needed.
     likely = [*factors[-1:], *sorted(factors[:-1], key=lambda p: p.degree)][:MOST_FACTORS]
     degree = max((p.degree for p in Region.of(goal.known.formulas).polynomials), default=0)
     products = [p * p for p in likely if p.degree <= max(2, degree / 2 + 1)]
+    products += [p ** (degree // p.degree) for p in likely if 3 * p.degree <= degree]
     products += [likely[0] * p for p in likely[1:] if (likely[0].degree + p.degree) <= degree + 2]
     if len(likely) > 2 and sum(p.degree for p in likely) <= degree + 4:
         products.append(prod(likely, start=UNIT))
