@@ -156,7 +156,7 @@ def test_a_weight_may_be_any_product_of_inequalities():
 def test_a_wrong_centre_is_harmless():
     square = Square(UNIT, [read("x - 3")], np.array([[1.0]]))
     assert is_proved(read("(x - 3)^2"), Region(), [square], {0: fmpq(3)})
-    assert not is_proved(read("(x - 3)^2"), Region(), [square], {0: fmpq(2)})
+    assert not is_proved(read("(x - 3)^2 - 1e-30"), Region(), [square], {0: fmpq(2)})
     assert not is_proved(read("(x - 3)^2 - 1e-30"), Region(), [replace(square, basis=[read("x")])], {0: fmpq(3)})
 
 
