@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from solver_core.attempts.attempt import Attempt, Keep
 from solver_core.attempts.context import Context
@@ -13,6 +14,7 @@ from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import Rational
 from solver_core.search.confirmation import refutation
 from solver_core.search.minima import Minima
+from solver_core.search.weak_points import WeakPoints
 
 # What `yield from` gives a tactic that asks for a proof.
 Proving = Generator[Offer | Task, None, Theorem | None]
@@ -38,6 +40,9 @@ class Means:
     def without(self, *names: str) -> "Means":
         return replace(self, tactics={name: tactic for name, tactic in self.tactics.items() if name not in names})
 
+    def only(self, *names: str) -> "Means":
+        return self.without(*self.tactics.keys() - set(names))
+
 
 class GoalTask(Task):
     def __init__(
@@ -60,6 +65,12 @@ class GoalTask(Task):
         # For the user's own goal: the claim as it was written, and who is to be shown each attempt.
         self.text: str | None = None
         self.keep: Keep = lambda attempt: None
+
+    @cached_property
+    def weak_points(self) -> WeakPoints:
+        with self.context.timed("recover"):
+            (points := WeakPoints(self.goal)).descend()
+        return points
 
     def settle(self, theorem: Theorem | None, argument: Argument | None = None) -> None:
         """With a theorem for the goal, or for what the argument has left of it. None changes nothing."""

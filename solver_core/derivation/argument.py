@@ -9,9 +9,9 @@ from solver_core.kernel.rules.identity import Evident
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.substitute import Substitute
 from solver_core.kernel.theorem import Rule, Step, Theorem, by
-from solver_core.logic.formulas import Formula
+from solver_core.logic.formulas import Formula, Operator, Relation
 from solver_core.logic.goal import Goal
-from solver_core.polynomial.exact import ZERO, Rational
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational
 
 Prover = Callable[[Goal], Theorem]
 
@@ -61,6 +61,18 @@ class Argument:
             if tuple(facts) == self.goal.facts
             else self.reduced_to(Lemma(self.goal.claim, tuple(facts), reason="fewer facts"))
         )
+
+    def noting(self, *polynomials: Polynomial, operator: Operator = ">=") -> "Argument":
+        """With their signs, which are evident, stated as facts so that an identity may use them."""
+        argument = self
+        for polynomial in polynomials:
+            stated = {fact.operator for fact, factor in argument.goal.given.about(polynomial) if factor > 0}
+            if polynomial.variables and stated.isdisjoint({operator, ">"}):
+                argument = argument.having(Relation(polynomial, operator), evident, reason="routine")
+        return argument
+
+    def finished(self, prove: Prover) -> Theorem:
+        return self.closed_by(prove(self.goal))
 
     def closed_by(self, theorem: Theorem) -> Theorem:
         for step, premises in reversed(self.links):

@@ -8,7 +8,7 @@ import numpy as np
 from solver_core.derivation.argument import Argument, evident
 from solver_core.kernel.evidence import Decomposition, Rejected, Square
 from solver_core.kernel.rules.cases import Cases
-from solver_core.kernel.rules.identity import Identity
+from solver_core.kernel.rules.identity import Identity, is_evident
 from solver_core.kernel.theorem import Step, Theorem, by
 from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Goal
@@ -40,6 +40,35 @@ def claim_of(goal: Goal) -> Relation:
     if not isinstance(goal.claim, Relation):
         raise Rejected("the claim is not one relation")
     return goal.claim
+
+
+def deduced(
+    goal: Goal,
+    terms: Sequence[Term],
+    multiples: Sequence[tuple[Polynomial, Polynomial]] = (),
+    multiplier: Polynomial = UNIT,
+) -> Theorem:
+    """They add up to the claim times the multiplier, which is a product of positive facts.
+
+    For a strict claim, the first term is such a product instead.
+    """
+    claim = claim_of(goal)
+    if is_evident(goal):
+        return evident(goal)
+    whole = multiplier * claim.polynomial
+    if claim.operator == ">":
+        return by_terms(goal, [*terms[1:], Term(ONE, -whole)], multiples, -terms[0].weight.scaled(terms[0].coefficient))
+    if claim.operator == "=":
+        return by_terms(goal, [], [(h, -by * whole) for h, by in multiples], -whole * whole)
+    return by_terms(goal, terms, multiples, None if multiplier == UNIT else whole)
+
+
+def modulo(goal: Goal, fact: Polynomial, equation: Polynomial, multiplier: Polynomial = UNIT) -> Theorem:
+    """The claim times the multiplier is a product of facts, plus a multiple of the equation."""
+    difference = multiplier * claim_of(goal).polynomial - fact
+    if (cofactor := difference.quotient(equation) if difference else difference) is None:
+        raise Rejected("the claim does not follow modulo the equation")
+    return deduced(goal, [Term(ONE, fact)] if fact else [], [(equation, cofactor)], multiplier)
 
 
 def with_room(polynomial: Polynomial, fact: Polynomial) -> list[Term] | None:

@@ -11,7 +11,7 @@ from solver_core.kernel.rules.substitute import Substitute
 from solver_core.kernel.theorem import Step, Theorem
 from solver_core.limits import Limits
 from solver_core.logic.definitions import TRANSCENDENTAL, relations
-from solver_core.logic.formulas import Definition, Relation, atoms, definitions_in, inputs_of
+from solver_core.logic.formulas import Definition, Formula, Relation, atoms, definitions_in, inputs_of, variables_in
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import UNIT, Polynomial
@@ -35,6 +35,17 @@ def unfolded(argument: Argument) -> Argument:
     for definition in folded(argument.goal):
         argument = argument.then(Name(definition))
     return argument
+
+
+def facts_for(goal: Goal, claim: Formula) -> tuple[Formula, ...]:
+    """Without those about the names that the claim does not depend on."""
+    needed, idle = set(variables_in(claim)), set[int]()
+    for definition in reversed(definitions_in(goal.facts)):
+        if definition.variable in needed:
+            needed |= inputs_of(definition)
+        else:
+            idle.add(definition.variable)
+    return tuple(fact for fact in goal.facts if idle.isdisjoint(variables_in(fact)))
 
 
 def with_evident_sign(argument: Argument, polynomial: Polynomial) -> Argument:

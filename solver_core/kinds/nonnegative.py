@@ -14,13 +14,13 @@ from solver_core.polynomial.exact import to_float
 from solver_core.schema.result import ResultRecord
 from solver_core.search.confirmation import distance_of, point_of, value_at
 from solver_core.statement.on_set import ProblemOnSet
-from solver_core.tactics.goals import LOGIC
+from solver_core.tactics.inequalities import ALL_TACTICS
 
 MOST_SHOWN_COORDINATES = 6
 
 
 def solve_nonnegative(problem: ProblemOnSet, context: Context) -> ResultRecord:
-    task = GoalTask(context, problem.goal, Means(LOGIC, problem.order, problem.max_order))
+    task = GoalTask(context, problem.goal, Means(ALL_TACTICS, problem.order, problem.max_order))
     if problem.is_polynomial:
         task.text = problem.text
         task.keep = BestSoFar(lambda best: _proved(problem, best.theorems[0], best, context), context)

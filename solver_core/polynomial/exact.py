@@ -216,6 +216,17 @@ class Polynomial:
             parts.setdefault(power, {})[monomial[:start] + monomial[start + power :]] = coefficient
         return {power: Polynomial(terms) for power, terms in parts.items()}
 
+    def by_degree(self) -> dict[int, "Polynomial"]:
+        """Its homogeneous parts."""
+        parts: dict[int, dict[Monomial, Rational]] = {}
+        for monomial, coefficient in self.terms.items():
+            parts.setdefault(len(monomial), {})[monomial] = coefficient
+        return {degree: Polynomial(terms) for degree, terms in parts.items()}
+
+    @property
+    def is_homogeneous(self) -> bool:
+        return len(set(map(len, self.terms))) <= 1
+
     def substituted(self, images: Mapping[int, "Polynomial"]) -> "Polynomial":
         """Replace variables or unknowns, all at once."""
         if images.keys().isdisjoint(self._indices):

@@ -121,12 +121,12 @@ class Piece:
         """For a bound that is no higher than its own."""
         if self.emptiness is not None:
             return (
-                self.emptiness if goal.claim == FALSE else _closed(Argument(goal).having(FALSE, self._empty), evident)
+                self.emptiness if goal.claim == FALSE else Argument(goal).having(FALSE, self._empty).finished(evident)
             )
         own = self.goal.with_unknowns([self.bound]).claim
         if own == goal.claim:
             return self._at_its_bound(goal)
-        return _closed(Argument(goal).having(own, self._at_its_bound), by_a_weaker_constant)
+        return Argument(goal).having(own, self._at_its_bound).finished(by_a_weaker_constant)
 
     def _empty(self, _: Goal) -> Theorem:
         assert self.emptiness is not None
@@ -134,11 +134,7 @@ class Piece:
 
     def _at_its_bound(self, goal: Goal) -> Theorem:
         assert self.attempt is not None
-        return _closed(self.argument.repeated_on(goal), partial(bound_theorem, self.attempt))
-
-
-def _closed(argument: Argument, prove: Callable[[Goal], Theorem]) -> Theorem:
-    return argument.closed_by(prove(argument.goal))
+        return self.argument.repeated_on(goal).finished(partial(bound_theorem, self.attempt))
 
 
 @dataclass(frozen=True)

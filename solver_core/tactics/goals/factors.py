@@ -19,4 +19,4 @@ def factors(task: GoalTask) -> Moves:
         argument = argument.reduced_to(Lemma(shorter, reason="factors"), by_factors)
     if argument.links:
         yield Offer()
-        task.settle((yield from task.proof_of(argument, means=task.means.without("factors"))))
+        task.settle((yield from task.proof_of(argument)))

@@ -1,0 +1,25 @@
+"""Tactics that a person would try on an inequality. They run only where any means are allowed."""
+
+from solver_core.attempts.scheduler import Tactics
+from solver_core.tactics.goals import LOGIC
+from solver_core.tactics.inequalities.differences import differences, ordering
+from solver_core.tactics.inequalities.equations import solve
+from solver_core.tactics.inequalities.homogenise import homogenise
+from solver_core.tactics.inequalities.isolate import isolate
+from solver_core.tactics.inequalities.means import means
+from solver_core.tactics.inequalities.powers import power_substitution
+from solver_core.tactics.inequalities.sampling import sampling
+from solver_core.tactics.inequalities.tangents import tangents
+
+INEQUALITIES: Tactics = {
+    "sampling": sampling,
+    "tangents": tangents,
+    "means": means,
+    "powers": power_substitution,
+    "isolate": isolate,
+    "homogenise": homogenise,
+    "solve": solve,
+    "differences": differences,
+    "ordering": ordering,
+}
+ALL_TACTICS: Tactics = {**LOGIC, **INEQUALITIES}
