@@ -6,6 +6,7 @@ from typing import NamedTuple
 from solver_core.derivation.argument import Argument, evident
 from solver_core.derivation.identities import Term, by_terms, claim_of
 from solver_core.kernel.evidence import Rejected
+from solver_core.kernel.rules.identity import is_evident
 from solver_core.kernel.theorem import Theorem
 from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Goal
@@ -47,7 +48,7 @@ def cancelled(relation: Relation, divisors: list[Divisor]) -> Relation:
 def by_factors(goal: Goal) -> Theorem:
     """The claim is one of the facts, but for factors that do not vanish."""
     claim, divisors = claim_of(goal), divisors_of(goal)
-    if goal.given.holds(claim):
+    if is_evident(goal):
         return evident(goal)
     if claim.operator == "!=":
         return _as_a_factor(goal, claim.polynomial)

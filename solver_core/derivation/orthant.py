@@ -5,19 +5,15 @@ from itertools import combinations, islice
 from flint import fmpq_mat
 
 from solver_core.derivation.argument import Argument
+from solver_core.derivation.radicals import new_name
 from solver_core.kernel.rules.substitute import Substitute
 from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import ZERO, Polynomial
-from solver_core.reading.applications import unused_names
 
 # No more choices of a basis among the inequalities are compared.
 MOST_BASES = 500
 LETTERS = "uvwpqrs"
-
-
-def new_letter(goal: Goal) -> str:
-    return next((name for name in LETTERS if name not in goal.names), None) or next(unused_names(goal.names, "u"))
 
 
 def linear_facts(goal: Goal, variables: frozenset[int]) -> list[Relation]:
@@ -28,11 +24,11 @@ def linear_facts(goal: Goal, variables: frozenset[int]) -> list[Relation]:
 
 
 def with_slack(argument: Argument, slack: Polynomial, variable: int) -> Argument:
-    """The variable gives way to a new one, which is the slack but for a positive factor."""
+    """The variable gives way to a new one, which is the slack."""
     slope, goal = slack.terms[variable,], argument.goal
     rest = (slack - Polynomial.monomial(variable).scaled(slope)).scaled(-1 / slope)
-    new = Polynomial.monomial(len(goal.names)).scaled(1 if slope > 0 else -1)
-    return argument.then(Substitute(variable, rest + new, new=new_letter(goal)))
+    new = Polynomial.monomial(len(goal.names)).scaled(1 / slope)
+    return argument.then(Substitute(variable, rest + new, new=new_name(goal, LETTERS)))
 
 
 def best_basis(inequalities: list[Polynomial], variables: list[int]) -> list[Polynomial] | None:

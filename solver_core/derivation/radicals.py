@@ -1,6 +1,7 @@
 """Steps about roots: their signs, and comparing two quantities by their powers."""
 
 from functools import partial
+from itertools import chain, count
 from math import comb
 
 from flint import fmpq
@@ -13,17 +14,24 @@ from solver_core.kernel.theorem import Theorem
 from solver_core.logic.formulas import Definition, Relation, definitions_in
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import ONE, UNIT, Polynomial
-from solver_core.reading.applications import unused_names
 
 
-def named(argument: Argument, function: str, inner: Polynomial, degree: int = 0) -> tuple[Argument, Polynomial]:
+def new_name(goal: Goal, letters: str = "") -> str:
+    """The first of the letters that is free, or else a numbered one."""
+    numbered = (f"{letters[:1] or 't'}{k}" for k in count(1))
+    return next(name for name in chain(letters, numbered) if name not in goal.names)
+
+
+def named(
+    argument: Argument, function: str, inner: Polynomial, degree: int = 0, letters: str = ""
+) -> tuple[Argument, Polynomial]:
     """With a name for the function's value, and that name. One that is there already is used again."""
     goal = argument.goal
     own = (d for d in definitions_in(goal.facts) if (d.function, d.arguments, d.degree) == (function, (inner,), degree))
     if known := next(filter(goal.given.holds, own), None):
         return argument, known.value
     definition = Definition(len(goal.names), function, (inner,), degree)
-    return argument.then(Name(definition, next(unused_names(goal.names)))), definition.value
+    return argument.then(Name(definition, new_name(goal, letters))), definition.value
 
 
 def is_positive(goal: Goal, polynomial: Polynomial) -> bool:
@@ -68,11 +76,11 @@ def equal_by_powers(goal: Goal, left: Polynomial, right: Polynomial, k: int) -> 
     return argument.finished(evident)
 
 
-def radical(goal: Goal, variable: int) -> tuple[int, Polynomial, Polynomial] | None:
-    """(k, above, below), if the variable is the k-th root of above/below, and `below` is positive."""
+def radical(goal: Goal, variable: int, outer: set[int]) -> tuple[int, Polynomial, Polynomial] | None:
+    """(k, above, below), if the variable is the k-th root of above/below, and `below` is positive. Neither holds an `outer` root."""
     for equation in goal.region.equations:
         parts = equation.by_power(variable)
-        if len(parts) != 2 or 0 not in parts or (k := max(parts)) < 2:
+        if len(parts) != 2 or 0 not in parts or outer & equation.variables or (k := max(parts)) < 2:
             continue
         if k % 2 or goal.given.holds(Relation(Polynomial.monomial(variable))):
             for sign in (ONE, -ONE):

@@ -1,10 +1,9 @@
 """Weights with which Hölder's inequality loses too little to spoil a claim, as far as some points can tell."""
 
-from itertools import combinations, product
+from itertools import combinations, combinations_with_replacement, product
 from math import gcd, prod
 
 import numpy as np
-from flint import fmpq
 
 from solver_core.arrays import Array
 from solver_core.deadline import checkpoint
@@ -17,8 +16,8 @@ from solver_core.polynomial.exact import UNIT, Polynomial
 from solver_core.polynomial.factoring import factored
 from solver_core.search.weak_points import WeakPoints
 
-# A weight is a product of up to so many of a term's own factors, times a linear form with coefficients up to that.
-MOST_FACTORS, LARGEST_COEFFICIENT = 3, 5
+# A weight is a product of up to so many of a term's own factors, times a form with coefficients up to that.
+MOST_FACTORS, LARGEST_COEFFICIENT = 3, 9
 MOST_FORMS = 400
 # Candidates must pass on so many points in turn.
 SIEVES = (40, 200, 2000)
@@ -56,13 +55,18 @@ def _own_factors(term: Polynomial, definitions: list[Definition]) -> list[Polyno
     return list(found)
 
 
-def _forms(free: list[int]) -> list[Polynomial]:
-    largest = max(k for k in range(LARGEST_COEFFICIENT + 1) if (k + 1) ** len(free) <= MOST_FORMS)
-    rows = (row for row in product(range(largest + 1), repeat=len(free)) if gcd(*row) == 1 and len(set(row)) > 1)
-    return [
-        UNIT,
-        *(Polynomial({(v,): fmpq(c) for v, c in zip(free, row, strict=True)}) for row in sorted(rows, key=sum)),
-    ]
+def _forms(term: Polynomial, goal: Goal, free: list[int]) -> list[Polynomial]:
+    """Linear and quadratic ones, with the term's own symmetries."""
+    extended = (with_names(moves, definitions_in(goal.facts)) for moves in candidates(free))
+    symmetries = [{}, *(moves for moves in extended if moves is not None and term.renamed(moves) == term)]
+    forms = [UNIT]
+    for degree in (1, 2):
+        monomials = (Polynomial.monomial(*m) for m in combinations_with_replacement(free, degree))
+        sums = list(dict.fromkeys(Polynomial.sum({m.renamed(moves) for moves in symmetries}) for m in monomials))
+        largest = max(k for k in range(LARGEST_COEFFICIENT + 1) if (k + 1) ** len(sums) <= MOST_FORMS)
+        rows = (row for row in product(range(largest + 1), repeat=len(sums)) if gcd(*row) == 1 and len(set(row)) > 1)
+        forms += [Polynomial.sum(map(Polynomial.scaled, sums, row)) for row in sorted(rows, key=sum)]
+    return forms
 
 
 def _holds(total: Sum, terms: Array, rest: Array, weights: Array) -> Array:
@@ -89,7 +93,8 @@ def good_weights(total: Sum, goal: Goal, points: WeakPoints) -> list[list[Polyno
         own = _own_factors(total.terms[0], definitions)
         chosen = (prod(some, start=UNIT) for k in range(MOST_FACTORS + 1) for some in combinations(own, k))
         products, forms = (
-            [[p.renamed(c) for c in carriers] for p in family] for family in (chosen, _forms(samples.free))
+            [[p.renamed(c) for c in carriers] for p in family]
+            for family in (chosen, _forms(total.terms[0], goal, samples.free))
         )
     at = points.witnesses[:, : SIEVES[-1]]
     at = at[:, np.random.default_rng(0).permutation(at.shape[1])]

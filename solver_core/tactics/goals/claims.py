@@ -9,11 +9,15 @@ from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.theorem import Step, Theorem
 from solver_core.logic.formulas import FALSE, And, Formula, Or, Relation, atoms, negation
 
+# Estimated seconds. A claim that one identity can prove gets that form of proof, unless it is large.
+AFTER_A_SMALL_IDENTITY = 0.05
+
 
 def claims(task: GoalTask) -> Moves:
     goal, claim = task.goal, task.goal.claim
     is_one_identity = isinstance(claim, Relation) and claim.operator == ">=" and task.parent is None
-    if not is_one_identity and claim != FALSE and is_evident(goal):
+    if (task.means.are_any or not is_one_identity) and claim != FALSE and is_evident(goal):
+        yield Offer(AFTER_A_SMALL_IDENTITY if is_one_identity else 0.0, None)
         task.settle(evident(goal))
     elif isinstance(claim, And):
         yield Offer(0.0, "each part")

@@ -2,13 +2,16 @@
 
 from solver_core.attempts.scheduler import Tactics
 from solver_core.tactics.goals import LOGIC
-from solver_core.tactics.inequalities.differences import differences, ordering
+from solver_core.tactics.inequalities.coefficients import coefficients
+from solver_core.tactics.inequalities.differences import differences
 from solver_core.tactics.inequalities.equations import solve
 from solver_core.tactics.inequalities.homogenise import homogenise
+from solver_core.tactics.inequalities.hypotheses import contrapositive, relevant
 from solver_core.tactics.inequalities.isolate import isolate
 from solver_core.tactics.inequalities.means import means
 from solver_core.tactics.inequalities.powers import power_substitution
 from solver_core.tactics.inequalities.sampling import sampling
+from solver_core.tactics.inequalities.scale import scale
 from solver_core.tactics.inequalities.tangents import tangents
 
 INEQUALITIES: Tactics = {
@@ -20,6 +23,9 @@ INEQUALITIES: Tactics = {
     "homogenise": homogenise,
     "solve": solve,
     "differences": differences,
-    "ordering": ordering,
+    "coefficients": coefficients,
+    "scale": scale,
+    "relevant": relevant,
+    "contrapositive": contrapositive,
 }
 ALL_TACTICS: Tactics = {**LOGIC, **INEQUALITIES}

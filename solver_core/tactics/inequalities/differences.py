@@ -44,8 +44,6 @@ PER_TERM = 4e-5
 MOST_VARIABLES = 10
 # So many cuts are compared, by how many of their halves they finish.
 RIVAL_CUTS = 2
-# The head start of the other tactics, before the ordered claim is given to a relaxation.
-BEFORE_A_RELAXATION = 0.5
 
 
 class Cut(NamedTuple):
@@ -125,7 +123,8 @@ def proof_by(cut: Cut | None, goal: Goal, current: Mapping[int, int]) -> Theorem
         return evident(goal)
     slack = Polynomial.monomial(current[cut.u]) - Polynomial.monomial(current[cut.v]).scaled(cut.ratio)
     step, premises = Step(goal, Cases((Relation(slack), Relation(-slack, ">")))), []
-    for case, half, own, v in zip(step.subgoals, cut.halves, (slack, -slack), (cut.u, cut.v), strict=True):
+    for case, half, v in zip(step.subgoals, cut.halves, (cut.u, cut.v), strict=True):
+        own = slack.scaled(1 / slack.terms[current[v],])
         argument = Argument(case) if is_evident(case) else with_slack(Argument(case), own, current[v])
         premises.append(argument.closed_by(proof_by(half, argument.goal, {**current, v: len(case.names)})))
     return Theorem(step, premises)
@@ -164,23 +163,3 @@ def differences(task: GoalTask) -> Moves:
         with suppress(Fruitless, Rejected):
             cut = subdivision(cone, most)
             return task.settle(proof_by(cut, subdivided.goal, {v: v for v in cone.rays}), subdivided)
-
-
-def ordering(task: GoalTask) -> Moves:
-    """In the differences, points of equality lie on the orthant's faces, where an identity has room for them."""
-    goal = task.goal
-    if not is_cleared(task) or has_functions(goal) or goal.region.equations:
-        return
-    variables = claim_of(goal).polynomial.variables
-    if not 0 < len(variables) <= min(len(facts := linear_facts(goal, variables)), MOST_VARIABLES):
-        return
-    yield Offer(BEFORE_A_RELAXATION, None)
-    argument = on_an_orthant(ordered(Argument(goal).using(facts)), variables)
-    if argument is not None and argument.goal.names != goal.names:
-        yield Offer(BEFORE_A_RELAXATION)
-        facts = [
-            f
-            for f in linear_facts(argument.goal, argument.goal.variables)
-            if len(f.polynomial) == 1 or _has_a_negative_term(f.polynomial)
-        ]
-        task.settle((yield from task.proof_of(argument.using(facts), True, task.means.only("sum of squares"))))

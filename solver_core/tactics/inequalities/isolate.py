@@ -69,8 +69,11 @@ class Root:
 
 def roots_in(goal: Goal) -> list[Root]:
     """Those of the claim, the outermost first."""
-    found = ((v, radical(goal, v)) for v in sorted(claim_of(goal).polynomial.variables, reverse=True))
-    return [Root(v, *parts) for v, parts in found if parts]
+    roots: list[Root] = []
+    for v in sorted(goal.variables, reverse=True):
+        if parts := radical(goal, v, {root.variable for root in roots}):
+            roots.append(Root(v, *parts))
+    return [root for root in roots if root.variable in claim_of(goal).polynomial.variables]
 
 
 def isolate(task: GoalTask) -> Moves:

@@ -21,6 +21,10 @@ HEAD_START = 0.02
 HIGHEST_POWER = 6
 
 
+def _roots(goal: Goal) -> list[Definition]:
+    return [definition for definition in definitions_in(goal.facts) if definition.function == "root"]
+
+
 def _monomial_roots(goal: Goal) -> list[Definition]:
     """Of variables that no definition gives, and that are not negative."""
     definitions = definitions_in(goal.facts)
@@ -64,7 +68,7 @@ def rationalised(argument: Argument) -> Argument | None:
     images = {}
     for v, k in sorted(exponents.items()):
         if k > 1:
-            argument, images[v] = named(argument, "root", Polynomial.monomial(v), k)
+            argument, images[v] = named(argument, "root", Polynomial.monomial(v), k, "xyzw")
     argument = with_positive_names(argument)
     for root in (root for root in roots if root.value not in images.values()):
         ((monomial, coefficient),) = root.arguments[0].terms.items()
@@ -82,7 +86,10 @@ def rationalised(argument: Argument) -> Argument | None:
 
 
 def power_substitution(task: GoalTask) -> Moves:
-    if not is_inequality(task) or not any(d.function == "root" for d in definitions_in(task.goal.facts)):
+    if not is_inequality(task) or not _roots(task.goal):
+        return
+    # The task that this one serves has had the same chance.
+    if task.parent and is_inequality(task.parent[0]) and set(_roots(task.goal)) <= set(_roots(task.parent[0].goal)):
         return
     yield Offer(HEAD_START, None)
     if argument := rationalised(Argument(task.goal)):
