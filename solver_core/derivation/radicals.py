@@ -78,12 +78,14 @@ def equal_by_powers(goal: Goal, left: Polynomial, right: Polynomial, k: int) -> 
 
 def radical(goal: Goal, variable: int, outer: set[int]) -> tuple[int, Polynomial, Polynomial] | None:
     """(k, above, below), if the variable is the k-th root of above/below, and `below` is positive. Neither holds an `outer` root."""
+    is_named = any(definition.variable == variable for definition in definitions_in(goal.facts))
     for equation in goal.region.equations:
         parts = equation.by_power(variable)
         if len(parts) != 2 or 0 not in parts or outer & equation.variables or (k := max(parts)) < 2:
             continue
         if k % 2 or goal.given.holds(Relation(Polynomial.monomial(variable))):
             for sign in (ONE, -ONE):
-                if is_positive(goal, below := parts[k].scaled(sign)):
-                    return k, parts[0].scaled(-sign), below
+                above, below = parts[0].scaled(-sign), parts[k].scaled(sign)
+                if is_positive(goal, below) and (is_named or goal.given.holds(Relation(above))):
+                    return k, above, below
     return None

@@ -15,12 +15,13 @@ from solver_core.polynomial.exact import UNIT, Polynomial
 from solver_core.statement.echo import polynomial_echo
 from solver_core.tactics.goals.cases import open_unions
 from solver_core.tactics.goals.names import has_names
-from solver_core.tactics.goals.squares import Nonnegativity
+from solver_core.tactics.goals.squares import Nonnegativity, handicap
 
 # So many positive factors are tried each by itself.
 MOST_FACTORS = 6
 # Estimated seconds. Where a direct proof is being sought, that has its cheapest relaxations first.
 HEAD_START = 0.1
+WITHIN_A_GUESS = 8
 SHOWN = 60
 
 
@@ -32,7 +33,7 @@ def contradiction(task: GoalTask) -> Moves:
     is_the_way = operator != ">=" and not open_unions(goal)
     if operator == ">=" and not task.means.are_any:
         return
-    yield Offer(0.0 if is_the_way else HEAD_START, None)
+    yield Offer(handicap(task) + (0.0 if is_the_way else HEAD_START * (1 + WITHIN_A_GUESS * task.is_guess)), None)
     region = Region.of(goal.known.formulas)
 
     def deny(positive: Polynomial, cost: float) -> Moves:

@@ -10,7 +10,7 @@ from solver_core.attempts.scheduler import AFTER_AN_ATTEMPT, Moves, Offer
 from solver_core.certificates.checking import by_identity
 from solver_core.kernel.rules.identity import Unproved
 from solver_core.kernel.theorem import Theorem, by
-from solver_core.logic.formulas import Relation
+from solver_core.logic.formulas import Relation, atoms, definitions_in, variables_in
 from solver_core.logic.region import Region
 from solver_core.polynomial.exact import UNIT, Polynomial
 from solver_core.search.confirmation import point_of, refutation
@@ -27,6 +27,20 @@ from solver_core.tactics.shortening import shortened
 ALONG_A_CURVE = (*range(10), *range(10, 400, 3))
 # The effort of the search for a counterexample, before any relaxation and after one has failed.
 FIRST_EFFORT, LATER_EFFORT = 1, 6
+# A longer search is repeated only if the last one got lower, by this share of the coefficients.
+PROGRESS = 1e-6
+# Estimated seconds. A function in the claim seldom leaves room for an identity, and irrational data rounds slowly.
+PER_NAME, FOR_IRRATIONALS = 0.06, 0.3
+
+
+def handicap(task: GoalTask) -> float:
+    """The estimated seconds by which a relaxation is put off, where another tactic is likelier to do better."""
+    if not task.means.are_any:
+        return 0.0
+    goal = task.goal
+    names = sum(definition.variable in variables_in(goal.claim) for definition in definitions_in(goal.facts))
+    is_irrational = any(isinstance(atom, Relation) and not atom.polynomial.is_rational for atom in atoms(goal.claim))
+    return PER_NAME * names**2 + FOR_IRRATIONALS * is_irrational * (len(goal.variables) > 2)
 
 
 def sum_of_squares(task: GoalTask) -> Moves:
@@ -35,6 +49,7 @@ def sum_of_squares(task: GoalTask) -> Moves:
         return
     # With a union left aside the claim may well be false, and the cases are the sure way.
     is_guess = bool(open_unions(goal))
+    yield Offer(handicap(task), None)
     search = Nonnegativity(task, goal.claim.polynomial, goal.region, is_guess)
     yield search.relaxations
     search.conclude()
@@ -97,8 +112,11 @@ def counterexample(task: GoalTask, relaxations: ProgramTask) -> Iterator[Offer]:
     goal = task.goal.with_facts(fact for fact in task.goal.facts if isinstance(fact, Relation))
     if minima.model.polynomial.is_constant and minima.model.polynomial.constant_term > 0:
         return
+    # Among many tactics, a subgoal is searched only when its relaxation is due.
+    is_aside = task.means.are_any and task.parent is not None and task.is_guess
     while True:
-        yield Offer(0.0, "near the moments" if failed else "by descent")
+        yield Offer(relaxations.costs[0] / 2 * is_aside, "near the moments" if failed else "by descent")
+        before = minima.lowest
         starts = failed.tight_spots().likely_minimisers() if failed and failed.outcome else None
         minima.look(starts, LATER_EFFORT if failed else FIRST_EFFORT)
         with minima.timed("recover"):
@@ -113,6 +131,9 @@ def counterexample(task: GoalTask, relaxations: ProgramTask) -> Iterator[Offer]:
                 task.context.attempts.note("false if only the relations are used")
             return
         task.context.attempts.note("none found")
+        is_promising = not minima.points or minima.lowest < before - PROGRESS * minima.search.size
+        if task.means.are_any and (is_aside or (failed is not None and not is_promising)):
+            return
         while relaxations.best is failed or relaxations.best is None or relaxations.best.check.strict:
             yield AFTER_AN_ATTEMPT
         failed = relaxations.best

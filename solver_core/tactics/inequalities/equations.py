@@ -24,8 +24,10 @@ OUTRIGHT, HEAD_START = 0.03, 0.15
 def _choices(goal: Goal) -> Iterator[tuple[tuple[int, ...], int, Polynomial, Polynomial]]:
     """Each variable with its numerator and denominator, after a rank in which the simplest is the least."""
     claim = claim_of(goal).polynomial
+    names = {definition.variable for definition in definitions_in(goal.facts)}
     for equation in goal.region.equations:
-        for variable in equation.variables:
+        # A root's own equation would only turn it into a variable.
+        for variable in equation.variables & names or equation.variables:
             if max(parts := equation.by_power(variable)) == 1:
                 above, below = -parts.get(0, Polynomial()), parts[1]
                 is_signed = goal.given.signs(below) in ({1}, {-1})

@@ -19,7 +19,7 @@ from solver_core.statement.echo import polynomial_echo
 from solver_core.tactics.inequalities.shapes import is_inequality
 
 # Estimated seconds. Quotients can be cleared instead, so that is tried first.
-FOR_ROOTS, FOR_QUOTIENTS, PER_RIVAL = 0.05, 0.4, 0.4
+FOR_ROOTS, FOR_QUOTIENTS, PER_RIVAL = 0.05, 0.4, 1.0
 MOST_RIVALS = 3
 # Within what the bound leaves to prove, it is not tried again.
 ONCE = ("means", "tangents")
