@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from solver_core.certificates.text import MOST_TERMS_PRINTED_EXACTLY, CertificateReader, formula_out
 from solver_core.kernel.evidence import Rejected, require
 from solver_core.kernel.rules.cases import Cases
+from solver_core.kernel.rules.enclose import Enclose
 from solver_core.kernel.rules.identity import Evident
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.name import Name
@@ -14,6 +15,7 @@ from solver_core.kernel.theorem import Rule, Step
 from solver_core.logic.definitions import ALGEBRAIC, TRANSCENDENTAL
 from solver_core.logic.formulas import SIGNS, Definition, Formula, Relation, definitions_in
 from solver_core.logic.goal import Goal
+from solver_core.polynomial.exact import Rational
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.schema import steps
 from solver_core.statement.reader import plain_name
@@ -41,6 +43,18 @@ def step_out(step: Step, goal: Goal) -> steps.AnyStep:
                 arguments=[polynomial_text(argument, names) for argument in definition.arguments],
                 degree=definition.degree,
                 conditions=formulas(definition.conditions),
+            )
+        case Enclose(definition, start, direction, end, side, coefficients) as rule:
+            t = definition.value
+            return steps.EncloseStep(
+                name=names[definition.variable],
+                start=str(start),
+                direction=direction,
+                end=None if end is None else str(end),
+                side=side,
+                coefficients=list(map(str, coefficients)),
+                bound=f"{names[definition.variable]} {'>=' if side > 0 else '<='} "
+                + polynomial_text(t - rule.bound.polynomial.scaled(side), names),
             )
         case Substitute(variable, numerator, denominator, sign, new):
             by, over = polynomial_text(numerator, names), polynomial_text(denominator, names)
@@ -85,6 +99,8 @@ def rule_in(step: steps.AnyStep, goal: Goal, reader: CertificateReader) -> Rule:
             return Lemma(reader.formula(step.claim), given, step.supposes, step.reason)
         case steps.NameStep():
             return Name(_definition(step, reader), step.name)
+        case steps.EncloseStep():
+            return _enclosure(step, goal, reader)
         case steps.SubstituteStep():
             by, over = reader.polynomial(step.by), reader.polynomial(step.over)
             return Substitute(reader.variable(step.variable), by, over, step.sign, step.new)
@@ -94,6 +110,17 @@ def rule_in(step: steps.AnyStep, goal: Goal, reader: CertificateReader) -> Rule:
             moves = ({reader.variable(v): reader.variable(image) for v, image in p.items()} for p in step.permutations)
             return Symmetry(reader.variable(step.least), tuple(moves))
     raise TypeError(f"{step.rule} is not read here")
+
+
+def _enclosure(step: steps.EncloseStep, goal: Goal, reader: CertificateReader) -> Enclose:
+    def number(text: str) -> Rational:
+        require((polynomial := reader.polynomial(text)).is_constant, "an enclosure needs fractions")
+        return polynomial.constant_term
+
+    definitions = [d for d in definitions_in(goal.facts) if d.variable == reader.variable(step.name)]
+    require(definitions, f"{step.name[:40]!r} stands for no function")
+    end, coefficients = None if step.end is None else number(step.end), tuple(map(number, step.coefficients))
+    return Enclose(definitions[0], number(step.start), step.direction, end, step.side, coefficients)
 
 
 def _definition(step: steps.NameStep, reader: CertificateReader) -> Definition:

@@ -104,5 +104,5 @@ def with_cancelled_facts(argument: Argument) -> Argument:
         if isinstance(fact, Relation) and fact.operator != "!=" and fact.polynomial.degree > 1:
             others = [d for d in divisors if d.polynomial.degree < fact.polynomial.degree]
             if (shorter := cancelled(fact, others)) is not fact and not argument.goal.given.holds(shorter):
-                argument = argument.having(shorter, by_factors, reason="factors")
+                argument = argument.having(shorter, by_factors, reason="routine")
     return argument

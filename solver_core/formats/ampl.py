@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from solver_core.errors import InvalidRequest
-from solver_core.formats.ampl_expressions import Lines, read_expression
+from solver_core.formats.ampl_expressions import Lines, Symbols, read_expression
 from solver_core.formats.doubles import implied_within_rounding, widened
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial, Rational
 from solver_core.polynomial.printer import number_text
 from solver_core.polynomial.ratio import Ratio, add_ratios
-from solver_core.statement.echo import ratio_echo
 
 # An integer with k values becomes an equation of degree k.
 MOST_INTEGER_VALUES = 10
@@ -70,6 +69,7 @@ class _NlReader:
         if objective_count > 1:
             raise InvalidRequest(f"the file has {objective_count} objectives; keep one")
         self.names = [f"v{k}" for k in range(self.variable_count)]
+        self.symbols = Symbols(self.names, self.budget)
         self.binaries, self.integers = self._discrete_variables(nonlinear, discrete)
         self.values = {k: Ratio(Polynomial.monomial(k)) for k in range(self.variable_count)}
         # The parts of each constraint and objective, by their segment's letter and number.
@@ -109,7 +109,7 @@ class _NlReader:
         problem = {
             "kind": "maximize" if self.maximize else "minimize",
             "variables": self.names,
-            "objective": self._text(self._body("OG", 0)) if self.counts["O"] else "0",
+            "objective": self.symbols.text(self._body("OG", 0)) if self.counts["O"] else "0",
             "subject_to": relations,
             "max_order": "auto",
         }
@@ -127,7 +127,7 @@ class _NlReader:
             ]
             implied = implied_within_rounding(equations)
             rows = [(body, _eased(limits)) for k, (body, limits) in enumerate(rows) if k not in implied]
-        return (relation for body, limits in rows for relation in _within(self._text(body), limits))
+        return (relation for body, limits in rows for relation in _within(self.symbols.text(body), limits))
 
     def _segment(self, letter: str, fields: list[str]) -> None:
         lines = self.lines
@@ -144,7 +144,7 @@ class _NlReader:
                 raise InvalidRequest(f"{letter}{numbers[0]} is repeated, or beyond what the header counts")
             is_linear = letter in self.terms_left
             self.parts[letter, numbers[0]] = (
-                self._linear(numbers[1]) if is_linear else read_expression(lines, self.values, self.budget)
+                self._linear(numbers[1]) if is_linear else read_expression(lines, self.values, self.symbols)
             )
             self.maximize |= letter == "O" and numbers[1] != 0
             if is_linear:
@@ -153,7 +153,7 @@ class _NlReader:
             if numbers[0] in self.values:
                 raise InvalidRequest(f"v{numbers[0]} is defined twice")
             self.values[numbers[0]] = add_ratios(
-                [self._linear(numbers[1]), read_expression(lines, self.values, self.budget)], self.budget
+                [self._linear(numbers[1]), read_expression(lines, self.values, self.symbols)], self.budget
             )
         elif letter in "rb":
             self.ranges[letter] = [
@@ -196,9 +196,6 @@ class _NlReader:
             raise InvalidRequest(f"the file ends before its segment {letters[0]}{index}")
         parts = [self.parts[letter, index] for letter in letters if (letter, index) in self.parts]
         return add_ratios(parts, self.budget)
-
-    def _text(self, ratio: Ratio) -> str:
-        return ratio_echo(ratio, self.names, most=self.limits.max_terms)
 
     def _domain(self, variable: int, limits: Range) -> Iterator[str]:
         name, (low, high) = self.names[variable], limits

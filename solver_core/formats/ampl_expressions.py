@@ -10,41 +10,45 @@ from solver_core.polynomial.exact import Polynomial, Rational, from_digits
 from solver_core.polynomial.ratio import Ratio, add_ratios
 from solver_core.reading.functions import FUNCTIONS, WHEN_CALLED
 from solver_core.reading.scope import Scope
+from solver_core.statement.echo import ratio_echo
 
 _REAL = re.compile(r"([-+]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]{1,6}))?")
-PLUS, MINUS, TIMES, DIVIDE, POWER, NEGATIVE, SUM, CONSTANT_EXPONENT, SQUARE, CONSTANT_BASE = (
-    0,
-    1,
-    2,
-    3,
-    5,
-    16,
-    54,
-    76,
-    77,
-    78,
-)
-# These may be taken of constants.
+PLUS, MINUS, TIMES, DIVIDE, POWER, NEGATIVE, SUM = 0, 1, 2, 3, 5, 16, 54
+CONSTANT_EXPONENT, SQUARE, CONSTANT_BASE, NOT, IF = 76, 77, 78, 34, 35
 _FUNCTIONS = {
-    15: "abs",
-    38: "tan",
-    39: "sqrt",
-    40: "sinh",
-    41: "sin",
-    42: "log10",
-    43: "log",
-    44: "exp",
-    45: "cosh",
-    46: "cos",
-}
-_ARITIES = dict.fromkeys((PLUS, MINUS, TIMES, DIVIDE, POWER, CONSTANT_EXPONENT, CONSTANT_BASE), 2)
-_ARITIES |= dict.fromkeys((NEGATIVE, SQUARE, *_FUNCTIONS), 1)
-_REFUSED = {
-    4: "mod", 6: "less", 11: "min", 12: "max", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "=",
-    28: ">=", 29: ">", 30: "!=", 34: "not", 35: "if", 37: "tanh", 47: "atanh", 48: "atan2", 49: "atan", 50: "asinh",
-    51: "asin", 52: "acosh", 53: "acos", 55: "div", 56: "precision", 57: "round", 58: "trunc", 59: "count",
-    60: "numberof", 64: "piecewise-linear", 70: "forall", 71: "exists", 72: "implies", 74: "alldiff",
+    15: "abs", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10", 43: "log", 44: "exp", 45: "cosh",
+    46: "cos", 49: "atan",
 }  # fmt: skip
+# The next line says how many operands these have.
+_OF_SEVERAL = {11: "min", 12: "max", SUM: "sum"}
+_CONDITIONS = {20: "or", 21: "and", 22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!="}
+_ARITIES = dict.fromkeys((PLUS, MINUS, TIMES, DIVIDE, POWER, CONSTANT_EXPONENT, CONSTANT_BASE, *_CONDITIONS), 2)
+_ARITIES |= dict.fromkeys((NEGATIVE, SQUARE, NOT, *_FUNCTIONS), 1) | {IF: 3}
+_REFUSED = {
+    4: "mod", 6: "less", 13: "floor", 14: "ceil", 47: "atanh", 48: "atan2", 50: "asinh", 51: "asin", 52: "acosh",
+    53: "acos", 55: "div", 56: "precision", 57: "round", 58: "trunc", 59: "count", 60: "numberof",
+    64: "piecewise-linear", 70: "forall", 71: "exists", 72: "implies", 74: "alldiff",
+}  # fmt: skip
+
+
+class Symbols:
+    """The variables, and then each function's value, which is held as a variable whose name is its text."""
+
+    def __init__(self, variables: list[str], budget: Budget) -> None:
+        self.names, self.budget = list(variables), budget
+        self._places: dict[str, int] = {}
+
+    def text(self, ratio: Ratio) -> str:
+        # A defined variable that is used twice within another doubles the text.
+        polynomials = (ratio.numerator, *ratio.denominator)
+        self.budget.spend(sum(len(self.names[v]) for p in polynomials for monomial in p.terms for v in monomial) // 10)
+        return ratio_echo(ratio, self.names, most=self.budget.limits.max_terms)
+
+    def value(self, text: str) -> Ratio:
+        if text not in self._places:
+            self._places[text] = len(self.names)
+            self.names.append(text)
+        return Ratio(Polynomial.monomial(self._places[text]))
 
 
 class Lines:
@@ -80,7 +84,7 @@ class Lines:
         return value
 
 
-def read_expression(lines: Lines, values: dict[int, Ratio], budget: Budget) -> Ratio:
+def read_expression(lines: Lines, values: dict[int, Ratio], symbols: Symbols) -> Ratio:
     """With a stack of its own, since sums nest as deep as they are long."""
     waiting: list[tuple[int, int, list[Ratio]]] = []
     while True:
@@ -88,10 +92,10 @@ def read_expression(lines: Lines, values: dict[int, Ratio], budget: Budget) -> R
         kind, rest = item[0], item[1:]
         if kind == "o":
             operator = lines.whole(rest)
-            if operator != SUM and operator not in _ARITIES:
-                raise InvalidRequest(f"the operator {_REFUSED.get(operator, item)} is not polynomial or rational")
+            if operator not in _OF_SEVERAL and operator not in _ARITIES:
+                raise InvalidRequest(f"the operator {_REFUSED.get(operator, item)} is not supported")
             if not (arity := _ARITIES.get(operator) or lines.whole(lines.fields()[0])):
-                raise InvalidRequest("a sum has no terms")
+                raise InvalidRequest(f"a {_OF_SEVERAL[operator]} has no terms")
             waiting.append((operator, arity, []))
             continue
         if kind == "v" and lines.whole(rest) in values:
@@ -102,14 +106,14 @@ def read_expression(lines: Lines, values: dict[int, Ratio], budget: Budget) -> R
             raise InvalidRequest(f"expected a number, a defined variable or an operator, found {item[:40]!r}")
         while waiting and len(waiting[-1][2]) + 1 == waiting[-1][1]:
             operator, _, operands = waiting.pop()
-            value = _applied(operator, [*operands, value], budget)
+            value = _applied(operator, [*operands, value], symbols)
         if not waiting:
             return value
         waiting[-1][2].append(value)
 
 
-def _applied(operator: int, operands: list[Ratio], budget: Budget) -> Ratio:
-    first, last = operands[0], operands[-1]
+def _applied(operator: int, operands: list[Ratio], symbols: Symbols) -> Ratio:
+    first, last, budget = operands[0], operands[-1], symbols.budget
     budget.spend(sum(len(operand.numerator) for operand in operands) / 4)
     if operator in (MINUS, NEGATIVE):
         operands = [*operands[:-1], Ratio(-last.numerator, last.denominator)]
@@ -119,19 +123,23 @@ def _applied(operator: int, operands: list[Ratio], budget: Budget) -> Ratio:
         return first.times(last, budget)
     if operator == DIVIDE:
         return first.times(_inverse(last, budget), budget)
-    if last.denominator or not last.numerator.is_constant:
-        what = f"the operator {_FUNCTIONS[operator]}" if operator in _FUNCTIONS else "a power with a variable exponent"
-        raise InvalidRequest(f"{what} is not polynomial or rational")
-    if operator in _FUNCTIONS:
-        return Ratio(FUNCTIONS[_FUNCTIONS[operator]].apply(Scope({}, budget), last.numerator))
-    if first.numerator.is_constant and not first.denominator:
-        return Ratio(WHEN_CALLED["pow"].apply(Scope({}, budget), first.numerator, last.numerator))
-    exponent = last.numerator.constant_term
-    if not last.numerator.is_rational or exponent.q != 1:
-        raise InvalidRequest(
-            "a power whose exponent is not a whole number, such as sqrt, is not polynomial or rational"
-        )
-    return (first if exponent >= 0 else _inverse(first, budget)).power(abs(int(exponent.p)), budget)
+    is_power = operator in (POWER, CONSTANT_EXPONENT, CONSTANT_BASE)
+    is_constant = [not operand.denominator and operand.numerator.is_constant for operand in operands]
+    if all(is_constant) and (is_power or operator in _FUNCTIONS):
+        function = WHEN_CALLED["pow"] if is_power else (FUNCTIONS | WHEN_CALLED)[_FUNCTIONS[operator]]
+        return Ratio(function.apply(Scope({}, budget), *(operand.numerator for operand in operands)))
+    if is_power and is_constant[1] and last.numerator.is_rational and (exponent := last.numerator.constant_term).q == 1:
+        return (first if exponent >= 0 else _inverse(first, budget)).power(abs(int(exponent.p)), budget)
+    return symbols.value(_written(operator, list(map(symbols.text, operands))))
+
+
+def _written(operator: int, texts: list[str]) -> str:
+    if operator in _CONDITIONS:
+        return f"({texts[0]} {_CONDITIONS[operator]} {texts[1]})"
+    if operator in (NOT, IF):
+        return f"(not {texts[0]})" if operator == NOT else f"Piecewise(({texts[1]}, {texts[0]}), ({texts[2]}, True))"
+    name = (_FUNCTIONS | _OF_SEVERAL).get(operator)
+    return f"{name}({', '.join(texts)})" if name else f"(({texts[0]})^({texts[1]}))"
 
 
 def _inverse(ratio: Ratio, budget: Budget) -> Ratio:

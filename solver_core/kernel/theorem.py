@@ -11,6 +11,7 @@ from solver_core.kernel.evidence import Reduced, require
 from solver_core.kernel.rules.cases import Cases
 from solver_core.kernel.rules.curve import Curve
 from solver_core.kernel.rules.eigenvalue import Eigenvalue
+from solver_core.kernel.rules.enclose import Enclose
 from solver_core.kernel.rules.identity import Evident, Identity, Unproved
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.name import Name
@@ -19,7 +20,21 @@ from solver_core.kernel.rules.substitute import Scale, Substitute
 from solver_core.kernel.rules.symmetry import Symmetry
 from solver_core.logic.goal import Goal, Proposition
 
-Rule = Identity | Evident | Cases | Lemma | Name | Substitute | Scale | Symmetry | Point | Curve | Eigenvalue | Unproved
+Rule = (
+    Identity
+    | Evident
+    | Cases
+    | Lemma
+    | Name
+    | Enclose
+    | Substitute
+    | Scale
+    | Symmetry
+    | Point
+    | Curve
+    | Eigenvalue
+    | Unproved
+)
 
 
 class Sealed:

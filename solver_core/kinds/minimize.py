@@ -20,6 +20,7 @@ from solver_core.schema.result import ResultRecord
 from solver_core.search.escape import curve_texts
 from solver_core.search.membership import widest_gap
 from solver_core.statement.on_set import ProblemOnSet
+from solver_core.strategy.best_value import BestValue
 from solver_core.strategy.bounding import Bounding
 from solver_core.tactics.shortening import shortened
 
@@ -47,6 +48,8 @@ def solve_minimize(problem: ProblemOnSet, context: Context) -> ResultRecord:
     bounding: Bounding = Bounding(problem, context, BestSoFar(lambda _: Report(bounding).bounded(), context))
     bounding.run()
     report = Report(bounding)
+    if bounding.best_value and bounding.best_value.proved:
+        return report.by_a_claim(bounding.best_value)
     if not bounding.live:
         return report.empty()
     if bounding.weakest.bound is None:
@@ -116,6 +119,24 @@ class Report:
         fields |= {"tight": bool(optimal), words.points_field: list(map(self._named, optimal))}
         answer = wording.concluded(assertion, [theorem], message, attempt, context, **fields)
         return wording.with_moments(answer, attempt, MOST_MOMENTS)
+
+    def by_a_claim(self, best: BestValue) -> ResultRecord:
+        assert best.proved is not None and self.problem.objective is not None
+        (bound, theorem), words = best.proved, self.words
+        floor, points = safely_rounded(bound, -1) or 0.0, best.minimisers()
+        value, is_tight = (
+            max(best.lowest, floor),
+            best.lowest - floor <= widest_gap(best.objective, points[0], best.lowest),
+        )
+        fields = {words.value_field: words.sign * value + 0.0, "best_point": self._named(points[0]), "tight": is_tight}
+        if is_tight:
+            digits = wording.known_digits(*sorted([words.sign * floor, words.sign * value]))
+            message = f"The {words.optimum} is {digits}: {wording.steps_of(theorem)} gives the bound, which {self._is_met(points)}."
+            fields[words.points_field] = list(map(self._named, points))
+        else:
+            shown = wording.at_most(floor) if words.sign > 0 else wording.at_least(-floor)
+            message = f"The objective is {words.side} {shown}, by {wording.steps_of(theorem)}. A tighter tolerance may do better."
+        return wording.concluded(self.problem.bounded_by(bound), [theorem], message, None, self.context, **fields)
 
     def _is_met(self, optimal: list[Array]) -> str:
         membership = self.bounding.membership

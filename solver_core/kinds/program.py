@@ -9,12 +9,16 @@ from solver_core.attempts.interim import BestSoFar
 from solver_core.certificates.writing import answer_of
 from solver_core.kinds import wording
 from solver_core.kinds.bisection import solve_bisection
+from solver_core.polynomial.exact import decimal, to_float
 from solver_core.schema.result import ResultRecord
 from solver_core.statement.general import Bisection
 from solver_core.statement.program import SosProgram
+from solver_core.strategy.constants import Constants, is_exact, is_suited
 from solver_core.tactics.relaxations import best_attempt
 
 MOST_MOMENTS = 200_000
+# A gain of so many tolerances is more than the relaxation gave up for its proof.
+WORTH_A_PROOF = 50
 
 
 def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRecord:
@@ -22,7 +26,7 @@ def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRe
         return solve_bisection(program, context)
     attempt = _best(program, context, keep=BestSoFar(lambda best: _report(program, best, context), context))
     if attempt.finding != "unbounded":
-        return _report(program, attempt, context)
+        return _with_better_constants(program, attempt, context) or _report(program, attempt, context)
     # The ray needs a feasible point to start from.
     feasibility = replace(program, objective=None)
     answer = _report(feasibility, _best(feasibility, context), context)
@@ -44,6 +48,39 @@ def _best(program: SosProgram, context: Context, **settings: Any) -> Attempt:
     return best_attempt(context, program, is_reached=is_reached, may_raise_order=is_order_free, **settings)
 
 
+def _with_better_constants(program: SosProgram, attempt: Attempt, context: Context) -> ResultRecord | None:
+    """None where the attempt is as good as any proof, or nothing better was proved. A warning tells those apart."""
+    options = context.options
+    is_feasible = attempt.accepted and attempt.proof is not None
+    if (is_feasible and program.objective is None) or context.monitor.stop_reason:
+        return None
+    if not is_suited(program) or options.cone != "sos" or options.sparsity != "auto":
+        return None
+    constants = Constants(program, context)
+    context.keep(lambda: _report(program, attempt, context))
+    with context.attempts.trying("best constants", "by descent"):
+        with context.timed("recover"):
+            constants.find_limit()
+        if constants.limit is not None and (not is_feasible or constants.gain_over(attempt.objective) > WORTH_A_PROOF):
+            constants.prove()
+        context.attempts.note("proved" if constants.proved else "none better")
+    if constants.proved and is_feasible and constants.gain_over(attempt.objective, constants.proved[0]) <= 0:
+        constants.proved = None
+    reached = (
+        program.objective_at(constants.proved[0]) if constants.proved else attempt.objective if is_feasible else None
+    )
+    if constants.limit is not None and reached is not None and constants.gain_over(reached) > WORTH_A_PROOF:
+        limit = to_float(program.objective_at(list(map(decimal, constants.limit))))
+        context.warn(f"A stronger certificate may do better: no point was found that rules out {limit:.6g}.")
+    if constants.proved is None:
+        return None
+    values, theorems = constants.proved
+    message = "The program is proved feasible, by proofs in steps."
+    if program.objective is not None:
+        message += f" The objective there is {to_float(reached):.8g}; that this is optimal is numerical, not proved."
+    return wording.concluded(program.feasibility(values), theorems, message, None, context)
+
+
 def _report(program: SosProgram, attempt: Attempt, context: Context) -> ResultRecord:
     if attempt.finding == "infeasible":
         return wording.without_solution(attempt, context)
@@ -56,6 +93,8 @@ def _report(program: SosProgram, attempt: Attempt, context: Context) -> ResultRe
     if program.objective is not None:
         objective = answer_of(replace(assertion, values={}))["objective"]
         message += f" The objective there is {objective:.8g}; that this is optimal is numerical, not proved."
+        if not all(map(is_exact, program.claims)) and not is_suited(program):
+            message += " It is the best for these orders, and a higher `order` of a constraint may do better."
         if attempt.outcome and attempt.outcome.measures and attempt.gives_way(context.options.tolerance):
             estimate = attempt.outcome.measures.objective
             context.warn(f"The proof gave up part of the objective. The engine's own, unproved, was {estimate:.8g}.")

@@ -48,9 +48,9 @@ def relations(definition: Definition, others: tuple[Formula, ...]) -> list[Formu
             pieces = zip(branches(definition.conditions), arguments, strict=True)
             return [any_of(all_of([where, Relation(t - value, "=")]) for where, value in pieces)]
         case "exp":
-            return [Relation(t, ">"), Relation(t - p - UNIT)]
+            return [Relation(t, ">"), Relation(t - p - UNIT), Relation(UNIT - t + t * p)]
         case "log":
-            return [Relation(p, ">"), Relation(p - UNIT - t)]
+            return [Relation(p, ">"), Relation(p - UNIT - t), Relation(t * p - p + UNIT)]
         case "tanh":
             return [Relation(UNIT - t, ">"), Relation(UNIT + t, ">")]
         case "atan":

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import flint
-from flint import arb, fmpq, fmpz
+from flint import arb, fmpq, fmpq_mat, fmpz
 
 from solver_core.errors import InvalidRequest
 
@@ -22,17 +22,26 @@ PRECISIONS = (128, 512, 2048, 8192, 32768)
 LONGEST_ARGUMENT = 4000
 # exp of anything larger is beyond the range of floats.
 LARGEST_EXPONENT = 700
+# Roots up to this degree are held with their relation, and numbers in fields up to that degree are inverted in them.
+HIGHEST_ROOT, HIGHEST_FIELD_DEGREE = 15, 12
 
 
 @dataclass(frozen=True, order=True)
 class Atom:
-    """A constant about which no identity is known. The function "" stands for the argument itself."""
+    """A constant about which no identity is known, unless it is an odd root of a whole number.
+
+    The function "" stands for the argument itself.
+    """
 
     text: str
     function: str = field(compare=False)
     argument: Number = field(compare=False, default=None)
+    # Of a root. Its exponents are kept between 0 and this.
+    degree: int = field(compare=False, default=0)
 
     def ball(self) -> arb:
+        if self.degree:
+            return arb(self.argument).root(self.degree)
         if self.function == "pi":
             return arb.pi()
         return getattr(ball(self.argument), self.function)() if self.function else ball(self.argument)
@@ -70,6 +79,9 @@ def _product(left: Term, right: Term, coefficient: fmpq) -> tuple[Term, fmpq]:
     exponents, common = dict(left[1]), math.gcd(left[0], right[0])
     for atom, exponent in right[1]:
         exponents[atom] = exponents.get(atom, 0) + exponent
+    for atom in (atom for atom in exponents if atom.degree):
+        whole, exponents[atom] = divmod(exponents[atom], atom.degree)
+        coefficient *= atom.argument**whole
     atoms = tuple(sorted((atom, exponent) for atom, exponent in exponents.items() if exponent))
     return (left[0] * right[0] // common**2, atoms), coefficient * common
 
@@ -111,7 +123,8 @@ class Irrational:
         _ = self.sign  # Raises unless the number is known not to be 0.
         if len(self.terms) == 1:
             (((radicand, atoms), coefficient),) = self.terms.items()
-            return _collect([((radicand, tuple((atom, -k) for atom, k in atoms)), 1 / (coefficient * radicand))])
+            term = radicand, tuple((atom, -k) for atom, k in atoms)
+            return _collect([_product(term, _RATIONAL, 1 / (coefficient * radicand))])
         if len(self.terms) <= 4 and not any(atoms for _, atoms in self.terms):
             # Multiplying by a conjugate removes one prime from under the roots.
             prime = max(radicand for radicand, _ in self.terms)
@@ -120,7 +133,20 @@ class Irrational:
             conjugate = Irrational({term: c if term[0] % prime else -c for term, c in self.terms.items()})
             if norm := self * conjugate:
                 return conjugate / norm
-        return _applied("", self, exponent=-1)
+        return self._inverse_in_its_field() or _applied("", self, exponent=-1)
+
+    def _inverse_in_its_field(self) -> Number | None:
+        """With odd roots: from the first linear relation among its powers."""
+        atoms = [atom for _, own in self.terms for atom, _ in own]
+        found: list[Number] = [fmpq(1)]
+        while atoms and all(atom.degree for atom in atoms) and len(found) <= HIGHEST_FIELD_DEGREE:
+            found.append(found[-1] * self)
+            keys = {term for power in found for term in _terms(power)}
+            reduced, rank = fmpq_mat([[_terms(power).get(key, 0) for power in found] for key in keys]).rref()
+            if rank < len(found):
+                rest = sum((reduced[k, rank] * found[k - 1] for k in range(1, rank)), fmpq(0))
+                return (found[-2] - rest) / reduced[0, rank] if reduced[0, rank] else None
+        return None
 
     def _enclosures(self) -> Iterator[arb]:
         for precision in PRECISIONS:
@@ -218,7 +244,30 @@ def sqrt(value: Number) -> Number:
 def exp(value: Number) -> Number:
     if abs(value) > LARGEST_EXPONENT:
         raise InvalidRequest(f"exp needs a constant between -{LARGEST_EXPONENT} and {LARGEST_EXPONENT}")
-    return _applied("exp", value) if value else fmpq(1)
+    return _as_a_power(value) or (_applied("exp", value) if value else fmpq(1))
+
+
+def _as_a_power(value: Number) -> Number | None:
+    """exp(q log r), for fractions q and r, in square roots and odd roots of the factors of r."""
+    if len(terms := _terms(value)) != 1:
+        return None
+    (((radicand, atoms), exponent),) = terms.items()
+    if radicand != 1 or [(atom.function, k) for atom, k in atoms] != [("log", 1)]:
+        return None
+    base, degree = atoms[0][0].argument, int(exponent.q) // math.gcd(int(exponent.q), 2)
+    if isinstance(base, Irrational) or degree % 2 == 0 or degree > HIGHEST_ROOT or abs(exponent.p) > LARGEST_EXPONENT:
+        return None
+    # An odd number of halves is a whole number less a half.
+    power, exponent = (sqrt(base), exponent - fmpq(1, 2)) if exponent.q % 2 == 0 else (fmpq(1), exponent)
+    for side, whole in ((1, base.p), (-1, base.q)):
+        for factor, count in whole.factor_smooth(12, proved=0):
+            own = exponent * side * count
+            if (exact := factor.root(int(own.q))) ** int(own.q) == factor:
+                power *= fmpq(exact) ** int(own.p)
+            else:
+                atom = Atom(f"({factor}^(1/{own.q}))", "root", fmpq(factor), int(own.q))
+                power *= _collect([_product((1, ((atom, int(own.p)),)), _RATIONAL, fmpq(1))])
+    return power
 
 
 def log(value: Number) -> Number:

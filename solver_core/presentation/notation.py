@@ -109,8 +109,8 @@ class Notation:
             )
 
         def constant(atom: Any) -> Any:
-            if atom.function == "pi":
-                return sympy.pi
+            if atom.function == "pi" or atom.degree:
+                return sympy.root(number(atom.argument), atom.degree) if atom.degree else sympy.pi
             return getattr(sympy, atom.function)(number(atom.argument)) if atom.function else number(atom.argument)
 
         factors = [symbols[name] if name in symbols else sympy.Symbol(name) for name in self.variables]

@@ -11,7 +11,16 @@ from solver_core.schema import steps
 IDEAS = {
     "sign": "the sign of a denominator",
     "factors": "dropping factors that are never 0",
+    "homogenise": "made homogeneous",
+    "roots": "with the roots' powers written out",
+    "power": "raising both sides to a power",
+    "tangent": "a tangent",
+    "coefficient": "one coefficient",
+    "Cauchy-Schwarz": "by the Cauchy-Schwarz inequality",
+    "Hölder": "by Hölder's inequality",
 }
+# From a lemma with one of these reasons, the claim follows by a calculation that a person would leave out.
+SUFFICIENT = ("factors", "homogenise", "roots", "power", "Cauchy-Schwarz", "Hölder")
 MOST_SENTENCES = 200
 
 
@@ -114,6 +123,11 @@ class Outline:
                 texts = [f"{s.name} = {applied(s.function, s.arguments, s.degree, s.conditions)}" for s in shown]
                 yield from [say(Words("Let "), *_joined(texts), Words("."))] if texts else ()
                 yield rest, depth
+            case steps.EncloseStep():
+                run, rest = _run_of(tree, steps.EncloseStep)
+                bounds = [s.bound for s in run if s.bound]
+                yield from [say(Words("By Taylor's theorem, "), *_joined(bounds), Words("."))] if bounds else ()
+                yield rest, depth
             case steps.SubstituteStep():
                 run, rest = _run_of(tree, steps.SubstituteStep)
                 yield from (say(*parts) for parts in self._substitutions(run))
@@ -157,6 +171,11 @@ class Outline:
             yield Sentence(depth, [Words("Suppose that the claim fails." if step.supposes else "This set is empty.")])
             yield proof, depth
         elif step.reason == "fewer facts" and rest.is_evident:
+            yield proof, depth
+        elif step.reason == "routine":
+            yield rest, depth
+        elif step.reason in SUFFICIENT:
+            yield Sentence(depth, [Words("It is enough to show that "), claim, Words(f"{idea}.")])
             yield proof, depth
         elif proof.is_evident or (isinstance(proof.step, steps.EvidentStep) and not rest.is_evident):
             yield Sentence(depth, [Words("Clearly "), claim, Words(".")])

@@ -48,6 +48,19 @@ class NameStep(BaseModel):
     conditions: list[str] = Field([], description="Of a piecewise function")
 
 
+class EncloseStep(BaseModel):
+    """One subgoal, with a polynomial bound on a name for exp, log, sin, cos, tanh or atan."""
+
+    rule: Literal["enclose"] = "enclose"
+    name: str
+    start: str = Field(description="The end of the argument's interval about which the bound is written")
+    direction: Literal[-1, 1] = Field(description="From there to the other end")
+    end: str | None = Field(None, description="None if there is none")
+    side: Literal[-1, 1] = Field(description="1 for a lower bound")
+    coefficients: list[str] = Field(max_length=25, description="Of the powers of the argument minus `start`")
+    bound: str = Field("", description="For the reader: the new fact")
+
+
 class SubstituteStep(BaseModel):
     """One subgoal, in which the variable is `by`/`over`."""
 
@@ -75,5 +88,15 @@ class SymmetryStep(BaseModel):
     permutations: list[dict[str, str]]
 
 
-AnyStep = IdentityStep | EvidentStep | CasesStep | LemmaStep | NameStep | SubstituteStep | ScaleStep | SymmetryStep
+AnyStep = (
+    IdentityStep
+    | EvidentStep
+    | CasesStep
+    | LemmaStep
+    | NameStep
+    | EncloseStep
+    | SubstituteStep
+    | ScaleStep
+    | SymmetryStep
+)
 ProofStep = Annotated[AnyStep, Field(discriminator="rule")]

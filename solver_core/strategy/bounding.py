@@ -18,22 +18,26 @@ from solver_core.kernel.rules.cases import Cases
 from solver_core.kernel.rules.identity import is_evident
 from solver_core.kernel.theorem import Step, Theorem
 from solver_core.limits import Limits
-from solver_core.logic.formulas import FALSE
+from solver_core.logic.formulas import FALSE, definitions_in
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Rational
 from solver_core.search.membership import Membership
 from solver_core.search.minima import Minima
 from solver_core.statement.on_set import ProblemOnSet
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
+from solver_core.strategy.best_value import BestValue
 from solver_core.tactics.goals import LOGIC
 from solver_core.tactics.goals.cases import open_unions
 from solver_core.tactics.goals.names import sign_prover
+from solver_core.tactics.inequalities.enclosures import needs_enclosures
 from solver_core.tactics.relaxations import RELAXATIONS
 
 # Beyond this many pieces, the remaining unions are left aside, which may loosen the bound.
 MOST_PIECES = 256
 # The effort of the search for a point, when a relaxation has failed or none is known.
 THOROUGH = 3
+# Estimated seconds before the least value of an algebraic objective is also sought by descent, in up to so many variables.
+RELAXATIONS_FIRST, MOST_SAMPLED = 0.3, 12
 
 
 def bounding_task(
@@ -160,6 +164,9 @@ class Bounding:
         assert problem.objective is not None
         self.problem, self.context, self.keep = problem, context, keep
         self.pieces: list[Piece] = []
+        self.best_value: BestValue | None = None
+        # How many pieces still have relaxations to try.
+        self._running = 0
         is_closed = problem.is_polynomial and not problem.goal.region.nonzero
         self.membership = None if is_closed else Membership(problem.goal, problem.objective)
         self.tree = self._split(problem.goal, MOST_PIECES)
@@ -201,13 +208,32 @@ class Bounding:
 
     def run(self) -> None:
         """Raises what prevented any attempt at a piece."""
-        searches = Together(self.context, [("piece", self._bound(piece)) for piece in self.live], self._has_escape)
+        pieces = [("piece", self._bound(piece)) for piece in self.live]
+        searches = Together(self.context, [*pieces, ("best value", self._by_a_claim())], self._is_over)
         searches.run()
-        if searches.error is not None and any(piece.attempt is None for piece in self.live) and not self._has_escape():
+        if searches.error is not None and any(piece.attempt is None for piece in self.live) and not self._is_over():
             raise searches.error
 
-    def _has_escape(self) -> bool:
-        return any(piece.minima.has_escaped for piece in self.pieces)
+    def _is_over(self) -> bool:
+        if not self.live or any(piece.minima.has_escaped for piece in self.pieces):
+            return True
+        is_tight = self.weakest.bound is not None and self.lowest.is_tight(self.weakest.bound)
+        return self.best_value is not None and (self.best_value.proved is not None or (is_tight and not self._running))
+
+    def _by_a_claim(self) -> Moves:
+        """Relations only enclose a transcendental function, and fit roots and quotients badly."""
+        problem = self.problem
+        if (
+            problem.max_order != "auto"
+            or not definitions_in(problem.goal.facts)
+            or len(problem.variables) > MOST_SAMPLED
+        ):
+            return
+        is_loose = any(needs_enclosures(piece.argument.goal) for piece in self.live)
+        yield Offer(0.0 if is_loose else RELAXATIONS_FIRST, None)
+        if self._running or not (self.weakest.bound is not None and self.lowest.is_tight(self.weakest.bound)):
+            self.best_value = BestValue(problem, self.context)
+            yield from self.best_value.search()
 
     def _bound(self, piece: Piece) -> Moves:
         def keep(attempt: Attempt) -> None:
@@ -219,11 +245,20 @@ class Bounding:
         task = bounding_task(piece.minima, self.context, keep, lambda bound: self.lowest.is_tight(bound))
         if len(self.pieces) > 1:
             yield Offer(0.0, f"{self.pieces.index(piece) + 1} of {len(self.pieces)}")
+        self._running += 1
         yield task
+        self._running -= 1
+        if task.best is None and self.best_value and self.best_value.proved:
+            return
         piece.attempt = task.result()
         if len(self.pieces) > 1:
             self.context.attempts.note(piece.attempt.summary)
-        if self.context.monitor.stop_reason or piece.minima.points or (piece.bound is not None and task.is_done):
+        if (
+            self.context.monitor.stop_reason
+            or self._is_over()
+            or piece.minima.points
+            or (piece.bound is not None and task.is_done)
+        ):
             return
         piece.minima.look(effort=THOROUGH)
         if not piece.minima.points and piece.goal.facts:

@@ -63,7 +63,7 @@ def lemma(draw):
 
 
 def name(draw):
-    function = draw.choice(["value", "inverse", "root", "abs", "min", "max", "exp", "log", "sin", "atan"])
+    function = draw.choice(["value", "inverse", "root", "cbrt", "abs", "min", "max", "exp", "log", "sin", "atan"])
     arguments = tuple(draw.sample(POLYNOMIALS, 2 if function in ("min", "max") else 1))
     definition = Definition(draw.choice([3, 3, 3, 2]), function, arguments, 2 * (function == "root"))
 

@@ -113,7 +113,7 @@ def counterexample(task: GoalTask, relaxations: ProgramTask) -> Iterator[Offer]:
     if minima.model.polynomial.is_constant and minima.model.polynomial.constant_term > 0:
         return
     # Among many tactics, a subgoal is searched only when its relaxation is due.
-    is_aside = task.means.are_any and task.parent is not None and task.is_guess
+    is_aside = task.parent is not None and task.is_guess
     while True:
         yield Offer(relaxations.costs[0] / 2 * is_aside, "near the moments" if failed else "by descent")
         before = minima.lowest
@@ -132,7 +132,7 @@ def counterexample(task: GoalTask, relaxations: ProgramTask) -> Iterator[Offer]:
             return
         task.context.attempts.note("none found")
         is_promising = not minima.points or minima.lowest < before - PROGRESS * minima.search.size
-        if task.means.are_any and (is_aside or (failed is not None and not is_promising)):
+        if is_aside or (task.means.are_any and failed is not None and not is_promising):
             return
         while relaxations.best is failed or relaxations.best is None or relaxations.best.check.strict:
             yield AFTER_AN_ATTEMPT

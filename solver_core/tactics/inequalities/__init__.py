@@ -4,6 +4,7 @@ from solver_core.attempts.scheduler import Tactics
 from solver_core.tactics.goals import LOGIC
 from solver_core.tactics.inequalities.coefficients import coefficients
 from solver_core.tactics.inequalities.differences import differences
+from solver_core.tactics.inequalities.enclosures import enclose
 from solver_core.tactics.inequalities.equations import solve
 from solver_core.tactics.inequalities.homogenise import homogenise
 from solver_core.tactics.inequalities.hypotheses import contrapositive, relevant
@@ -18,6 +19,7 @@ INEQUALITIES: Tactics = {
     "sampling": sampling,
     "tangents": tangents,
     "means": means,
+    "enclose": enclose,
     "powers": power_substitution,
     "isolate": isolate,
     "homogenise": homogenise,

@@ -45,11 +45,14 @@ Proof. unfold Rmax. destruct (Rle_dec x y); lra. Qed.
 Lemma by_min (x y : R) : Rmin x y = x /\\ x <= y \\/ Rmin x y = y /\\ y <= x.
 Proof. unfold Rmin. destruct (Rle_dec x y); lra. Qed.
 
-Lemma by_exp (x : R) : 0 < exp x /\\ 1 + x <= exp x.
-Proof. split; [apply exp_pos | apply exp_ineq1_le]. Qed.
+Lemma by_exp (x : R) : 0 < exp x /\\ 1 + x <= exp x /\\ exp x * (1 - x) <= 1.
+Proof.
+  pose proof (exp_pos x). pose proof (exp_ineq1_le x). pose proof (exp_ineq1_le (- x)).
+  assert (exp x * exp (- x) = 1) by (rewrite <- exp_plus, Rplus_opp_r; apply exp_0). repeat split; nra.
+Qed.
 
-Lemma by_log (x : R) : 0 < x -> ln x <= x - 1.
-Proof. intro X. pose proof (exp_ineq1_le (ln x)) as E. rewrite exp_ln in E; lra. Qed.
+Lemma by_log (x : R) : 0 < x -> ln x <= x - 1 /\\ x - 1 <= x * ln x.
+Proof. intro X. pose proof (by_exp (ln x)) as E. rewrite exp_ln in E; lra. Qed.
 
 Lemma by_circle (x : R) : sin x ^ 2 + cos x ^ 2 = 1 /\\ sin x ^ 2 <= 1 /\\ cos x ^ 2 <= 1.
 Proof. pose proof (sin2_cos2 x). unfold Rsqr in *. repeat split; nra. Qed.
