@@ -1,4 +1,4 @@
-"""The checker that every Python proof file carries. It may import nothing but the standard library."""
+"""The checker that every Python proof file carries. It may import nothing but the standard library and `taylor`."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from math import gcd, isqrt
 from typing import Any
+
+from solver_core.presentation.proofs.taylor import is_a_bound
 
 # A polynomial maps (n, names) to the coefficient of sqrt(n) times the product of those names. None is 0.
 Polynomial = dict[tuple[int, tuple[str, ...]], Fraction]
@@ -378,6 +380,22 @@ class Checker(Reader):
         self.define(name, function, arguments)
         return [self.with_relations(facts, name)]
 
+    def enclose(
+        self, facts: Facts, name: str, start: str, direction: int, end: str, side: int, coefficients: list[str]
+    ) -> list[Facts]:
+        """A polynomial in the argument less `start` bounds the name: from below for the side 1, or else from above."""
+        require(name in self.names and {side, direction} <= {-1, 1} and coefficients, "that is no enclosure")
+        (function, (p, *_)), numbers = self.names[name], list(map(Fraction, coefficients))
+        offset, bound = minus(p, number(start)), number(0)
+        for room in [offset, minus(number(end), p)] if end else [offset]:
+            require(facts.hold((">=", times(room, number(direction)))), f"the argument of {name} may be elsewhere")
+        require(function in ("exp", "log", "sin", "cos", "tanh", "atan"), f"{name} is not a smooth function")
+        is_right = is_a_bound(function, Fraction(start), direction, Fraction(end) if end else None, side, numbers)
+        require(is_right, f"that is no bound on {name}")
+        for coefficient in reversed(numbers):
+            bound = plus(times(bound, offset), number(coefficient))
+        return [Facts(*facts.all, (">=", times(minus(variable(name), bound), number(side))))]
+
     def substitute(
         self, facts: Facts, name: str, by: str, over: str = "1", sign: int = 1, new: str = ""
     ) -> list[Facts]:
@@ -441,7 +459,7 @@ class Checker(Reader):
         return [Facts(*kept, *((">=", minus(variable(rival), variable(least))) for rival in rivals))]
 
 
-RULES = ("evident", "identity", "cases", "lemma", "name", "substitute", "scale", "symmetry")
+RULES = ("evident", "identity", "cases", "lemma", "name", "enclose", "substitute", "scale", "symmetry")
 
 
 def check(

@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 from solver_core.kernel.rules.cases import Cases
+from solver_core.kernel.rules.enclose import Enclose
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.name import Name
 from solver_core.kernel.rules.substitute import Scale, Substitute
@@ -32,6 +33,7 @@ A square is written (coefficient, facts, root), and no fact is negative.
 
 from __future__ import annotations
 '''
+_TAYLOR = "from solver_core.presentation.proofs.taylor import is_a_bound\n"
 _FUTURE = "from __future__ import annotations\n"
 
 
@@ -80,6 +82,10 @@ class _Writer:
                 arguments = list(map(self.text, definition.arguments))
                 step = {"rule": "name", "name": name, "function": function_of(definition), "arguments": arguments}
                 return step if len(names) > len(node.goal.names) else None
+            case Enclose(definition, start, direction, end, side, coefficients):
+                interval = {"start": str(start), "direction": direction, "end": "" if end is None else str(end)}
+                bound = {"side": side, "coefficients": list(map(str, coefficients))}
+                return {"rule": "enclose", "name": names[definition.variable]} | interval | bound
             case Substitute(variable, numerator, denominator, sign, new):
                 parts = {"by": self.text(numerator), "over": self.text(denominator), "sign": sign, "new": new}
                 return {"rule": "substitute", "name": names[variable]} | parts
@@ -115,6 +121,8 @@ def _step_lines(step: dict[str, Any]) -> Iterator[str]:
 
 def python_file(statement: Statement, root: Node) -> str:
     checker = files(__package__).joinpath("checker.py").read_text("utf-8").partition(_FUTURE)[2]
+    taylor = files(__package__).joinpath("taylor.py").read_text("utf-8").partition(_FUTURE)[2]
+    checker = checker.replace(_TAYLOR, taylor if any(isinstance(node.rule, Enclose) for node in root.nodes()) else "")
     steps = filter(None, (_Writer(node).step() for node in root.nodes()))
     lines = [
         _HEAD,
@@ -126,7 +134,7 @@ def python_file(statement: Statement, root: Node) -> str:
         "STEPS = [",
         *(line for step in steps for line in _step_lines(step)),
         "]\n",
-        "# What follows is the same in every proof.",
+        "# What follows is the checker. Nothing in it is special to this proof.",
         checker,
         '\nif __name__ == "__main__":\n    main(VARIABLES, HYPOTHESES, CLAIM, NAMES, STEPS)\n',
     ]

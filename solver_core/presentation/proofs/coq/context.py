@@ -31,6 +31,9 @@ class Context:
             return self.hypothesis(formula)
         if formula not in self._asserted:
             proof = proof or self.tactic(formula)
+            # Finding that proof may have asserted this very formula.
+            if formula in self._asserted:
+                return self._asserted[formula]
             self._asserted[formula] = name = f"shown_{len(self._asserted) + 1}"
             self.lines.append(f"assert ({name} : {self.text(formula)}) by ({proof}).")
         return self._asserted[formula]

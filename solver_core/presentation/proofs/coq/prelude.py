@@ -9,6 +9,8 @@ _HEAD = """\
 Require Import Reals Lra{more}.
 Open Scope R_scope.
 """
+# What a file needs if it has that word.
+_LIBRARIES = {"table_value": "List Ring_polynom", "is_derive": "Coquelicot.Coquelicot", "interval": "Interval.Tactic"}
 # Each may use those before it.
 _LIBRARY = """
 (* The root of a number that is not negative. *)
@@ -118,11 +120,73 @@ Proof. intros; split; lra. Qed.
 Lemma by_difference_ne (l r p : R) : l - r = p -> (l <> r <-> p <> 0).
 Proof. intros; split; lra. Qed.
 
+(* A long identity is written as a table of whole numbers, and expanded by computation. *)
+Definition table_value (l : list R) (e : PExpr Z) : R := PEeval 0 1 Rplus Rmult Rminus Ropp IZR N.to_nat pow l e.
+
+Fixpoint table_row (basis : list (list positive)) (row : list (Z * positive)) : PExpr Z :=
+  match row with
+  | nil => PEc 0%Z
+  | (c, k) :: row => PEadd (fold_right (fun v => PEmul (PEX Z v)) (PEc c) (BinList.nth nil k basis)) (table_row basis row)
+  end.
+
+Definition table_squares (basis : list (list positive)) (rows : list (positive * list (Z * positive))) : PExpr Z :=
+  fold_right (fun row => PEadd (PEmul (PEpow (table_row basis (snd row)) 2) (PEc (Zpos (fst row))))) (PEc 0%Z) rows.
+
+Definition table_form := norm_subst 0%Z 1%Z Z.add Z.mul Z.sub Z.opp Zeq_bool (triv_div 0%Z 1%Z Zeq_bool) 0 nil.
+
+Lemma by_rows l w basis rows rest : 0 <= table_value l w -> 0 <= table_value l rest ->
+  0 <= table_value l (PEadd (PEmul w (table_squares basis rows)) rest).
+Proof.
+  intros W REST. apply Rplus_le_le_0_compat; [apply Rmult_le_pos; [exact W |] | exact REST].
+  induction rows as [| row rows IH]; [apply Rle_refl |]. apply Rplus_le_le_0_compat; [| exact IH].
+  apply Rmult_le_pos; [apply pow2_ge_0 | apply (IZR_le 0); discriminate].
+Qed.
+
+Lemma by_zero_rows l h m rest : table_value l h = 0 -> table_value l rest = 0 ->
+  table_value l (PEadd (PEmul h m) rest) = 0.
+Proof. intros H REST. change (table_value l h * table_value l m + table_value l rest = 0). rewrite H, REST. ring. Qed.
+
+Lemma by_table l x p s m : Peq Zeq_bool (table_form (PEadd (PEadd p s) m)) (table_form (PEc 0%Z)) = true ->
+  table_value l p = x -> x + table_value l s + table_value l m = 0.
+Proof.
+  intros E <-. pose proof (Rth_ARth (Eqsth R) (Eq_ext Rplus Rmult Ropp) RTheory) as T.
+  exact (ring_correct (Eqsth R) (Eq_ext _ _ _) T R_rm R_power_theory (triv_div_th (Eqsth R) (Eq_ext _ _ _) T R_rm)
+    0 l nil (PEadd (PEadd p s) m) (PEc 0%Z) I E).
+Qed.
+
+Lemma by_scaled_ge (k q p : R) : q = k * p -> 0 < k -> 0 <= p -> 0 <= q.
+Proof. intros; nra. Qed.
+
+Lemma by_scaled_eq (k q p : R) : q = k * p -> p = 0 -> q = 0.
+Proof. intros -> ->; ring. Qed.
+
+(* If g is not negative at a, and grows from there in the direction d, it stays so. *)
+Lemma by_growth (g slope : R -> R) (d a x : R) : 0 <= d * (x - a) -> 0 <= g a ->
+  (forall s, a <= s <= x \\/ x <= s <= a -> is_derive g s (d * slope s) /\\ 0 <= slope s) -> 0 <= g x.
+Proof.
+  intros D A H. assert (B : forall s, Rmin a x <= s <= Rmax a x -> a <= s <= x \\/ x <= s <= a)
+    by (intro s; unfold Rmin, Rmax; destruct (Rle_dec a x); lra).
+  destruct (MVT_gen g a x (fun s => d * slope s)) as [c [C E]].
+  - intros s S. apply H, B. lra.
+  - intros s S. apply continuity_pt_filterlim. apply (ex_derive_continuous g). eexists. apply H, B, S.
+  - destruct (H c (B c C)) as [_ P]. nra.
+Qed.
+
+Lemma by_tanh_form (x : R) : tanh x = 1 - 2 / (exp (2 * x) + 1).
+Proof.
+  unfold tanh, sinh, cosh. replace (2 * x) with (x + x) by ring. rewrite exp_plus, exp_Ropp.
+  pose proof (exp_pos x). field. split; nra.
+Qed.
+
+Lemma by_tanh_zero : tanh 0 = 0.
+Proof. rewrite by_tanh_form, Rmult_0_r, exp_0. field. Qed.
+
 Lemma by_squaring (s low high : R) : 0 <= s -> 0 <= high -> low * low <= s * s <= high * high -> low <= s <= high.
 Proof. intros; split; nra. Qed.
 """
 TACTICS = """
-Ltac algebra := solve [field{rules}].
+Ltac algebra := first [solve [ring{rules}] | solve [field{rules}]].
+Ltac spelled := cbv - [Rplus Rmult Rminus Ropp Rdiv Rinv IZR pow]; algebra.
 Ltac enclose := {enclosures}idtac.
 Ltac squares := first
   [ match goal with H : 0 <= ?p |- 0 <= ?q => constr_eq p q; exact H end
@@ -153,7 +217,8 @@ Ltac vanishes := lazymatch goal with
 
 def with_prelude(body: str) -> str:
     for block in reversed(_LIBRARY.strip().split("\n\n")):
-        name = re.findall(r"^(?:Lemma|Definition) (\w+)", block, re.MULTILINE)[0]
+        name = re.findall(r"^(?:Lemma|Definition|Fixpoint) (\w+)", block, re.MULTILINE)[0]
         if re.search(rf"\b{name}\b", body):
             body = f"\n{block}\n{body}"
-    return _HEAD.format(more=" Interval.Tactic" * (re.search(r"\binterval\b", body) is not None)) + body
+    more = (f" {library}" for word, library in _LIBRARIES.items() if re.search(rf"\b{word}\b", body))
+    return _HEAD.format(more="".join(more)) + "Import ListNotations.\n" * ("table_value" in body) + body

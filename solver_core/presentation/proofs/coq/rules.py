@@ -6,6 +6,7 @@ from math import prod
 from typing import NamedTuple
 
 from solver_core.kernel.rules.cases import Cases
+from solver_core.kernel.rules.enclose import Enclose
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.name import Name
 from solver_core.kernel.rules.substitute import Scale, Substitute
@@ -15,6 +16,8 @@ from solver_core.logic.formulas import Definition, Formula, Or, Relation, all_of
 from solver_core.polynomial.exact import UNIT, Polynomial
 from solver_core.presentation.proofs.coq.context import Context
 from solver_core.presentation.proofs.coq.syntax import SUFFIXES, Syntax, grouped, wrapped
+from solver_core.presentation.proofs.coq.table import Table, suits_a_table
+from solver_core.presentation.proofs.coq.taylor import enclosure_lines
 from solver_core.presentation.proofs.tree import Leaf, Node, Term, known_at
 
 
@@ -64,6 +67,8 @@ class StepLemma:
                 self._cases((negation(formula), formula), [])
             case Name(definition):
                 self._new_name(definition)
+            case Enclose():
+                self._enclose(rule)
             case Substitute():
                 self._substitute(rule)
             case Scale():
@@ -104,15 +109,17 @@ class StepLemma:
         for equation, _ in leaf.multiples:
             context.asserted(Relation(equation, "="))
         product, factor = " * ".join(positive) or "1", [self._term(term) for term in leaf.factor]
-        squares = grouped([self._term(term) for term in leaf.terms])
-        multiples = grouped([f"({self.text(h)}) * ({self.text(by)})" for h, by in leaf.multiples])
+        for fact in dict.fromkeys(fact for term in leaf.terms for fact in term.facts):
+            context.asserted(Relation(fact))
         self.lines += [f"assert (sign : 0 < {product}) by positive."]
-        self.lines += [
-            f"refine (by_identity ({' + '.join(factor)}) _",
-            f"({squares})",
-            f"({multiples}) _ _ _ _ sign _).",
-        ]
-        self.lines += ["- algebra.", "- vanishes.", "- squares.", "- squares.", "- intro zero."]
+        if suits_a_table(leaf):
+            self.lines += Table(leaf, context).lines(" + ".join(factor))
+        else:
+            squares = grouped([self._term(term) for term in leaf.terms])
+            multiples = grouped([f"({self.text(h)}) * ({self.text(by)})" for h, by in leaf.multiples])
+            self.lines += [f"refine (by_identity ({' + '.join(factor)}) _", f"({squares})"]
+            self.lines += [f"({multiples}) _ _ _ _ sign _).", "- algebra.", "- vanishes.", "- squares."]
+        self.lines += ["- squares.", "- intro zero."]
         if len(factor) > 1:
             self.lines += [f"assert (0 <= {term}) by squares." for term in factor]
         if any(term.root == UNIT and not term.facts for term in leaf.factor):
@@ -164,6 +171,19 @@ class StepLemma:
             return f"exact {equation}" if fact == definition else context.tactic(fact, [relations])
 
         self.lines.append(child.applied(context.variables, prove))
+
+    def _enclose(self, rule: Enclose) -> None:
+        context, (child,), p = self.context, self.children, rule.definition.arguments[0]
+        inside = [*rule.conditions, *[Relation(p, ">")] * (rule.definition.function == "log")]
+        support = context.linear(name for condition in inside for name in context.support(condition))
+        self.lines += enclosure_lines(rule, context)
+        proof = (
+            f"generalize (grows_0 ({self.text(p)}) ltac:({support})); rewrite {self._name(rule.definition)}; clear; lra"
+        )
+        bound = context.asserted(rule.bound, proof)
+        self.lines.append(
+            child.applied(self.own, lambda fact: f"exact {bound}" if fact == rule.bound else context.tactic(fact))
+        )
 
     def _moved(self, fact: Formula, implication: Callable[[Relation], str | None]) -> str:
         """Proves a goal from the fact, given for each relation in it a proof that it implies its image."""

@@ -22,7 +22,7 @@ FUNCTIONS = {"abs": "Rabs", "min": "Rmin", "max": "Rmax", "log": "ln", "inverse"
 _TAKEN = re.compile(
     r"R|S|PI|sqrt|root|cbrt|exp|ln|sin|cos|tanh|atan|Rabs|Rmin|Rmax|False|True|Prop|SProp|Set|Type|IF|as|at|by|cofix|else"
     r"|end|exists2?|fix|for|forall|fun|if|in|is|let|match|mod|of|return|then|using|where|with|claim|zero|case|scale|sign"
-    r"|equation|stretched|proj[12]|_+|by_\w+|(step|fact|given|root|near|is|has|same|shown|moved|terms)_\w+"
+    r"|equation|stretched|nil|fst|snd|pow|Z|N|I|true|point|inside|proj[12]|_+|(by|table)_\w+|(step|fact|given|root|near|is|has|same|shown|moved|terms|grows)_\w+"
     r"|Axiom|CoFixpoint|Definition|Fixpoint|Hypothesis|Parameter|Theorem|Variable|Admitted"
 )
 
