@@ -24,8 +24,6 @@ SIDES: tuple[Literal[-1, 1], ...] = (1, -1)
 
 def _rounded(value: Rational, side: int, digits: int) -> Rational:
     """Down for the side 1. It leaves room, so that a checker with other arithmetic agrees."""
-    if isinstance(value, fmpq) and value.height_bits() <= SHORT_BITS:
-        return value
     unit = fmpq(10) ** (max(floor(log10(abs(to_float(value)) or 1.0)), -DIGITS) + 1 - digits)
     return unit * ((irrational.rational_near(value) / unit + fmpq(1, 2)).floor() - side)
 
@@ -42,8 +40,13 @@ def enclosures(definition: Definition, low: End, high: End, degree: int) -> Iter
         for side in SIDES:
             if abs(worst := extremes[side * direction**degree < 0]) < inf:
                 values = [*(derivative_at(function, k, centre) for k in range(degree)), as_rational(worst)]
+                is_exact = [isinstance(value, fmpq) and value.height_bits() <= SHORT_BITS for value in values[:-1]]
+                # Other bounds on the last derivative may be met at an end, where intervals could not confirm them.
+                is_exact.append(worst == 0 or (function in ("sin", "cos") and abs(worst) == 1))
                 coefficients = (
-                    _rounded(value / factorial(k), side * direction**k, DIGITS if k < degree else LAST_DIGITS)
+                    value / factorial(k)
+                    if is_exact[k]
+                    else _rounded(value / factorial(k), side * direction**k, DIGITS if k < degree else LAST_DIGITS)
                     for k, value in enumerate(values)
                 )
                 yield Enclose(definition, centre, direction, other, side, tuple(coefficients))

@@ -175,7 +175,8 @@ class Outline:
         elif step.reason == "routine":
             yield rest, depth
         elif step.reason in SUFFICIENT:
-            yield Sentence(depth, [Words("It is enough to show that "), claim, Words(f"{idea}.")])
+            last, proof = _simplified(step, proof)
+            yield Sentence(depth, [Words("It is enough to show that "), cut_short(last.claim), Words(f"{idea}.")])
             yield proof, depth
         elif proof.is_evident or (isinstance(proof.step, steps.EvidentStep) and not rest.is_evident):
             yield Sentence(depth, [Words("Clearly "), claim, Words(".")])
@@ -189,6 +190,15 @@ class Outline:
         else:
             yield Sentence(depth, [Words("Lemma: "), claim, Words(f"{idea}.")])
             yield from ((proof, depth + 1), (rest, depth))
+
+
+def _simplified(lemma: steps.LemmaStep, proof: Tree) -> tuple[steps.LemmaStep, Tree]:
+    """The lemma after the steps that only write out its roots' powers, and what is left of its proof."""
+    rest = proof
+    while isinstance(step := rest.step, steps.LemmaStep) and step.reason in ("routine", "fewer facts", "roots"):
+        rest = rest.parts[step.reason == "routine"]
+        lemma, proof = (step, rest) if step.reason == "roots" else (lemma, proof)
+    return lemma, proof
 
 
 def _ordering(run: list[steps.SymmetryStep]) -> list[str]:

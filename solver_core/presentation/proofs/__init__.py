@@ -42,10 +42,16 @@ def proof_file(problem: Any, result: ResultRecord, format: str, limits: Limits |
     statement = Statement(model, root.goal, bound)
     if format != "latex":
         statement.require_checkable(format)
-        constants = (atom.text for number in irrational_numbers(root) for _, atoms in number.terms for atom, _ in atoms)
+        constants = (
+            atom.text
+            for number in irrational_numbers(root)
+            for _, atoms in number.terms
+            for atom, _ in atoms
+            if atom.degree != 3
+        )
         if constant := next(constants, None):
             raise NoProof(
-                f"a {format} proof can hold fractions and their square roots, but not {constant[:60]}. "
+                f"a {format} proof can hold fractions and their square and cube roots, but not {constant[:60]}. "
                 "Use the format latex, or state the problem with a fraction in its place"
             )
     return _WRITERS[format](statement, root)

@@ -7,12 +7,12 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
-from math import gcd, isqrt
+from functools import cache
 from typing import Any
 
 from solver_core.presentation.proofs.taylor import is_a_bound
 
-# A polynomial maps (n, names) to the coefficient of sqrt(n) times the product of those names. None is 0.
+# A polynomial maps (n, names) to the coefficient of n^(1/6) times the product of those names. None is 0.
 Polynomial = dict[tuple[int, tuple[str, ...]], Fraction]
 # A formula is (operator, polynomial), which compares the polynomial with 0, or ("and" or "or", formulas).
 Formula = tuple[str, Any]
@@ -50,13 +50,40 @@ def minus(p: Polynomial, q: Polynomial) -> Polynomial:
     return plus(p, {key: -coefficient for key, coefficient in q.items()})
 
 
+def whole_root(n: int, degree: int) -> int:
+    """Rounded down."""
+    root = 1 << -(-n.bit_length() // degree)
+    while root**degree > n:
+        root = ((degree - 1) * root + n // root ** (degree - 1)) // degree
+    return root
+
+
+@cache
+def sixth_root(n: int) -> tuple[int, int]:
+    """As a whole number, and what stays under the root."""
+    whole, inside = 1, 1
+    for factor in range(2, 1000):
+        count = 0
+        while n % factor == 0:
+            n, count = n // factor, count + 1
+        whole, inside = whole * factor ** (count // 6), inside * factor ** (count % 6)
+    return (whole * whole_root(n, 6), inside) if whole_root(n, 6) ** 6 == n else (whole, inside * n)
+
+
+def reciprocal(n: int, c: Fraction) -> Polynomial:
+    """Of c * n^(1/6)."""
+    whole, inside = sixth_root(n**5)
+    return {(inside, ()): whole / (c * n)}
+
+
 def times(p: Polynomial, *others: Polynomial) -> Polynomial:
     for q in others:
         total: Polynomial = {}
         for (m, x), a in p.items():
             for (n, y), b in q.items():
-                key = m * n // gcd(m, n) ** 2, tuple(sorted(x + y))
-                total[key] = total.get(key, 0) + a * b * gcd(m, n)
+                whole, inside = sixth_root(m * n)
+                key = inside, tuple(sorted(x + y))
+                total[key] = total.get(key, 0) + a * b * whole
         p = plus(total)
     return p
 
@@ -73,7 +100,7 @@ def quotient(p: Polynomial, q: Polynomial) -> Polynomial | None:
         rest = tuple(sorted((Counter(x) - Counter(y)).elements()))
         if Counter(y) - Counter(x) or any(key[1] == rest for key in found):
             return None
-        term = times({(m, rest): p[m, x] / q[n, y] / n}, {(n, ()): Fraction(1)})
+        term = times({(m, rest): p[m, x]}, reciprocal(n, q[n, y]))
         found, p = plus(found, term), minus(p, times(term, q))
     return found
 
@@ -90,9 +117,9 @@ def names_in(p: Polynomial) -> set[str]:
 
 
 def sign_of(constant: Polynomial) -> int | None:
-    """Each square root is rounded both ways."""
+    """Each root is rounded both ways."""
     scale = 10 ** (50 + 2 * max((len(str(c)) for c in constant.values()), default=0))
-    middle = sum(c * Fraction(isqrt(n * scale**2), scale) for (n, _), c in constant.items())
+    middle = sum(c * Fraction(whole_root(n * scale**6, 6), scale) for (n, _), c in constant.items())
     doubt = sum(abs(c) for (n, _), c in constant.items() if n > 1) / Fraction(scale)
     return 1 if middle > doubt else -1 if middle < -doubt else None if constant else 0
 
@@ -181,16 +208,14 @@ class Reader:
             ):
                 found, p = times(found, variable(name)), rest
         require(len(p) == 1 and not names_in(p), "a divisor has no name")
-        return times(found, {(n, ()): 1 / (c * n) for (n, _), c in p.items()})
+        return times(found, *(reciprocal(n, c) for (n, _), c in p.items()))
 
     def root(self, p: Polynomial, degree: int) -> Polynomial:
-        if degree != 2 or p.keys() != ONE.keys() or p[1, ()] < 0:
+        if degree not in (2, 3, 6) or p.keys() != ONE.keys() or p[1, ()] < 0:
             return p if degree == 1 else self.named(degree, [p])
-        radicand, whole = p[1, ()].numerator * p[1, ()].denominator, Fraction(1, p[1, ()].denominator)
-        for factor in range(2, 1000):
-            while radicand % factor**2 == 0:
-                radicand, whole = radicand // factor**2, whole * factor
-        return {(radicand, ()): whole}
+        power = p[1, ()] ** (6 // degree)
+        whole, inside = sixth_root(power.numerator * power.denominator**5)
+        return {(inside, ()): Fraction(whole, power.denominator)}
 
     def value(self, tree: Any) -> Polynomial:
         if isinstance(tree, str):

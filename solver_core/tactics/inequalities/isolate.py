@@ -76,14 +76,17 @@ def roots_in(goal: Goal) -> list[Root]:
     return [root for root in roots if root.variable in claim_of(goal).polynomial.variables]
 
 
+def _without_powers(argument: Argument) -> Argument:
+    for root in roots_in(argument.goal):
+        argument = root.reducing(argument)
+    return argument
+
+
 def isolate(task: GoalTask) -> Moves:
     if not is_cleared(task) or not (roots := roots_in(task.goal)):
         return
     yield Offer(ONE_ROOT, None)
-    argument = Argument(task.goal)
-    for root in roots:
-        argument = root.reducing(argument)
-    if argument.links:
+    if (argument := _without_powers(Argument(task.goal))).links:
         yield Offer(0.0, "powers of roots")
         return task.settle((yield from task.proof_of(argument, True)))
     root, claim = roots[0], claim_of(task.goal)
@@ -130,4 +133,4 @@ def _compared(task: GoalTask, goal: Goal, root: Root, rest: Polynomial, term: Po
         argument = argument.linked(step, theorem, None)
     lemma = Lemma(Relation(high**root.k - low**root.k, claim_of(goal).operator), reason="power")
     argument = argument.reduced_to(lemma, partial(by_powers, low=low, high=high, k=root.k))
-    return (yield from task.proof_of(root.reducing(argument), True))
+    return (yield from task.proof_of(_without_powers(argument), True))

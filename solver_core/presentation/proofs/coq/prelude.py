@@ -6,6 +6,7 @@ _HEAD = """\
 (* The theorem `claim`, at the end of this file, is the statement. Check it with coqc.
    Squarely wrote the proof, but Coq does not rely on that. *)
 
+Set Warnings "-ambiguous-paths".
 Require Import Reals Lra{more}.
 Open Scope R_scope.
 """
@@ -178,8 +179,18 @@ Proof.
   pose proof (exp_pos x). field. split; nra.
 Qed.
 
+Local Instance by_tanh_slope : UnaryDiff tanh.
+Proof.
+  exists (fun x => 1 - tanh x ^ 2). intro x. assert (0 < cosh x).
+  { unfold cosh. pose proof (exp_pos x). pose proof (exp_pos (- x)). lra. }
+  unfold tanh. auto_derive; [lra | field; lra].
+Defined.
+
 Lemma by_tanh_zero : tanh 0 = 0.
 Proof. rewrite by_tanh_form, Rmult_0_r, exp_0. field. Qed.
+
+Lemma by_cubing (s low high : R) : 0 <= s -> 0 <= high -> 0 <= low -> low ^ 3 <= s ^ 3 <= high ^ 3 -> low <= s <= high.
+Proof. intros S H L [A B]. split; apply Rnot_lt_le; intro C; [assert (s * s < low * low) | assert (high * high < s * s)]; nra. Qed.
 
 Lemma by_squaring (s low high : R) : 0 <= s -> 0 <= high -> low * low <= s * s <= high * high -> low <= s <= high.
 Proof. intros; split; nra. Qed.
@@ -207,7 +218,7 @@ Ltac positive := first
     | |- 0 < _ + _ => first
       [ apply Rplus_le_lt_0_compat; swap 1 2; [positive | squares] | apply Rplus_lt_le_0_compat; [positive | squares] ]
     | |- 0 < _ * _ => apply Rmult_lt_0_compat; positive end]
-  | lazymatch goal with |- context [sqrt _] => clear; enclose; lra end ].
+  | {with_roots} ].
 Ltac vanishes := lazymatch goal with
   | |- _ + _ = 0 => apply by_zero_sum; vanishes
   | |- ?h * _ = 0 => apply Rmult_eq_0_compat_r; match goal with H : ?g = 0 |- _ => constr_eq g h; exact H end
@@ -217,7 +228,7 @@ Ltac vanishes := lazymatch goal with
 
 def with_prelude(body: str) -> str:
     for block in reversed(_LIBRARY.strip().split("\n\n")):
-        name = re.findall(r"^(?:Lemma|Definition|Fixpoint) (\w+)", block, re.MULTILINE)[0]
+        name = re.findall(r"^(?:Lemma|Definition|Fixpoint|Local Instance) (\w+)", block, re.MULTILINE)[0]
         if re.search(rf"\b{name}\b", body):
             body = f"\n{block}\n{body}"
     more = (f" {library}" for word, library in _LIBRARIES.items() if re.search(rf"\b{word}\b", body))

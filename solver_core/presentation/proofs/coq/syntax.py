@@ -3,13 +3,13 @@
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from math import isqrt
+from math import isqrt, lcm, prod
 
 from flint import fmpq, fmpz
 
 from solver_core.logic.formulas import And, Definition, Formula, Relation
 from solver_core.polynomial.exact import Polynomial, Rational, powers
-from solver_core.polynomial.irrational import Irrational
+from solver_core.polynomial.irrational import Atom, Irrational
 from solver_core.presentation.proofs.coq.prelude import TACTICS
 from solver_core.presentation.typeset import GREEK_NAMES
 
@@ -48,8 +48,18 @@ def called(function: str, arguments: Sequence[str], degree: int = 0) -> str:
     return text if arguments[1:] else f"{head} ({text})".strip()
 
 
+def in_whole_numbers(polynomial: Polynomial) -> tuple[int, Polynomial]:
+    """The least common denominator, and the polynomial times that."""
+    scale = lcm(*(int(c.q) for c in polynomial.terms.values()))
+    return scale, polynomial.scaled(scale)
+
+
 def _primes(radicand: int) -> list[int]:
     return [int(prime) for prime, exponent in fmpz(radicand).factor() for _ in range(exponent)]
+
+
+def _radical_text(radicand: int, cubed: Sequence[int]) -> str:
+    return " * ".join([*(f"sqrt {prime}" for prime in _primes(radicand)), *(f"root 3 {n}" for n in cubed)])
 
 
 class Syntax:
@@ -58,6 +68,8 @@ class Syntax:
     def __init__(self) -> None:
         self.identifiers: dict[str, str] = {}
         self.radicands: set[int] = set()
+        # Each product of cube roots, by their radicands, after that of a square root beside them.
+        self.cubed: set[tuple[int, ...]] = set()
         self.longest_irrational = 0
 
     def identifier(self, name: str) -> str:
@@ -79,10 +91,19 @@ class Syntax:
             return str(value) if fmpq(value).q == 1 and value >= 0 else f"({value})"
         self.longest_irrational = max(self.longest_irrational, len(str(value)))
         terms = [
-            " * ".join([*[self.number(c)] * (c != 1 or radicand == 1), *self._roots(radicand)])
-            for (radicand, _), c in value.terms.items()
+            " * ".join([*[self.number(c)] * (c != 1), *self._radical(radicand, atoms)] or ["1"])
+            for (radicand, atoms), c in value.terms.items()
         ]
         return f"({' + '.join(terms)})"
+
+    def _radical(self, radicand: int, atoms: Sequence[tuple[Atom, int]]) -> list[str]:
+        """The atoms are cube roots."""
+        if not atoms:
+            return self._roots(radicand)
+        cubed = [int(atom.argument) for atom, k in atoms for _ in range(k)]
+        self.radicands.add(radicand)
+        self.cubed.add((radicand, *cubed))
+        return [f"({_radical_text(radicand, cubed)})"]
 
     def _roots(self, radicand: int) -> list[str]:
         self.radicands.add(radicand)
@@ -90,6 +111,11 @@ class Syntax:
         return [f"({' * '.join(primes)})"] if primes[1:] else primes
 
     def polynomial(self, polynomial: Polynomial, variables: Sequence[str]) -> str:
+        if len(polynomial) > MOST_IN_A_ROW and polynomial.is_rational:
+            # `field` multiplies all the denominators together, so one is much quicker than many.
+            scale, whole = in_whole_numbers(polynomial)
+            if scale > 1:
+                return f"({self.polynomial(whole, variables)}) * (1/{scale})"
         terms = []
         for monomial, c in sorted(polynomial.terms.items(), key=lambda term: (-len(term[0]), term[0])):
             factors = [variables[v] + f"^{k}" * (k > 1) for v, k in powers(monomial)]
@@ -112,7 +138,9 @@ class Syntax:
         """What the tactics need to know of the square roots that have been written."""
         scale = 10 ** (SPARE_PLACES + 2 * self.longest_irrational)
         primes, enclosed = sorted({p for n in self.radicands for p in _primes(n)}), sorted(self.radicands - {0, 1})
-        rules = f" [{' '.join(f'root_{prime}' for prime in primes)}]" if primes else ""
+        bases = sorted({n for own in self.cubed for n in own[1:]})
+        names = [*(f"root_{prime}" for prime in primes), *(f"root_cube_{n}" for n in bases)]
+        rules, facts = f" [{' '.join(names)}]" if names else "", [f"near_{n}" for n in enclosed]
         lines = [f"\nLemma root_{p} : sqrt {p} * sqrt {p} = {p}.\nProof. apply sqrt_sqrt; lra. Qed.\n" for p in primes]
         for n in enclosed:
             (root,), low = self._roots(n), isqrt(n * scale**2)
@@ -121,8 +149,25 @@ class Syntax:
                 f"Proof. apply by_squaring; [repeat (apply sqrt_pos || apply Rmult_le_pos) | lra |].\n"
                 f"  replace ({root} * {root}) with {n} by ring{rules}. lra. Qed.\n"
             )
+        for n in bases:
+            lines.insert(
+                0,
+                f"\nLemma root_cube_{n} : root 3 {n} * root 3 {n} * root 3 {n} = {n}.\nProof. destruct (by_root 2 {n}); lra. Qed.\n",
+            )
+        for radicand, *cubed in sorted(self.cubed):
+            root, sixth = _radical_text(radicand, cubed), radicand**3 * prod(cubed) ** 2
+            low = int(fmpz(sixth * scale**6).root(6))
+            facts.append(f"near_{radicand}_{'_'.join(map(str, cubed))}")
+            lines.append(
+                f"\nLemma {facts[-1]} : {low}/{scale} <= {root} <= {low + 1}/{scale}.\n"
+                f"Proof. assert (S : 0 <= {root}) by\n"
+                "  (repeat (apply sqrt_pos || apply Rmult_le_pos || apply (by_root 2)); lra).\n"
+                "  apply by_cubing; [exact S | lra | lra |]. apply by_squaring; [apply pow_le, S | lra |].\n"
+                f"  replace (({root}) ^ 3 * ({root}) ^ 3) with {sixth} by ring{rules}. lra. Qed.\n"
+            )
+        enclosures = "".join(f"pose proof {fact}; " for fact in facts)
         return "".join(lines) + TACTICS.format(
-            rules=rules, enclosures="".join(f"pose proof near_{n}; " for n in enclosed)
+            rules=rules, enclosures=enclosures, with_roots="clear; enclose; lra" if facts else "fail"
         )
 
 

@@ -6,6 +6,7 @@ from flint import fmpq
 
 from solver_core.polynomial.exact import UNIT, Monomial, Polynomial, Rational
 from solver_core.presentation.proofs.coq.context import Context
+from solver_core.presentation.proofs.coq.syntax import in_whole_numbers
 from solver_core.presentation.proofs.tree import Leaf
 
 # From so many coefficients on, a table is worth its lemmas.
@@ -20,9 +21,9 @@ def suits_a_table(leaf: Leaf) -> bool:
     return own >= LONG and all(p.is_rational for p in polynomials)
 
 
-def _whole(polynomial: Polynomial) -> tuple[int, Polynomial]:
-    scale = lcm(*(int(c.q) for c in polynomial.terms.values()))
-    return scale, polynomial.scaled(scale)
+def _number(value: Rational) -> str:
+    """Coq reads hexadecimal digits many times as fast."""
+    return hex(int(value)) if abs(value) > 2**32 else str(value)
 
 
 class Table:
@@ -32,10 +33,10 @@ class Table:
         self.context, self.basis = context, dict[Monomial, int]()
         self.blocks: dict[tuple[Polynomial, ...], list[tuple[Rational, Polynomial]]] = {}
         for term in leaf.terms:
-            k, root = _whole(term.root)
+            k, root = in_whole_numbers(term.root)
             self.blocks.setdefault(term.facts, []).append((term.coefficient / k**2, root))
-        self.weights = {facts: _whole(prod(facts, start=UNIT)) for facts in self.blocks}
-        self.multiples = [(equation, *_whole(equation), by) for equation, by in leaf.multiples]
+        self.weights = {facts: in_whole_numbers(prod(facts, start=UNIT)) for facts in self.blocks}
+        self.multiples = [(equation, *in_whole_numbers(equation), by) for equation, by in leaf.multiples]
         factor = Polynomial.sum(prod(t.facts, start=t.root * t.root).scaled(t.coefficient) for t in leaf.factor)
         self.product = prod(leaf.positive, start=factor)
         numbers = [c / self.weights[facts][0] for facts, rows in self.blocks.items() for c, _ in rows]
@@ -44,7 +45,7 @@ class Table:
 
     def _row(self, polynomial: Polynomial) -> str:
         places = ((c, self.basis.setdefault(m, len(self.basis) + 1)) for m, c in polynomial.terms.items())
-        return f"[{'; '.join(f'({c}%Z, {k})' if c > 0 else f'(({c})%Z, {k})' for c, k in places)}]"
+        return f"[{'; '.join(f'(({_number(c)})%Z, {k})' for c, k in places)}]"
 
     def _polynomial(self, polynomial: Polynomial) -> str:
         return f"(table_row table_basis {self._row(polynomial)}%positive)"
@@ -55,7 +56,7 @@ class Table:
         signs, zeros, text = list[str](), list[str](), self.context.text
         for facts, rows in self.blocks.items():
             k, weight = self.weights[facts]
-            written = "; ".join(f"({c * self.scale / k}, {self._row(root)})" for c, root in rows)
+            written = "; ".join(f"({_number(c * self.scale / k)}, {self._row(root)})" for c, root in rows)
             squares = (
                 f"(PEadd (PEmul {self._polynomial(weight)} (table_squares table_basis [{written}]%positive)) {squares})"
             )

@@ -48,9 +48,11 @@ def enclosure_lines(rule: Enclose, context: Context) -> list[str]:
         for f in (("sin", "cos") if function in ("sin", "cos") else (function,))
         if f in bounds
     )
-    known += "assert (0 < / point) by (apply Rinv_0_lt_compat; lra); set (inverse := / point) in *; " * (
-        function == "log"
-    )
+    if function == "log":
+        known += "assert (0 < / point) by (apply Rinv_0_lt_compat; lra); "
+        if rule.direction < 0:
+            known += f"assert (/ {start} <= / point) by (apply Rinv_le_contravar; lra); "
+        known += "set (inverse := / point) in *; "
     lines = [
         f"assert (grows_{degree} : forall point, {inside} -> 0 <= {gaps[degree]}).",
         f"{{ clear. intros point inside. first [{known}first [lra | nra | interval] | {for_intervals}first [interval with (i_prec 80){finely}]]. }}",
@@ -62,6 +64,7 @@ def enclosure_lines(rule: Enclose, context: Context) -> list[str]:
             f"apply (by_growth (fun point => {gaps[k]}) (fun point => {gaps[k + 1]}) ({rule.direction}) {start}); [lra | |].",
             f"- first [{exact}; first [lra | right; field] | {for_intervals}interval with (i_prec 100)].",
             f"- intros point between. split; [| apply grows_{k + 1}; lra].",
-            "auto_derive; [repeat split; nra | field; repeat split; nra]. }",
+            "(* with by_tanh_slope *) " * (function == "tanh")
+            + "auto_derive; [repeat split; nra | field; repeat split; nra]. }",
         ]
     return lines

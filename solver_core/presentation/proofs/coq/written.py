@@ -12,6 +12,7 @@ from solver_core.presentation.proofs.coq.context import Context
 from solver_core.presentation.proofs.coq.syntax import FUNCTIONS, called
 from solver_core.presentation.proofs.statement import Statement
 
+_ROOTS = ("sqrt", 2, 3, 6)
 _RING = ("(", "+", "*", "negative")
 
 
@@ -28,7 +29,7 @@ class Written:
         return Polynomial.collect(
             (
                 tuple(sorted(map(self.places.__getitem__, names))),
-                fmpq(c.numerator, c.denominator) * irrational.sqrt(fmpq(n)),
+                fmpq(c.numerator, c.denominator) * irrational.root(fmpq(n), 6),
             )
             for (n, names), c in self.statement.reader.value(_readable(tree)).items()
         )
@@ -52,7 +53,7 @@ class Written:
             base = self.text(operands[0])
             base = base if isinstance(operands[0], str) or operands[0][0] == "(" else f"({base})"
             return base + f"^{operands[1]}" * (operands[1] != 1)
-        if operator in ("sqrt", 2) and (constant := self.value(("sqrt", operands[0]))).is_constant:
+        if operator in _ROOTS and (constant := self.value((operator, operands[0]))).is_constant:
             return self.context.syntax.number(constant.constant_term)
         parts = list(map(self.text, operands))
         if operator in ("+", "*"):
@@ -81,7 +82,7 @@ class Written:
         if operator in _RING or operator == "power":
             return [call for operand in operands[: 1 if operator == "power" else None] for call in self._calls(operand)]
         argument = self.value(operands[0])
-        if argument.is_constant and (operator in ("sqrt", 2) or (operator == "inverse" and argument.is_rational)):
+        if argument.is_constant and (operator in _ROOTS or (operator == "inverse" and argument.is_rational)):
             return self._calls(operands[0]) if operator == "inverse" else []
         return [tree]
 
