@@ -1,5 +1,6 @@
 """Drops from a relation the factors that are known not to vanish."""
 
+from functools import lru_cache
 from math import prod
 from typing import NamedTuple
 
@@ -11,6 +12,10 @@ from solver_core.kernel.theorem import Theorem
 from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import ONE, UNIT, Polynomial
+from solver_core.polynomial.factoring import factored, primitive
+
+# Variables, in a claim that is factored.
+MOST_FACTORED = 12
 
 
 class Divisor(NamedTuple):
@@ -25,6 +30,20 @@ def divisors_of(goal: Goal) -> list[Divisor]:
     signs = {p: goal.given.signs(p) for p in goal.region.nonzero if p.variables}
     found = (Divisor(-p if own == {-1} else p, len(own) < 2) for p, own in signs.items())
     return sorted(dict.fromkeys(found), key=lambda divisor: divisor.polynomial.degree)
+
+
+def positive_factors_of(goal: Goal) -> list[Polynomial]:
+    """Those factors of the claim whose terms show that they are positive."""
+    return [factor for factor in _factors(claim_of(goal).polynomial) if goal.given.holds(Relation(factor, ">"))]
+
+
+@lru_cache(maxsize=8)
+def _factors(polynomial: Polynomial) -> list[Polynomial]:
+    """Several tactics ask for the same ones."""
+    if not polynomial.is_rational or len(polynomial.variables) > MOST_FACTORED or polynomial.degree < 2:
+        return []
+    factors = (primitive(factor)[1] for factor in factored(polynomial)[1])
+    return [signed for factor in factors if factor.degree < polynomial.degree for signed in (factor, -factor)]
 
 
 def _without(polynomial: Polynomial, divisors: list[Divisor]) -> tuple[Polynomial, list[int]]:

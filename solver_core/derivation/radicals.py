@@ -39,18 +39,24 @@ def is_positive(goal: Goal, polynomial: Polynomial) -> bool:
 
 
 def with_positive_names(argument: Argument) -> Argument:
-    """For a goal that is unfolded. The root or the reciprocal of what is evidently positive is positive too."""
+    """For a goal that is unfolded. A name for what is evidently positive, or for its root or reciprocal, is so too."""
     for definition in definitions_in(argument.goal.facts):
         t, p, goal = definition.value, definition.arguments[0], argument.goal
-        if definition.function not in ("root", "inverse") or definition not in goal.facts or is_positive(goal, t):
+        if (
+            definition.function not in ("value", "root", "inverse")
+            or definition not in goal.facts
+            or is_positive(goal, t)
+        ):
             continue
         if is_positive(goal, p):
             argument = argument.having(Relation(t, ">"), partial(_is_positive_too, definition), reason="routine")
+        elif definition.function == "value" and goal.given.holds(Relation(p)) and not goal.given.holds(Relation(t)):
+            argument = argument.noting(p).having(Relation(t), partial(modulo, fact=p, equation=t - p), reason="routine")
     return argument
 
 
 def _is_positive_too(definition: Definition, goal: Goal) -> Theorem:
-    t, p, k = definition.value, definition.arguments[0], definition.degree
+    t, p, k = definition.value, definition.arguments[0], definition.degree or definition.function == "value"
     fact, equation, multiplier = (p, t**k - p, t ** (k - 1)) if k else (UNIT, t * p - UNIT, p)
     return Argument(goal).noting(p, operator=">").finished(lambda own: modulo(own, fact, equation, multiplier))
 

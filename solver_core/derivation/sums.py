@@ -11,6 +11,7 @@ from solver_core.derivation.argument import Argument
 from solver_core.derivation.identities import Term, claim_of, deduced
 from solver_core.derivation.radicals import named, with_positive_names
 from solver_core.kernel.rules.lemma import Lemma
+from solver_core.kernel.rules.substitute import Substitute
 from solver_core.kernel.theorem import Theorem
 from solver_core.logic.formulas import Definition, Relation, definitions_in, inputs_of
 from solver_core.logic.goal import Goal
@@ -73,21 +74,32 @@ def by_holder(argument: Argument, total: Sum, weights: list[Polynomial]) -> Argu
 
     The rest takes the place of the terms' sum. It and each b must be known to be positive, and no a negative.
     """
-    m, tops, bottoms = holder_sides(total, weights)
-    inverses = []
+    abbreviations: dict[int, Polynomial] = {}
+
+    def abbreviated(polynomial: Polynomial, letters: str) -> Polynomial:
+        nonlocal argument
+        if len(polynomial) <= 1:
+            return polynomial
+        argument, name = named(argument, "value", polynomial, letters=letters)
+        argument, abbreviations[min(name.variables)] = with_positive_names(argument), polynomial
+        return name
+
+    weights = [abbreviated(weight, "pqrs") for weight in weights]
+    weight, rest = abbreviated(Polynomial.sum(weights), "W"), abbreviated(total.rest, "T")
+    (m, tops, bottoms), inverses = holder_sides(total, weights), []
     for b in bottoms:
         argument, inverse = (
-            named(argument, "inverse", b) if b.variables else (argument, Polynomial.constant(1 / b.constant_term))
+            named(argument, "inverse", b) if b.variables else (argument, UNIT.scaled(1 / b.constant_term))
         )
         inverses.append(inverse)
-    argument, weight = with_positive_names(argument), Polynomial.sum(weights)
-    top, bottom = (weight, total.rest) if total.side > 0 else (total.rest, weight)
-    quotients = Polynomial.sum(a**m * v ** (m - 1) for a, v in zip(tops, inverses, strict=True))
-    lemma = top**m - bottom ** (m - 1) * quotients
+    top, bottom = (weight, rest) if total.side > 0 else (rest, weight)
+    lemma = top**m - bottom ** (m - 1) * Polynomial.sum(
+        a**m * v ** (m - 1) for a, v in zip(tops, inverses, strict=True)
+    )
 
     def finish(goal: Goal) -> Theorem:
         # For y = bottom × a/b, the means give y^m + (m - 1) top^m >= m y top^(m-1). Each is multiplied by b.
-        step = Argument(goal).noting(top, bottom, *bottoms, *filter(None, inverses), operator=">").noting(*tops)
+        step = Argument(goal).noting(top, bottom, *bottoms, *inverses, operator=">").noting(*tops)
         terms, multiples = [Term(ONE, bottom * lemma)], []
         for a, b, v in zip(tops, bottoms, inverses, strict=True):
             y = a * v * bottom
@@ -95,7 +107,16 @@ def by_holder(argument: Argument, total: Sum, weights: list[Polynomial]) -> Argu
             if b.variables:
                 multiples.append((b * v - UNIT, (top ** (m - 1)).scaled(m) * a * bottom - a * bottom * y ** (m - 1)))
         multiplier = (top**m).scaled(m - 1) if total.side > 0 else (bottom * top ** (m - 1)).scaled(m)
+        parts = [(t.weight * t.root**2).scaled(t.coefficient) for t in terms] + [h * by for h, by in multiples]
+        left = multiplier * claim_of(goal).polynomial - Polynomial.sum(parts)
+        for v, value in reversed(abbreviations.items()):
+            equation, written_out = Polynomial.monomial(v) - value, left.substituted({v: value})
+            multiples.append((equation, (left - written_out).quotient(equation) or Polynomial()))
+            left = written_out
         return step.finished(partial(deduced, terms=terms, multiples=multiples, multiplier=multiplier))
 
-    idea = "Cauchy-Schwarz" if m == 2 else "Hölder"
-    return argument.reduced_to(Lemma(Relation(lemma, claim_of(argument.goal).operator), reason=idea), finish)
+    enough = Lemma(Relation(lemma, claim_of(argument.goal).operator), reason="Cauchy-Schwarz" if m == 2 else "Hölder")
+    argument = with_positive_names(argument).reduced_to(enough, finish)
+    for v, value in reversed(abbreviations.items()):
+        argument = argument.then(Substitute(v, value))
+    return argument

@@ -14,6 +14,7 @@ from solver_core.polynomial.exact import to_float
 from solver_core.schema.result import ResultRecord
 from solver_core.search.confirmation import distance_of, point_of, value_at
 from solver_core.statement.on_set import ProblemOnSet
+from solver_core.strategy.shortest import shorter_proof
 from solver_core.tactics.inequalities import ALL_TACTICS
 
 MOST_SHOWN_COORDINATES = 6
@@ -25,6 +26,8 @@ def solve_nonnegative(problem: ProblemOnSet, context: Context) -> ResultRecord:
         task.text = problem.text
         task.keep = BestSoFar(lambda best: _proved(problem, best.theorems[0], best, context), context)
     task.run()
+    if shorter := shorter_proof(task):
+        return _proved(problem, shorter, None, context)
     if task.theorem is not None:
         return _proved(problem, task.theorem, task.attempt, context)
     if task.refutation is not None:

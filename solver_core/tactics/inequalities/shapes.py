@@ -3,7 +3,7 @@
 from math import comb
 
 from solver_core.attempts.goal_task import GoalTask
-from solver_core.derivation.factors import cancelled, divisors_of
+from solver_core.derivation.factors import cancelled, divisors_of, positive_factors_of
 from solver_core.derivation.identities import claim_of
 from solver_core.logic.formulas import Relation, definitions_in, variables_in
 from solver_core.logic.goal import Goal
@@ -21,7 +21,9 @@ def is_cleared(task: GoalTask) -> bool:
     if not is_inequality(task) or has_names(task.goal):
         return False
     claim = claim_of(task.goal)
-    return "factors" not in task.means.tactics or cancelled(claim, divisors_of(task.goal)) == claim
+    if "factors" not in task.means.tactics or not task.goal.region.nonzero:
+        return True
+    return not positive_factors_of(task.goal) and cancelled(claim, divisors_of(task.goal)) == claim
 
 
 def has_functions(goal: Goal) -> bool:

@@ -196,7 +196,7 @@ Lemma by_squaring (s low high : R) : 0 <= s -> 0 <= high -> low * low <= s * s <
 Proof. intros; split; nra. Qed.
 """
 TACTICS = """
-Ltac algebra := first [solve [ring{rules}] | solve [field{rules}]].
+Ltac algebra := first [solve [clear; lra] | solve [ring{rules}] | solve [field{rules}]].
 Ltac spelled := cbv - [Rplus Rmult Rminus Ropp Rdiv Rinv IZR pow]; algebra.
 Ltac enclose := {enclosures}idtac.
 Ltac squares := first
