@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import attraction, engines, load, real, sdplib, size, soak, tables, uploads, wide
+from benchmarks import attraction, engines, inequalities, load, real, sdplib, size, soak, tables, uploads, wide
 
 PARTS = ("tables", "wide", "engines", "size", "attraction", "warm", "service", "uploads", "soak")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -14,11 +14,14 @@ parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks.png"))
 parser.add_argument("--quartic", type=int, help="solve the dense quartic in this many variables, within 600 s")
 parser.add_argument("--sdplib", type=Path, help="time Squarely beside `csdp` on this folder's .dat-s files")
 parser.add_argument("--real", type=Path, help="solve this folder's JSON and .nl files as they are written")
+parser.add_argument("--inequalities", type=Path, help="prove the JSON requests in this folder's folders, beside peers")
+parser.add_argument("--tactics", action="store_true", help="with --inequalities: run again without each tactic")
 parser.add_argument("--seconds", type=float, default=30, help="the time limit for each of those")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part: {', '.join(unknown)}")
-parts = arguments.parts or (() if arguments.quartic or arguments.sdplib or arguments.real else PARTS)
+has_a_subject = arguments.quartic or arguments.sdplib or arguments.real or arguments.inequalities
+parts = arguments.parts or (() if has_a_subject else PARTS)
 
 if "tables" in parts:
     tables.main(arguments.seed, arguments.plot)
@@ -42,5 +45,7 @@ if arguments.quartic:
     size.measure([("quartic", arguments.quartic)], arguments.seed, seconds=600)
 if arguments.real:
     real.main(arguments.real, arguments.seconds)
+if arguments.inequalities:
+    inequalities.main(arguments.inequalities, arguments.seconds, arguments.tactics)
 if arguments.sdplib:
     sdplib.main(arguments.sdplib)

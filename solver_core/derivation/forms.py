@@ -80,7 +80,7 @@ def _needed(goal: Goal) -> list[Relation]:
 
 
 def by_a_root(argument: Argument, unit: Unit) -> Argument | None:
-    """The lower terms are multiplied by the root of the form. If that is only at least 1, or at most, they must gain."""
+    """The lower terms are multiplied by the form's root. If that is only bounded by 1, the claim must not gain."""
     goal, claim, k = argument.goal, claim_of(argument.goal), unit.degree
     if unit.below != UNIT or not goal.given.holds(Relation(unit.above)):
         return None

@@ -83,7 +83,7 @@ def equal_by_powers(goal: Goal, left: Polynomial, right: Polynomial, k: int) -> 
 
 
 def radical(goal: Goal, variable: int, outer: set[int]) -> tuple[int, Polynomial, Polynomial] | None:
-    """(k, above, below), if the variable is the k-th root of above/below, and `below` is positive. Neither holds an `outer` root."""
+    """(k, above, below), if it is the k-th root of above/below, with `below` positive and no `outer` root in it."""
     is_named = any(definition.variable == variable for definition in definitions_in(goal.facts))
     for equation in goal.region.equations:
         parts = equation.by_power(variable)

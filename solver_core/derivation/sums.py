@@ -109,8 +109,8 @@ def by_holder(argument: Argument, total: Sum, weights: list[Polynomial]) -> Argu
         multiplier = (top**m).scaled(m - 1) if total.side > 0 else (bottom * top ** (m - 1)).scaled(m)
         parts = [(t.weight * t.root**2).scaled(t.coefficient) for t in terms] + [h * by for h, by in multiples]
         left = multiplier * claim_of(goal).polynomial - Polynomial.sum(parts)
-        for v, value in reversed(abbreviations.items()):
-            equation, written_out = Polynomial.monomial(v) - value, left.substituted({v: value})
+        for name, value in reversed(abbreviations.items()):
+            equation, written_out = Polynomial.monomial(name) - value, left.substituted({name: value})
             multiples.append((equation, (left - written_out).quotient(equation) or Polynomial()))
             left = written_out
         return step.finished(partial(deduced, terms=terms, multiples=multiples, multiplier=multiplier))

@@ -122,7 +122,7 @@ class Report:
 
     def by_a_claim(self, best: BestValue) -> ResultRecord:
         assert best.proved is not None and self.problem.objective is not None
-        (bound, theorem), words = best.proved, self.words
+        (bound, theorem), words, evidence = best.proved, self.words, wording.steps_of(best.proved[1])
         floor, points = safely_rounded(bound, -1) or 0.0, best.minimisers()
         value, is_tight = (
             max(best.lowest, floor),
@@ -131,11 +131,11 @@ class Report:
         fields = {words.value_field: words.sign * value + 0.0, "best_point": self._named(points[0]), "tight": is_tight}
         if is_tight:
             digits = wording.known_digits(*sorted([words.sign * floor, words.sign * value]))
-            message = f"The {words.optimum} is {digits}: {wording.steps_of(theorem)} gives the bound, which {self._is_met(points)}."
+            message = f"The {words.optimum} is {digits}: {evidence} gives the bound, which {self._is_met(points)}."
             fields[words.points_field] = list(map(self._named, points))
         else:
             shown = wording.at_most(floor) if words.sign > 0 else wording.at_least(-floor)
-            message = f"The objective is {words.side} {shown}, by {wording.steps_of(theorem)}. A tighter tolerance may do better."
+            message = f"The objective is {words.side} {shown}, by {evidence}. A tighter tolerance may do better."
         return wording.concluded(self.problem.bounded_by(bound), [theorem], message, None, self.context, **fields)
 
     def _is_met(self, optimal: list[Array]) -> str:

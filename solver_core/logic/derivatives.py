@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cache
 from itertools import pairwise
 from math import inf
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import flint
 from flint import fmpq
@@ -18,8 +18,8 @@ from solver_core.polynomial.exact import UNIT, ZERO, Polynomial, Rational, power
 S, A, B = map(Polynomial.monomial, range(3))
 # An interval is cut into so many for bounding a derivative on it.
 PIECES = 8
-# An end may be infinite.
-End = Fraction | float
+# A Fraction, or an infinite float.
+End = Any
 Interval = tuple[End, End]
 
 
@@ -86,7 +86,7 @@ def _sum(x: End, y: End) -> End:
 
 
 def range_of(polynomial: Polynomial, box: Mapping[int, Interval] | Sequence[Interval]) -> Interval:
-    low, high = cast(Interval, (Fraction(0), Fraction(0)))
+    low, high = Fraction(0), Fraction(0)
     for monomial, coefficient in polynomial.terms.items():
         term = around(coefficient)
         for v, k in powers(monomial):

@@ -20,7 +20,7 @@ from solver_core.tactics.inequalities import ALL_TACTICS
 
 # The claim leaves this many tolerances of room, relative to 1 + the value.
 ROOM = 10
-# Rounds of descent. The value is then right to about that share of its size, and so a simple fraction can be recognised.
+# Rounds of descent. The value is then right to that share of its size, so a simple fraction can be recognised.
 ROUNDS, ACCURACY, LARGEST_DENOMINATOR = 70, 1e-9, 1000
 # Estimated seconds before the claim with room is tried beside a sharp one.
 SHARP_FIRST = 0.3

@@ -36,7 +36,7 @@ from solver_core.tactics.relaxations import RELAXATIONS
 MOST_PIECES = 256
 # The effort of the search for a point, when a relaxation has failed or none is known.
 THOROUGH = 3
-# Estimated seconds before the least value of an algebraic objective is also sought by descent, in up to so many variables.
+# Estimated seconds before an algebraic objective's least value is also sought by descent, in up to so many variables.
 RELAXATIONS_FIRST, MOST_SAMPLED = 0.3, 12
 
 

@@ -49,7 +49,7 @@ class Enclose:
             function in FAMILIES and goal.given.holds(self.definition), "that is no transcendental function of the goal"
         )
         require({self.side, self.direction} <= {-1, 1} and 0 < degree <= HIGHEST_DEGREE, "that is no enclosure")
-        ends = [self.start, *[self.end] * (self.end is not None)]
+        ends = [self.start] if self.end is None else [self.start, self.end]
         require(all(isinstance(number, fmpq) for number in (*ends, *self.coefficients)), "an enclosure needs fractions")
         require(function != "log" or min(ends) > 0, "a logarithm is enclosed between positive numbers")
         require(all(map(goal.given.holds, self.conditions)), "the argument is not known to lie in the interval")

@@ -82,7 +82,7 @@ def is_a_bound(function: str, start: Fraction, direction: int, end: Any, side: i
     derivative: dict = {(0, 0, 1) if function == "cos" else (0, 1, 0): 1}
     function = "sin" if function == "cos" else function
     for k, coefficient in enumerate(coefficients):
-        cuts = [start, start] if k + 1 < len(coefficients) else [start, direction * inf]
+        cuts: list[Any] = [start, start] if k + 1 < len(coefficients) else [start, direction * inf]
         cuts = [start + (end - start) * j / 8 for j in range(9)] if end is not None and cuts[1] != start else cuts
         sign = side * direction**k
         signed = {exponents: sign * c for exponents, c in derivative.items()}

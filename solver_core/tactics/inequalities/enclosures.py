@@ -134,8 +134,8 @@ def _piece(task: GoalTask, goal: Goal, definitions: list[Definition], ranges: Ra
     for d in definitions:
         (low, high), degree = ranges[d.arguments[0]], _degree(goal, d.arguments[0])
         # Far out, a tangent says more than a higher power does.
-        for own in {degree, 2 if high - low == inf else degree}:
-            for rule in enclosures(d, low, high, own):
+        for power in {degree, 2 if high - low == inf else degree}:
+            for rule in enclosures(d, low, high, power):
                 argument = argument.then(rule)
     # On a short interval, a sine's bounds say more than its cosine does.
     is_short = all(high - low <= SHORT for low, high in ranges.values())

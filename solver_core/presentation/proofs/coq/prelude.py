@@ -127,7 +127,8 @@ Definition table_value (l : list R) (e : PExpr Z) : R := PEeval 0 1 Rplus Rmult 
 Fixpoint table_row (basis : list (list positive)) (row : list (Z * positive)) : PExpr Z :=
   match row with
   | nil => PEc 0%Z
-  | (c, k) :: row => PEadd (fold_right (fun v => PEmul (PEX Z v)) (PEc c) (BinList.nth nil k basis)) (table_row basis row)
+  | (c, k) :: row =>
+    PEadd (fold_right (fun v => PEmul (PEX Z v)) (PEc c) (BinList.nth nil k basis)) (table_row basis row)
   end.
 
 Definition table_squares (basis : list (list positive)) (rows : list (positive * list (Z * positive))) : PExpr Z :=
@@ -190,7 +191,10 @@ Lemma by_tanh_zero : tanh 0 = 0.
 Proof. rewrite by_tanh_form, Rmult_0_r, exp_0. field. Qed.
 
 Lemma by_cubing (s low high : R) : 0 <= s -> 0 <= high -> 0 <= low -> low ^ 3 <= s ^ 3 <= high ^ 3 -> low <= s <= high.
-Proof. intros S H L [A B]. split; apply Rnot_lt_le; intro C; [assert (s * s < low * low) | assert (high * high < s * s)]; nra. Qed.
+Proof.
+  intros S H L [A B].
+  split; apply Rnot_lt_le; intro C; [assert (s * s < low * low) | assert (high * high < s * s)]; nra.
+Qed.
 
 Lemma by_squaring (s low high : R) : 0 <= s -> 0 <= high -> low * low <= s * s <= high * high -> low <= s <= high.
 Proof. intros; split; nra. Qed.

@@ -152,7 +152,8 @@ class Syntax:
         for n in bases:
             lines.insert(
                 0,
-                f"\nLemma root_cube_{n} : root 3 {n} * root 3 {n} * root 3 {n} = {n}.\nProof. destruct (by_root 2 {n}); lra. Qed.\n",
+                f"\nLemma root_cube_{n} : root 3 {n} * root 3 {n} * root 3 {n} = {n}.\n"
+                f"Proof. destruct (by_root 2 {n}); lra. Qed.\n",
             )
         for radicand, *cubed in sorted(self.cubed):
             root, sixth = _radical_text(radicand, cubed), radicand**3 * prod(cubed) ** 2

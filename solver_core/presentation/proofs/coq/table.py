@@ -63,7 +63,8 @@ class Table:
             known = " * ".join(f"({text(fact)})" for fact in facts) or "1"
             signs.append(f"apply by_rows; [apply (by_scaled_ge {k} _ ({known})); [spelled | positive | squares] |].")
         for equation, k, whole, by in self.multiples:
-            multiples = f"(PEadd (PEmul {self._polynomial(whole)} {self._polynomial(by.scaled(fmpq(self.scale, k)))}) {multiples})"
+            multiplier = self._polynomial(by.scaled(fmpq(self.scale, k)))
+            multiples = f"(PEadd (PEmul {self._polynomial(whole)} {multiplier}) {multiples})"
             zeros.append(
                 f"apply by_zero_rows; [apply (by_scaled_eq {k} _ ({text(equation)})); [spelled | assumption] |]."
             )

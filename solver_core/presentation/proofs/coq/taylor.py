@@ -55,13 +55,15 @@ def enclosure_lines(rule: Enclose, context: Context) -> list[str]:
         known += "set (inverse := / point) in *; "
     lines = [
         f"assert (grows_{degree} : forall point, {inside} -> 0 <= {gaps[degree]}).",
-        f"{{ clear. intros point inside. first [{known}first [lra | nra | interval] | {for_intervals}first [interval with (i_prec 80){finely}]]. }}",
+        f"{{ clear. intros point inside. first [{known}first [lra | nra | interval]",
+        f"| {for_intervals}first [interval with (i_prec 80){finely}]]. }}",
     ]
     for k in reversed(range(degree)):
         lines += [
             f"assert (grows_{k} : forall point, {inside} -> 0 <= {gaps[k]}).",
             f"{{ clear - grows_{k + 1}. intros point' inside.",
-            f"apply (by_growth (fun point => {gaps[k]}) (fun point => {gaps[k + 1]}) ({rule.direction}) {start}); [lra | |].",
+            f"apply (by_growth (fun point => {gaps[k]}) (fun point => {gaps[k + 1]})",
+            f"({rule.direction}) {start}); [lra | |].",
             f"- first [{exact}; first [lra | right; field] | {for_intervals}interval with (i_prec 100)].",
             f"- intros point between. split; [| apply grows_{k + 1}; lra].",
             "(* with by_tanh_slope *) " * (function == "tanh")
