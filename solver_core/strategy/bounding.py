@@ -215,7 +215,7 @@ class Bounding:
             raise searches.error
 
     def _is_over(self) -> bool:
-        if not self.live or any(piece.minima.has_escaped for piece in self.pieces):
+        if not self.live or any(p.minima.has_escaped and not needs_enclosures(p.argument.goal) for p in self.pieces):
             return True
         is_tight = self.weakest.bound is not None and self.lowest.is_tight(self.weakest.bound)
         return self.best_value is not None and (self.best_value.proved is not None or (is_tight and not self._running))

@@ -5,6 +5,7 @@ and the best values that they allow are then proved by any tactic.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.optimize import linprog
@@ -24,15 +25,18 @@ from solver_core.polynomial.exact import (
     simplest_within,
     to_float,
 )
+from solver_core.search.evaluator import Evaluator
 from solver_core.search.formulas import evaluator_of
 from solver_core.search.samples import Samples
-from solver_core.search.weak_points import WeakPoints
+from solver_core.search.weak_points import POINTS
 from solver_core.statement.program import Claim, SosProgram
 from solver_core.tactics.inequalities import ALL_TACTICS
 
 MOST_VARIABLES, MOST_ROUNDS = 8, 12
+# Of each descent.
+ROUNDS = 50
 # A point adds nothing where the claim has less than this share of its terms missing.
-VIOLATION = 1e-8
+VIOLATION = 3e-7
 # A point is of no use where all that multiplies or is added to the unknowns is below this share of its terms.
 CANCELLED = 1e-6
 # The room with which values are put to the proof, in tolerances, and the estimated seconds of each try.
@@ -76,14 +80,22 @@ class Constants:
     def goal(self, claim: Claim, values: Sequence[Rational]) -> Goal:
         return as_goal(claim.proposition(values, self.program.variables))
 
-    def _add(self, claim: Claim, samples: Samples, points: Array) -> None:
-        fixed = claim.expression.with_unknowns([ZERO] * len(self.units))
-        parts = [*(claim.expression.with_unknowns(unit) - fixed for unit in self.units), fixed]
-        evaluate = evaluator_of(parts, samples.formulas.count)
+    def _rows_at(self, evaluate: Evaluator, points: Array) -> Array:
+        """One inequality for each point, scaled to size 1. It is NaN for a point that is of no use."""
         rows, sizes = evaluate(points).T, evaluate.magnitudes(points).max(axis=0)
         norms = np.abs(rows).max(axis=1)
-        useful = np.isfinite(sizes) & (norms > CANCELLED * sizes)
-        self.rows = np.vstack([self.rows, rows[useful] / norms[useful, None]])
+        return np.asarray(rows / np.where(np.isfinite(sizes) & (norms > CANCELLED * sizes), norms, np.nan)[:, None])
+
+    def _add_points(self, claim: Claim, values: Array | None) -> None:
+        """Points all over the set, or those at which these values have least room."""
+        fixed = claim.expression.with_unknowns([ZERO] * len(self.units))
+        samples = Samples(self.goal(claim, [ONE] * len(self.units)))
+        parts = [*(claim.expression.with_unknowns(unit) - fixed for unit in self.units), fixed]
+        rows_at, points = partial(self._rows_at, evaluator_of(parts, samples.formulas.count)), samples.drawn(POINTS)
+        if values is not None:
+            points = samples.descended(points, lambda own: rows_at(own) @ np.r_[values, 1.0], ROUNDS)
+        rows = rows_at(samples.in_the_set(points))
+        self.rows = np.vstack([self.rows, rows[np.isfinite(rows).all(axis=1)]])
 
     def _best(self, room: float) -> Array | None:
         program = self.program
@@ -97,20 +109,14 @@ class Constants:
         return found.x if found.status == 0 else None
 
     def find_limit(self) -> None:
-        values = [ONE] * len(self.units)
-        for k in range(MOST_ROUNDS):
-            is_violated = not k
+        best = None
+        for _ in range(MOST_ROUNDS):
             for claim in self.program.claims:
-                points = WeakPoints(self.goal(claim, values))
-                if k and claim.variables:
-                    points.descend(2)
-                is_violated = is_violated or points.least_room < -VIOLATION
-                self._add(claim, points.samples, points.weakest if k else points.samples.in_the_set(points.drawn))
+                self._add_points(claim, best)
+            if best is not None and (self.rows @ np.r_[best, 1.0] >= -VIOLATION * (1 + np.abs(best).max())).all():
+                break
             if (best := self._best(0.0)) is None:
                 return
-            if not is_violated:
-                break
-            values = list(map(decimal, best))
         self.limit = best if best is not None and np.abs(best).max() < LARGEST / 2 else None
 
     def gain_over(self, objective: Rational, values: Sequence[Rational] | None = None) -> float:

@@ -91,6 +91,17 @@ def test_each_example_gets_its_page(page, example, verdict, answer, marks):
     assert all(box["width"] > 900 or sum(other["y"] == box["y"] for other in boxes) == 2 for box in boxes)
 
 
+def test_a_proof_in_steps_with_its_attempts(page):
+    page.locator(".tabs").get_by_text("Prove").click()
+    page.get_by_label("Polynomial").fill("a/sqrt(a^2 + 3*b^2) + b/sqrt(b^2 + 3*a^2) >= 1")
+    page.get_by_label("On the set").fill("a, b > 0")
+    page.get_by_role("button", name="Solve").click()
+    expect(region(page, "Proof")).to_contain_text("It is enough to show that")
+    page.get_by_text(re.compile(r"^\d+ attempts$")).click()
+    expect(page.locator("table.attempts")).to_contain_text("proved")
+    page.screenshot(path="/tmp/shot.png", full_page=True)
+
+
 def test_the_problem_comes_first_as_mathematics(page):
     page.locator(".tabs").get_by_text("Maximise").click()
     page.get_by_label("Polynomial").fill(r"x_{1} x_{2} \sqrt{2}")

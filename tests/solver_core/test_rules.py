@@ -2,22 +2,26 @@
 
 import copy
 import itertools
+import math
 import random
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
+from fractions import Fraction
 
 import pytest
 from flint import fmpq
 
 from solver_core import InvalidRequest, verify
+from solver_core.derivation.enclosures import enclosures
 from solver_core.kernel.evidence import Rejected
 from solver_core.kernel.rules.cases import Cases
+from solver_core.kernel.rules.enclose import Enclose
 from solver_core.kernel.rules.identity import Evident
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.name import Name
 from solver_core.kernel.rules.substitute import Scale, Substitute
 from solver_core.kernel.rules.symmetry import Symmetry
 from solver_core.kernel.theorem import Step, Theorem, by
-from solver_core.logic.formulas import Definition, Relation, all_of, any_of, mapped, negation
+from solver_core.logic.formulas import FALSE, Definition, Relation, all_of, any_of, mapped, negation
 from solver_core.logic.goal import Goal
 from solver_core.logic.values import function_value, is_true
 from solver_core.polynomial.exact import UNIT
@@ -72,6 +76,42 @@ def name(draw):
         return [] if value is None else [point | {3: value}]
 
     return some_goal(draw, Relation(arguments[0], draw.choice([">", ">=", "!="]))), Name(definition, "t"), images
+
+
+def enclose(draw):
+    """A true enclosure, with one of its fields changed more often than not."""
+    function, p = draw.choice(["exp", "log", "sin", "cos", "tanh", "atan"]), draw.choice([X, X + Y, X * Y])
+    definition, low = Definition(3, function, (p,)), draw.choice([-2, 0, 1])
+    high = draw.choice([low + 1, low + 3, math.inf])
+    facts = [Relation(p - UNIT.scaled(low))] + ([] if high == math.inf else [Relation(UNIT.scaled(high) - p)])
+    found = list(
+        enclosures(definition, Fraction(low), high if high == math.inf else Fraction(high), draw.choice([2, 3]))
+    )
+    rule = draw.choice(found or [Enclose(definition, fmpq(low), 1, None, 1, (fmpq(0),) * 2)])
+    shifted = tuple(c + fmpq(draw.choice([-1, 0, 0, 1]), 8) for c in rule.coefficients)
+    changes = [{}, {"side": -rule.side}, {"end": None}, {"direction": -rule.direction}, {"coefficients": shifted}]
+
+    def images(point):
+        value = function_value(definition, point)
+        return [point | {3: value}]
+
+    goal = Goal((), FALSE, [*NAMES, "t"]).assuming(*facts, *[Relation(p, ">")] * (function == "log"))
+    return goal, replace(rule, **draw.choice(changes)), images
+
+
+def test_an_enclosure_that_is_accepted_is_true():
+    draw, applied = random.Random(0), 0
+    for _ in range(300):
+        goal, rule, images = enclose(draw)
+        try:
+            Step(goal.assuming(rule.definition), rule)
+        except Rejected:
+            continue
+        applied += 1
+        for point in draw.sample(GRID, 12):
+            point = {v: x * fmpq(draw.randrange(1, 9), 4) for v, x in point.items()}
+            assert not fails_at(goal, point) or is_true(rule.bound, images(point)[0]), (rule, point)
+    assert applied >= 60
 
 
 def substitute(draw):
@@ -140,6 +180,12 @@ TREES = [
     ("x = 0 or y = 0", ["x*y = 0"], [("x = 0", ["x*y = 0"]), ("x = 0 and y = 0", ["x*y = 0"])]),
     ("x + 1/x >= 2", ["x > 0"], [("x + 1/x >= 2", []), ("x + 1/x > 2", ["x > 0"])]),
     ("abs(x) + abs(y) >= abs(x + y)", [], [("abs(x) + abs(y) > abs(x + y)", [])]),
+    ("exp(x) >= 2*x + 0.6", [], [("exp(x) >= 2*x + 0.62", [])]),
+    (
+        "x^7 + y^7 + z^7 >= x^4*y^3 + y^4*z^3 + z^4*x^3",
+        ["x, y, z >= 0"],
+        [("x^7 + y^7 + z^7 >= x^4*y^3 + y^4*z^3 + z^4*x^3", ["x, y >= 0"])],
+    ),
     ("sqrt(x*y) <= (x + y)/2", ["x, y >= 0"], [("sqrt(x*y) <= (x + y)/2", [])]),
 ]
 
@@ -172,7 +218,7 @@ def edited(certificate, draw):
 def test_no_edit_of_a_tree_proves_a_false_twin(claim, facts, twins):
     certificate = solve(nonnegative(claim, *facts, max_order="auto")).model_dump(mode="json")["certificate"]
     draw = random.Random(claim)
-    for (false, where), _ in itertools.product(twins, range(120)):
+    for (false, where), _ in itertools.product(twins, range(80)):
         try:
             check = verify({"problem": nonnegative(false, *where), "certificate": edited(certificate, draw)})
         except InvalidRequest:

@@ -56,6 +56,11 @@ def test_exit_codes(words, code, shown):
     assert done.returncode == code and shown in done.stdout + done.stderr
 
 
+def test_attempts():
+    shown = run("nonnegative", "y >= 0", "--on", "x > 0", "--on", "x*y > 0", "--attempts").stdout
+    assert "factors" in shown and "proved" in shown
+
+
 @pytest.mark.parametrize("is_remote", [False, True])
 def test_solve_then_verify(service, tmp_path, is_remote):
     where = ["--url", service.url] * is_remote

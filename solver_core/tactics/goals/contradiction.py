@@ -15,7 +15,7 @@ from solver_core.polynomial.exact import UNIT, Polynomial
 from solver_core.statement.echo import polynomial_echo
 from solver_core.tactics.goals.cases import open_unions
 from solver_core.tactics.goals.names import has_names
-from solver_core.tactics.goals.squares import Nonnegativity, handicap
+from solver_core.tactics.goals.squares import Nonnegativity, handicap, is_a_branch
 
 # So many positive factors are tried each by itself.
 MOST_FACTORS = 6
@@ -31,7 +31,7 @@ def contradiction(task: GoalTask) -> Moves:
     if not (operator in (">=", ">") or goal.claim == FALSE) or has_names(goal):
         return
     is_the_way = operator != ">=" and not open_unions(goal)
-    if operator == ">=" and not task.means.are_any:
+    if operator == ">=" and (not task.means.are_any or is_a_branch(task)):
         return
     yield Offer(handicap(task) + (0.0 if is_the_way else HEAD_START * (1 + WITHIN_A_GUESS * task.is_guess)), None)
     region = Region.of(goal.known.formulas)

@@ -38,9 +38,14 @@ def handicap(task: GoalTask) -> float:
     if not task.means.are_any:
         return 0.0
     goal = task.goal
-    names = sum(definition.variable in variables_in(goal.claim) for definition in definitions_in(goal.facts))
+    curved = (d.variable for d in definitions_in(goal.facts) if d.function not in ("abs", "min", "max", "piecewise"))
+    names = len(variables_in(goal.claim).intersection(curved))
     is_irrational = any(isinstance(atom, Relation) and not atom.polynomial.is_rational for atom in atoms(goal.claim))
     return PER_NAME * names**2 + FOR_IRRATIONALS * is_irrational * (len(goal.variables) > 2)
+
+
+def is_a_branch(task: GoalTask) -> bool:
+    return task.parent is not None and bool(open_unions(task.goal)) and bool(open_unions(task.parent[0].goal))
 
 
 def sum_of_squares(task: GoalTask) -> Moves:
@@ -69,6 +74,8 @@ class Nonnegativity:
         model = PolynomialOnSet(list(goal.names), polynomial, closure, UNIT, means.order, means.max_order, text)
         first = model.orders[0]
         orders = model.orders if means.more_orders is None else range(first, first + means.more_orders + 1)
+        # A branch that is about to be split again gets one cheap try.
+        orders = orders[:1] if is_a_branch(task) else orders
         self.minima = Minima(model, context.options.tolerance, context.timed)
         looking = {"counterexample": partial(counterexample, task)} if seeks_points else {}
         self.relaxations = ProgramTask(
@@ -113,7 +120,7 @@ def counterexample(task: GoalTask, relaxations: ProgramTask) -> Iterator[Offer]:
     if minima.model.polynomial.is_constant and minima.model.polynomial.constant_term > 0:
         return
     # Among many tactics, a subgoal is searched only when its relaxation is due.
-    is_aside = task.parent is not None and task.is_guess
+    is_aside = task.parent is not None and (task.is_guess or is_a_branch(task))
     while True:
         yield Offer(relaxations.costs[0] / 2 * is_aside, "near the moments" if failed else "by descent")
         before = minima.lowest

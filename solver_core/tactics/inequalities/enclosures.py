@@ -120,7 +120,7 @@ def _polynomial_means(task: GoalTask) -> Means:
 
 def _degree(goal: Goal, argument: Polynomial) -> int:
     own = max((atom.polynomial.degree for atom in atoms(goal.claim) if isinstance(atom, Relation)), default=0)
-    degree = 2 if len(goal.variables) > FEW_VARIABLES else min(HIGHEST_DEGREE, max(USUAL_DEGREE, own + 2 - own % 2))
+    degree = 2 if len(goal.variables) > FEW_VARIABLES else min(HIGHEST_DEGREE, max(USUAL_DEGREE, own + 2 + own % 2))
     return max(2, degree // argument.degree)
 
 

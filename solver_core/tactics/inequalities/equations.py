@@ -15,6 +15,7 @@ from solver_core.polynomial.exact import (
     UNIT,
     Polynomial,
 )
+from solver_core.tactics.goals.cases import open_unions
 from solver_core.tactics.inequalities.shapes import is_cleared
 
 # Estimated seconds, for a variable that is given outright and for any other.
@@ -42,7 +43,7 @@ def _choices(goal: Goal) -> Iterator[tuple[tuple[int, ...], int, Polynomial, Pol
 
 def solve(task: GoalTask) -> Moves:
     goal = task.goal
-    if not is_cleared(task) or not (choices := list(_choices(goal))):
+    if not is_cleared(task) or open_unions(goal) or not (choices := list(_choices(goal))):
         return
     (has_no_sign, *_), variable, above, below = min(choices, key=lambda choice: choice[0])
     is_outright = below.is_constant and (
