@@ -92,14 +92,13 @@ def test_each_example_gets_its_page(page, example, verdict, answer, marks):
 
 
 def test_a_proof_in_steps_with_its_attempts(page):
-    page.locator(".tabs").get_by_text("Prove").click()
+    page.locator(".tabs").get_by_text("Non-negative?").click()
     page.get_by_label("Polynomial").fill("a/sqrt(a^2 + 3*b^2) + b/sqrt(b^2 + 3*a^2) >= 1")
     page.get_by_label("On the set").fill("a, b > 0")
     page.get_by_role("button", name="Solve").click()
     expect(region(page, "Proof")).to_contain_text("It is enough to show that")
     page.get_by_text(re.compile(r"^\d+ attempts$")).click()
     expect(page.locator("table.attempts")).to_contain_text("proved")
-    page.screenshot(path="/tmp/shot.png", full_page=True)
 
 
 def test_the_problem_comes_first_as_mathematics(page):
