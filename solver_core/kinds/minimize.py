@@ -22,6 +22,7 @@ from solver_core.search.membership import widest_gap
 from solver_core.statement.on_set import ProblemOnSet
 from solver_core.strategy.best_value import BestValue
 from solver_core.strategy.bounding import Bounding
+from solver_core.tactics.inequalities.enclosures import needs_enclosures
 from solver_core.tactics.shortening import shortened
 
 MOST_MOMENTS = 500
@@ -176,6 +177,10 @@ class Report:
         attempt, context, fields = self.bounding.weakest.attempt, self.context, self._best_point()
         if attempt is None:
             return context.result("undecided", "Undecided: no bound was found.", **fields)
+        if needs_enclosures(self.bounding.weakest.argument.goal) and self.problem.max_order == "auto":
+            return context.result(
+                "undecided", "Undecided: no bound was proved.", advice=self._next_step(attempt), **fields
+            )
         if attempt.proof is not None and np.isfinite(to_float(attempt.proof.values[0])):
             numbers = wording.unproved(attempt, lambda values: self.problem.bounded_by(values[0]), context)
             fields |= numbers if self.problem.is_polynomial else {"objective": numbers["objective"]}

@@ -2,6 +2,7 @@
 
 from solver_core.attempts.attempt import Attempt
 from solver_core.attempts.context import Context
+from solver_core.logic.formulas import definitions_in
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.search.bounds import is_bounded
@@ -15,11 +16,24 @@ def _unsigned_denominator(goal: Goal | None) -> str:
     return next((polynomial_text(pole, goal.names)[:80] for pole in poles if goal), "")
 
 
+def _for_functions(goal: Goal, minima: Minima) -> str:
+    """A named order would switch the other tactics off, and cannot make a function's relations any closer."""
+    names = {definition.variable for definition in definitions_in(goal.facts)}
+    unbounded = [goal.names[v][:40] for v in sorted(goal.variables - names) if not is_bounded(minima.box, v)]
+    return (
+        f"Bounds on {', '.join(unbounded[:MOST_NAMED])} may help."
+        if unbounded
+        else "Solving the set in parts may help."
+    )
+
+
 def next_step(attempt: Attempt, minima: Minima, context: Context, goal: Goal | None = None) -> str:
     """The goal is the one that the relaxation was for."""
     model, options = minima.model, context.options
     if denominator := _unsigned_denominator(goal if model.max_order != "auto" else None):
         return f"The denominator {denominator} was not proved to keep its sign; try a set on which it does."
+    if goal is not None and model.max_order == "auto" and definitions_in(goal.facts):
+        return _for_functions(goal, minima)
     if options.cone != "sos":
         return "The cone sos is stronger."
     if options.sparsity in ("correlative", "term") and attempt.sparsity != "none":
@@ -35,6 +49,8 @@ def next_step(attempt: Attempt, minima: Minima, context: Context, goal: Goal | N
         bounds = f"Bounds on {names}" if unbounded else "Tighter bounds on the variables"
         return f"A higher order is past a limit. {bounds} may help, or solving the set in parts."
     higher = f"Try max_order {max(model.orders[0], context.monitor.stage.order or 0) + 1}"
+    if model.max_order != "auto" and model.region.inequalities and not attempt.program.objective:
+        higher += ' or "auto", which also allows proofs in steps'
     if context.is_too_costly:
         higher = f"Try max_order {context.monitor.stage.order}, which may take long"
     return (

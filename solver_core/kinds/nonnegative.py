@@ -9,7 +9,7 @@ from solver_core.errors import InvalidRequest
 from solver_core.kernel.theorem import Theorem
 from solver_core.kinds import wording
 from solver_core.kinds.next_step import next_step
-from solver_core.logic.formulas import TRUE, Relation
+from solver_core.logic.formulas import TRUE, Relation, definitions_in
 from solver_core.polynomial.exact import to_float
 from solver_core.schema.result import ResultRecord
 from solver_core.search.confirmation import distance_of, point_of, value_at
@@ -77,10 +77,12 @@ def _refuted(problem: ProblemOnSet, theorem: Theorem, context: Context) -> Resul
 
 def _unsettled(problem: ProblemOnSet, task: GoalTask, context: Context) -> ResultRecord:
     attempt, none_found = task.attempt, "No counterexample was found either, so the claim may still be true."
+    # That a function's relations allow no identity says little about the claim.
     is_direct = attempt is not None and not attempt.accepted and _is_one_inequality(problem)
+    is_direct = is_direct and not (task.means.are_any and definitions_in(task.relaxed.facts))
     if attempt is None or task.minima is None or not is_direct:
         advice = "`attempts` lists what was tried. " + (
-            "A lemma of your own, given as a hypothesis, may help."
+            "It may help to split the set, or to prove a lemma of your own and give it as a hypothesis."
             if task.means.are_any
             else 'Try "max_order": "auto".'
         )

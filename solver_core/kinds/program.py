@@ -17,8 +17,6 @@ from solver_core.strategy.constants import Constants, is_exact, is_suited
 from solver_core.tactics.relaxations import best_attempt
 
 MOST_MOMENTS = 200_000
-# A gain of so many tolerances is more than the relaxation gave up for its proof.
-WORTH_A_PROOF = 50
 
 
 def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRecord:
@@ -60,8 +58,8 @@ def _with_better_constants(program: SosProgram, attempt: Attempt, context: Conte
     context.keep(lambda: _report(program, attempt, context))
     with context.attempts.trying("best constants", "by descent"):
         with context.timed("recover"):
-            constants.find_limit()
-        if constants.limit is not None and (not is_feasible or constants.gain_over(attempt.objective) > WORTH_A_PROOF):
+            constants.find_limit(attempt.proof.values if is_feasible and attempt.proof else None)
+        if constants.limit is not None and (not is_feasible or constants.may_improve(attempt.objective)):
             constants.prove()
         context.attempts.note("proved" if constants.proved else "none better")
     if constants.proved and is_feasible and constants.gain_over(attempt.objective, constants.proved[0]) <= 0:
@@ -69,7 +67,7 @@ def _with_better_constants(program: SosProgram, attempt: Attempt, context: Conte
     reached = (
         program.objective_at(constants.proved[0]) if constants.proved else attempt.objective if is_feasible else None
     )
-    if constants.limit is not None and reached is not None and constants.gain_over(reached) > WORTH_A_PROOF:
+    if constants.limit is not None and reached is not None and constants.may_improve(reached):
         limit = to_float(program.objective_at(list(map(decimal, constants.limit))))
         context.warn(f"A stronger certificate may do better: no point was found that rules out {limit:.6g}.")
     if constants.proved is None:

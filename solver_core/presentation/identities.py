@@ -1,7 +1,7 @@
 """A certificate's identities as lines of polynomial text: exact if they are short, and otherwise rounded."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import ROUND_CEILING, Context
 from typing import Any, NamedTuple
 
@@ -292,6 +292,11 @@ def exact_bound(result: ResultRecord, statement: dict[str, Any]) -> Rational | N
     if reading.exact_squares is None:
         return None
     return reading.bound if reading.side else ONE * reading.notation.source.number(certificate.bound)
+
+
+def has_identities(proof: Sequence[tuple[int, Any]]) -> bool:
+    """A proof may be told in words alone."""
+    return any(isinstance(item, Shown) for _, item in proof)
 
 
 def reasoning(result: ResultRecord, statement: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from solver_core.errors import InvalidRequest
-from solver_core.presentation.identities import Shown, reasoning, shown_proof
+from solver_core.presentation.identities import Shown, has_identities, reasoning, shown_proof
 from solver_core.presentation.plots import plot
 from solver_core.presentation.plots.view import Choice
 from solver_core.presentation.report import (
@@ -105,7 +105,7 @@ def sections(statement: dict[str, Any], result: ResultRecord | None) -> dict[str
     if result is not None:
         found["answer"] = _table(answer_lines(result, statement))
         if proof := shown_proof(result, statement):
-            why = ["p", {"class": "quiet"}, reasoning(result, statement)]
+            why = ["p", {"class": "quiet"}, reasoning(result, statement) * has_identities(proof)]
             found["proof"] = ["div", {"class": "proof"}, *(_step(*item) for item in proof), why]
         found["attempts"] = _attempts(result)
     return found

@@ -111,6 +111,8 @@ class Outline:
                 yield Sentence(depth, [], step.identity)
             case steps.EvidentStep(claim=""):
                 yield say(Words("The claim follows."))
+            case steps.EvidentStep(claim="0 >= 0"):
+                yield say(Words("That is an equation."))
             case steps.EvidentStep():
                 yield say(Words("Each term has the right sign in "), cut_short(step.claim), Words("."))
             case steps.CasesStep():
@@ -170,7 +172,7 @@ class Outline:
         if step.claim == "false":
             yield Sentence(depth, [Words("Suppose that the claim fails." if step.supposes else "This set is empty.")])
             yield proof, depth
-        elif step.reason == "fewer facts" and rest.is_evident:
+        elif step.reason == "fewer facts" and isinstance(rest.step, steps.EvidentStep):
             yield proof, depth
         elif step.reason == "routine":
             yield rest, depth

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from solver_core.presentation.identities import Shown, reasoning, shown_identities, shown_proof
+from solver_core.presentation.identities import Shown, has_identities, reasoning, shown_identities, shown_proof
 from solver_core.presentation.report import (
     Line,
     Part,
@@ -94,7 +94,7 @@ def in_full(result: ResultRecord, most_terms: int | None = None, with_attempts: 
     ):
         lines += ["", "The proof is long. --explain shows it, and --json has every digit."]
     elif proof:
-        lines += [*_proof_lines(proof), *filter(None, [reasoning(result, statement)])]
+        lines += [*_proof_lines(proof), *filter(None, [reasoning(result, statement) * has_identities(proof)])]
     if with_attempts:
         lines += ["", "Attempts:", *attempt_lines(result)]
     return "\n".join(map(printable, [*lines, f"({work_done(result)})"]))

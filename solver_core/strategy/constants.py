@@ -43,6 +43,8 @@ CANCELLED = 1e-6
 TRIES = ((0, 0.0), (5, 0.1), (1000, 3.0))
 # Unknowns are sought up to this size.
 LARGEST = 1e6
+# A gain of so many tolerances is more than the relaxation gave up for its proof.
+WORTH_A_PROOF = 50
 # A limit within this share of a fraction with no larger denominator is first tried as that.
 SIMPLE, LARGEST_DENOMINATOR = 1e-6, 100
 
@@ -92,8 +94,9 @@ class Constants:
         samples = Samples(self.goal(claim, [ONE] * len(self.units)))
         parts = [*(claim.expression.with_unknowns(unit) - fixed for unit in self.units), fixed]
         rows_at, points = partial(self._rows_at, evaluator_of(parts, samples.formulas.count)), samples.drawn(POINTS)
-        if values is not None:
-            points = samples.descended(points, lambda own: rows_at(own) @ np.r_[values, 1.0], ROUNDS)
+        if values is not None and claim.variables:
+            weakest = samples.descended(points, lambda own: rows_at(own) @ np.r_[values, 1.0], ROUNDS)
+            points = weakest if len(self.rows) > POINTS else np.hstack([weakest, points])
         rows = rows_at(samples.in_the_set(points))
         self.rows = np.vstack([self.rows, rows[np.isfinite(rows).all(axis=1)]])
 
@@ -108,16 +111,21 @@ class Constants:
         )
         return found.x if found.status == 0 else None
 
-    def find_limit(self) -> None:
-        best = None
-        for _ in range(MOST_ROUNDS):
+    def find_limit(self, proved: Sequence[Rational] | None) -> None:
+        """It starts from values that have been proved, and ends early if those are as good as any."""
+        best = None if proved is None else np.array(list(map(to_float, proved)))
+        for k in range(MOST_ROUNDS):
             for claim in self.program.claims:
                 self._add_points(claim, best)
-            if best is not None and (self.rows @ np.r_[best, 1.0] >= -VIOLATION * (1 + np.abs(best).max())).all():
+            if k and best is not None and (self.rows @ np.r_[best, 1.0] >= -VIOLATION * (1 + np.abs(best).max())).all():
                 break
-            if (best := self._best(0.0)) is None:
-                return
-        self.limit = best if best is not None and np.abs(best).max() < LARGEST / 2 else None
+            best = self._best(0.0)
+            self.limit = best if best is not None and np.abs(best).max() < LARGEST / 2 else None
+            if best is None or (proved is not None and not self.may_improve(self.program.objective_at(proved))):
+                break
+
+    def may_improve(self, objective: Rational) -> bool:
+        return self.limit is None or self.gain_over(objective) > WORTH_A_PROOF
 
     def gain_over(self, objective: Rational, values: Sequence[Rational] | None = None) -> float:
         """That of these values, or of the limit, in tolerances."""

@@ -1,6 +1,8 @@
 import copy
+import json
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -145,3 +147,8 @@ def test_conic_solutions_and_counterexamples():
     assert not verify({"problem": nonnegative("x", "x >= -1"), "counterexample": {"x": -2}}).passed
     with pytest.raises(InvalidRequest, match="certificate"):
         verify({"problem": nonnegative("x^2")})
+
+
+@pytest.mark.parametrize("stored", json.loads(Path(__file__).with_name("format_2_certificates.json").read_text()))
+def test_a_stored_certificate_with_fractions_or_a_cube_root_still_verifies(stored):
+    assert verify(stored).passed
