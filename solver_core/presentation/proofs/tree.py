@@ -9,6 +9,7 @@ from solver_core.certificates.answers import FLOAT_SPACING
 from solver_core.certificates.replay import alone
 from solver_core.certificates.squares import WeightedSquare, number_length
 from solver_core.certificates.writing import own_polynomial
+from solver_core.errors import InvalidRequest, NoProof
 from solver_core.kernel.evidence import Decomposition, Proof, as_goal
 from solver_core.kernel.rules.identity import Identity, Unproved, positive_factors
 from solver_core.kernel.squares.premises import factors_of
@@ -82,7 +83,10 @@ def tree_of(theorem: Theorem) -> Node:
     polynomial = own_polynomial(goal) if rule.polynomial is None else rule.polynomial
     assert polynomial is not None
     parts = exact_decomposition(alone(goal, polynomial, rule.decomposition)[1], Proof([], [rule.decomposition]))
-    return Node(goal, Identity(parts, polynomial), [], _leaf(goal, polynomial, parts))
+    try:
+        return Node(goal, Identity(parts, polynomial), [], _leaf(goal, polynomial, parts))
+    except InvalidRequest:
+        raise NoProof("writing this certificate as squares would mean dividing by irrational numbers") from None
 
 
 def with_the_whole_bound(node: Node) -> tuple[Node, Rational]:
