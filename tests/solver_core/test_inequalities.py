@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 import sympy
@@ -70,15 +71,16 @@ SHARP = {
 has_interval = shutil.which("coqc") and "Interval" in subprocess.getoutput('ls "$(coqc -where)/user-contrib"')
 
 
-@pytest.fixture(scope="module", params=SHARP)
-def proved(request):
-    tactics, left, right, facts = SHARP[request.param]
+@cache
+def proved(name):
+    tactics, left, right, facts = SHARP[name]
     with without(*INEQUALITIES.keys() - set(tactics)):
-        return request.param, solve(nonnegative(f"{left} >= {right}", *facts, max_order="auto"), time_limit=60)
+        return solve(nonnegative(f"{left} >= {right}", *facts, max_order="auto"), time_limit=60)
 
 
-def test_the_proof_is_of_this_claim_and_no_stronger_one(proved):
-    name, result = proved
+@pytest.mark.parametrize("name", SHARP)
+def test_the_proof_is_of_this_claim_and_no_stronger_one(name):
+    result = proved(name)
     _, left, right, facts = SHARP[name]
     assert verify(result).passed
     twin = nonnegative(f"{left} >= {right} + 1/1000", *facts, max_order="auto")
@@ -86,14 +88,21 @@ def test_the_proof_is_of_this_claim_and_no_stronger_one(proved):
     solve(twin, "refuted", time_limit=60)
 
 
-def test_python_checks_the_proof(proved):
-    run = subprocess.run([sys.executable, "-I", "-"], input=proved[1].proof("python"), capture_output=True, text=True)
+@pytest.mark.parametrize("name", SHARP)
+def test_python_checks_the_proof(name):
+    run = subprocess.run(
+        [sys.executable, "-I", "-"], input=proved(name).proof("python"), capture_output=True, text=True
+    )
     assert run.returncode == 0, run.stderr
 
 
 @pytest.mark.skipif(not has_interval, reason="Coq and its Interval library are not installed")
-def test_coq_checks_the_proof(proved, tmp_path):
-    (tmp_path / "claim.v").write_text(proved[1].proof("coq"), "utf-8")
+@pytest.mark.parametrize(
+    "name", ["triangle", "fixed product", "Hölder", "scale", "sine", "logarithm", "cube root", "largest"]
+)
+def test_coq_checks_the_proof(name, tmp_path):
+    """These have each rule between them."""
+    (tmp_path / "claim.v").write_text(proved(name).proof("coq"), "utf-8")
     run = subprocess.run(["coqc", "claim.v"], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
 

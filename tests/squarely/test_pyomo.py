@@ -10,7 +10,7 @@ import pytest
 from solver_core import InvalidRequest
 from solver_core.formats import read_file
 from solver_core.limits import Limits
-from tests.support.problems import solve
+from tests.support.problems import about, solve
 
 
 @pytest.fixture
@@ -97,18 +97,29 @@ def test_rational_expressions_and_defined_variables(tmp_path, labels):
 @pytest.mark.parametrize(
     ("m", "cause"),
     [
-        (model(lambda m: pyo.sin(m.x)), "operator sin"),
-        (model(lambda m: pyo.atan(m.x)), "operator atan"),
-        (model(lambda m: abs(m.x)), "operator abs"),
-        (model(lambda m: m.x**1.5), "whole number"),
-        (model(lambda m: 2**m.x), "variable exponent"),
+        (model(lambda m: pyo.asin(m.x)), "operator asin"),
+        (model(lambda m: pyo.floor(m.x)), "operator floor"),
         (model(lambda m: m.x**2, x={"domain": pyo.Integers}), "at most 10 values"),
         (model(lambda m: (m.x + m.y) ** 900), "max_degree"),
     ],
 )
-def test_what_is_not_polynomial_is_refused_by_name(tmp_path, m, cause):
+def test_what_cannot_be_stated_is_refused_by_name(tmp_path, m, cause):
     with pytest.raises(InvalidRequest, match=cause):
         read_file(written(m, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("objective", "value"),
+    [
+        (lambda m: m.x**1.5 - 3 * m.x, -4),
+        (lambda m: abs(m.x - 2) + pyo.sqrt(m.x), 2**0.5),
+        (lambda m: 2**m.x + pyo.atan(m.x), 2.78539816),
+        (lambda m: pyo.Expr_if(IF=m.x <= 2, THEN=m.x**2, ELSE=3 - m.x), -2),
+    ],
+)
+def test_functions(tmp_path, objective, value):
+    problem = read_file(written(model(objective, x={"bounds": (1, 5)}), tmp_path))["problem"]
+    assert solve(problem).objective == about(value, 1e-4)
 
 
 def test_a_damaged_file_is_never_read_as_a_smaller_problem(tmp_path):
