@@ -1,7 +1,7 @@
 """Recognises a float as a simple exact number: a fraction, or a combination of the data's own irrational constants."""
 
 from collections.abc import Iterable
-from itertools import combinations
+from itertools import combinations_with_replacement
 
 from flint import fmpq, fmpz_mat
 
@@ -13,13 +13,14 @@ MOST_CONSTANTS, MOST_SUMMED = 7, 3
 
 
 def constants_in(numbers: Iterable[Rational]) -> list[Irrational]:
-    """Such as sqrt(2) and pi, with no coefficient, and the products of the square roots. Empty if they are too many."""
+    """Such as sqrt(2) and pi, with no coefficient, and the products of the roots. Empty if they are too many."""
     terms = {term for number in numbers if isinstance(number, Irrational) for term in number.terms}
     constants = [Irrational({term: ONE}) for term in sorted(terms) if term != (1, ())]
-    roots = [Irrational({term: ONE}) for term in sorted(terms) if term[0] > 1 and not term[1]]
-    for left, right in combinations(roots[:MOST_CONSTANTS], 2):
-        if (product := Irrational(dict.fromkeys((left * right).terms, ONE))) not in constants:
-            constants.append(product)
+    roots = [c for c in constants if all(atom.degree for _, atoms in c.terms for atom, _ in atoms)]
+    for left, right in combinations_with_replacement(roots[:MOST_CONSTANTS], 2):
+        product = left * right
+        if isinstance(product, Irrational) and (own := Irrational(dict.fromkeys(product.terms, ONE))) not in constants:
+            constants.append(own)
     return constants if len(constants) <= MOST_CONSTANTS else []
 
 

@@ -66,6 +66,7 @@ SHARP = {
     "sine": (["enclose"], "sin(x)", "x - x^3/6", ["0 <= x <= 2"]),
     "logarithm": (["enclose"], "x - x^2/2 + x^3/3", "log(1 + x)", ["x >= 0"]),
     "cube root": ([], "x^3 + 6", "3*9^(1/3)*x", ["x >= 0"]),
+    "its square": ([], "x^2 + 1/x", "3/4^(1/3)", ["x > 0"]),
     "largest": ([], "max(a, b) + abs(a - b)", "(a + b)/2", []),
 }
 has_interval = shutil.which("coqc") and "Interval" in subprocess.getoutput('ls "$(coqc -where)/user-contrib"')
