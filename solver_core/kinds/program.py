@@ -54,12 +54,16 @@ def _with_better_constants(program: SosProgram, attempt: Attempt, context: Conte
         return None
     if not is_suited(program) or options.cone != "sos" or options.sparsity != "auto":
         return None
+    # With no set, an inequality asks for a sum of squares, and a higher `order` is the user's to name.
+    may_prove = all(claim.region or is_exact(claim) for claim in program.claims)
+    if not (is_feasible or may_prove):
+        return None
     constants = Constants(program, context)
     context.keep(lambda: _report(program, attempt, context))
     with context.attempts.trying("best constants", "by descent"):
         with context.timed("recover"):
             constants.find_limit(attempt.proof.values if is_feasible and attempt.proof else None)
-        if constants.limit is not None and (not is_feasible or constants.may_improve(attempt.objective)):
+        if may_prove and constants.limit is not None and (not is_feasible or constants.may_improve(attempt.objective)):
             constants.prove()
         context.attempts.note("proved" if constants.proved else "none better")
     if constants.proved and is_feasible and constants.gain_over(attempt.objective, constants.proved[0]) <= 0:
@@ -69,7 +73,8 @@ def _with_better_constants(program: SosProgram, attempt: Attempt, context: Conte
     )
     if constants.limit is not None and reached is not None and constants.may_improve(reached):
         limit = to_float(program.objective_at(list(map(decimal, constants.limit))))
-        context.warn(f"A stronger certificate may do better: no point was found that rules out {limit:.6g}.")
+        advice = "" if may_prove else " Try a higher `order` for the constraint."
+        context.warn(f"A stronger certificate may do better: no point was found that rules out {limit:.6g}.{advice}")
     if constants.proved is None:
         return None
     values, theorems = constants.proved

@@ -32,7 +32,7 @@ from solver_core.search.weak_points import POINTS
 from solver_core.statement.program import Claim, SosProgram
 from solver_core.tactics.inequalities import ALL_TACTICS
 
-MOST_VARIABLES, MOST_ROUNDS = 8, 12
+MOST_VARIABLES, MOST_UNKNOWNS, MOST_ROUNDS = 8, 4, 12
 # Of each descent.
 ROUNDS = 50
 # A point adds nothing where the claim has less than this share of its terms missing.
@@ -54,8 +54,8 @@ def is_suited(program: SosProgram) -> bool:
     claims = program.claims
     is_plain = not any(c.is_equation or c.is_sum_of_squares or c.matrix_variables or c.order for c in claims)
     has_constants = bool(program.unknowns) and all(unknown.is_scalar for unknown in program.unknowns.values())
-    is_small = len(program.variables) <= MOST_VARIABLES and not program.angles
-    return is_plain and has_constants and is_small and not all(map(is_exact, claims))
+    is_small = len(program.variables) <= MOST_VARIABLES and len(program.unknowns) <= MOST_UNKNOWNS
+    return is_plain and has_constants and is_small and not program.angles and not all(map(is_exact, claims))
 
 
 def is_exact(claim: Claim) -> bool:

@@ -189,6 +189,12 @@ def test_a_best_constant(problem, value):
     assert result.objective == about(value, 1e-4) and not result.warnings
 
 
+def test_with_no_set_a_constraint_asks_for_a_sum_of_squares():
+    choi_lam = "x^4*y^2 + y^4*z^2 + z^4*x^2 - 3*x^2*y^2*z^2"
+    result = solve(program("xyz", {"k": None}, f"{choi_lam} + k*(x^6 + y^6 + z^6) >= 0", minimize="k"))
+    assert result.objective > 1e-3 and "higher `order`" in result.warnings[0]
+
+
 def test_a_constant_that_may_not_be_the_best_has_a_warning():
     problem = on_the_orthant("a^3 + b^3 + c^3 - 3*a*b*c >= k*(a - b)*(b - c)*(c - a)", maximize="k")
     with without(*INEQUALITIES, "sum of squares", "contradiction"):
