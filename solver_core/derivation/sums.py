@@ -9,7 +9,7 @@ from flint import fmpq
 
 from solver_core.derivation.argument import Argument
 from solver_core.derivation.identities import Term, claim_of, deduced
-from solver_core.derivation.radicals import named, with_positive_names
+from solver_core.derivation.radicals import is_positive, named, with_positive_names
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.substitute import Substitute
 from solver_core.kernel.theorem import Theorem
@@ -84,8 +84,9 @@ def by_holder(argument: Argument, total: Sum, weights: list[Polynomial]) -> Argu
         argument, abbreviations[min(name.variables)] = with_positive_names(argument), polynomial
         return name
 
-    weights = [abbreviated(weight, "pqrs") for weight in weights]
-    weight, rest = abbreviated(Polynomial.sum(weights), "W"), abbreviated(total.rest, "T")
+    in_full, weights = Polynomial.sum(weights), [abbreviated(weight, "pqrs") for weight in weights]
+    weight = Polynomial.sum(weights) if is_positive(argument.goal, Polynomial.sum(weights)) else in_full
+    weight, rest = abbreviated(weight, "W"), abbreviated(total.rest, "T")
     (m, tops, bottoms), inverses = holder_sides(total, weights), []
     for b in bottoms:
         argument, inverse = (
