@@ -33,7 +33,9 @@ def contradiction(task: GoalTask) -> Moves:
     is_the_way = operator != ">=" and not open_unions(goal)
     if operator == ">=" and (not task.means.are_any or is_a_branch(task)):
         return
-    yield Offer(handicap(task) + (0.0 if is_the_way else HEAD_START * (1 + WITHIN_A_GUESS * task.is_guess)), None)
+    # With no set, a denominator is the usual way, and has as long a start as a guess does.
+    is_late = task.is_guess or not goal.facts
+    yield Offer(handicap(task) + (0.0 if is_the_way else HEAD_START * (1 + WITHIN_A_GUESS * is_late)), None)
     region = Region.of(goal.known.formulas)
 
     def deny(positive: Polynomial, cost: float) -> Moves:
