@@ -18,6 +18,7 @@ from solver_core.kernel.rules.name import Name
 from solver_core.kernel.rules.point import Point
 from solver_core.kernel.rules.substitute import Scale, Substitute
 from solver_core.kernel.rules.symmetry import Symmetry
+from solver_core.kernel.rules.tree import Tree
 from solver_core.logic.goal import Goal, Proposition
 
 Rule = (
@@ -30,6 +31,7 @@ Rule = (
     | Substitute
     | Scale
     | Symmetry
+    | Tree
     | Point
     | Curve
     | Eigenvalue
@@ -85,7 +87,7 @@ class Theorem(Sealed):
         own = self.step.proposition
         if isinstance(own, Goal) and isinstance(proposition, Goal):
             has_the_facts = own.facts == proposition.facts or all(map(proposition.given.holds, own.facts))
-            return own.claim == proposition.claim and has_the_facts
+            return own.claim == proposition.claim and has_the_facts and own.integers <= proposition.integers
         return own == proposition
 
     def steps(self) -> Iterator[Step]:

@@ -12,13 +12,14 @@ from solver_core.polynomial.exact import Polynomial, Rational
 
 @dataclass(frozen=True)
 class Goal:
-    """The claim holds at every real point at which all the facts do."""
+    """The claim holds at every real point at which all the facts do, and the `integers` are whole."""
 
     facts: tuple[Formula, ...]
     claim: Formula
     # For people: each variable's name, and what the claim is called.
     names: Sequence[str] = field(default=(), compare=False)
     label: str = field(default="", compare=False)
+    integers: frozenset[int] = frozenset()
 
     @cached_property
     def given(self) -> Facts:
@@ -74,6 +75,7 @@ class Unbounded:
 
     facts: tuple[Formula, ...]
     polynomial: Polynomial
+    integers: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,10 @@ def to_float(value: Rational) -> float:
         return float("inf") if value > 0 else float("-inf")
 
 
+def is_whole(value: Rational) -> bool:
+    return isinstance(value, fmpq) and value.q == 1
+
+
 def binary(value: float) -> Rational:
     """The number that the float holds."""
     return fmpq(*float(value).as_integer_ratio())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from solver_core.kernel.evidence import Reduced, Rejected, require
 from solver_core.logic.formulas import SIGNS, And, Definition, Formula, Relation, definitions_in
 from solver_core.logic.goal import Proposition, Unbounded
-from solver_core.polynomial.exact import UNIT, ZERO, Polynomial, Rational
+from solver_core.polynomial.exact import UNIT, ZERO, Polynomial, Rational, is_whole
 
 # A quotient of two polynomials in t, which is the variable 0.
 Quotient = tuple[Polynomial, Polynomial]
@@ -23,6 +23,10 @@ class Curve:
         if not isinstance(proposition, Unbounded):
             raise Rejected("a curve shows only that there is no bound")
         values = {v: self._coordinate(v) for v in range(len(self.base))}
+        # So the points at which t is whole will do.
+        for v in proposition.integers:
+            is_polynomial = v in values and values[v][1] == UNIT
+            require(is_polynomial and all(map(is_whole, values[v][0].terms.values())), "an integer does not stay whole")
         for definition in definitions_in(proposition.facts):
             require(definition.function == "inverse", "a function cannot be followed along a curve")
             above, below = _along(definition.arguments[0], values)

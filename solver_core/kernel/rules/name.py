@@ -26,5 +26,8 @@ class Name:
 
 def with_new_variable(goal: Goal, variable: int, name: str, inputs: frozenset[int]) -> Goal:
     """Nothing is yet said of it, so it may be given any value that depends on the inputs."""
-    require(variable == len(goal.names) and variable not in goal.variables | inputs, "the variable is not new")
+    require(
+        variable == len(goal.names) and variable not in goal.variables | goal.integers | inputs,
+        "the variable is not new",
+    )
     return replace(goal, names=(*goal.names, name))

@@ -11,7 +11,7 @@ from solver_core.kernel.evidence import Reduced, Rejected, require
 from solver_core.logic.formulas import And, Definition, Formula, Or, Relation, definitions_in
 from solver_core.logic.goal import Fails, Proposition
 from solver_core.logic.values import PRECISION, Value, function_value, is_true, selected, value_of
-from solver_core.polynomial.exact import Polynomial, Rational
+from solver_core.polynomial.exact import Polynomial, Rational, is_whole
 from solver_core.polynomial.irrational import ball
 
 # A name's derivative by each variable that moves.
@@ -37,6 +37,10 @@ class Point:
         defined = [definition.variable for definition in definitions]
         require(len({*defined, *self.coordinates}) == len(defined) + len(self.coordinates), "a variable has two values")
         require(len(self.radii) == len(self.equations), "as many variables must move as there are equations")
+        for v in proposition.goal.integers:
+            require(
+                v not in self.radii and is_whole(self.coordinates.get(v)), "an integer has a value that is not whole"
+            )
         with flint.ctx.workprec(PRECISION):
             middle = {v: ball(self.coordinates[v]) for v in self.radii}
             box = {v: middle[v] + ball(radius) * arb(0, 1) for v, radius in self.radii.items()}

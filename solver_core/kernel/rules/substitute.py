@@ -71,7 +71,8 @@ class Scale:
         require(all(map(self.ignores, (*goal.facts, goal.claim))), "the goal is not homogeneous")
         require(len(degrees := self.degrees(self.form)) == 1 and min(degrees) > 0, "the scale is not fixed by a form")
         require(goal.given.holds(Relation(self.form, ">")), "the form is not known to be positive")
-        return Reduced((goal.assuming(Relation(self.form - UNIT, "=")),))
+        # A whole number that is scaled is no longer one.
+        return Reduced((replace(goal, integers=frozenset()).assuming(Relation(self.form - UNIT, "=")),))
 
     def degrees(self, polynomial: Polynomial) -> set[int]:
         return {sum(self.weights.get(v, 0) for v in monomial) for monomial in polynomial.terms}

@@ -42,4 +42,6 @@ def permuted(formula: Formula, permutation: Permutation) -> Formula:
 
 def preserves(permutation: Permutation, goal: Goal) -> bool:
     """Whether it takes each counterexample to a counterexample."""
+    if {permutation.get(v, v) for v in goal.integers} != goal.integers:
+        return False
     return all(goal.known.holds(permuted(fact, permutation)) for fact in reversed(goal.known.formulas))

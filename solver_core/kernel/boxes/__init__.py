@@ -1,0 +1,1 @@
+"""Rigorous floating-point reasoning about boxes, for the rule `tree`."""
