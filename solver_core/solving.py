@@ -9,7 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from solver_core.attempts.context import Context
+from solver_core.attempts.context import Context, searches_in
+from solver_core.branching.lending import Loan, search_loan
 from solver_core.certificates.assertions import read_problem
 from solver_core.conic.problem import Point
 from solver_core.deadline import OutOfTime, enforced
@@ -28,6 +29,8 @@ from solver_core.schema.request import Conic, PolynomialProblem, Request
 from solver_core.schema.result import ResultRecord, StopReason
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
+from solver_core.statement.on_set import OnSetRequest, read_on_set
+from solver_core.strategy.bounding import Bounding
 from solver_core.threads import one_thread_pool
 from solver_core.watching import Watcher, cut_short
 
@@ -52,12 +55,13 @@ def solve(
     limits: Limits | None = None,
     resume_from: tuple[int, float] = (0, 0.0),
     watcher: Watcher | None = None,
+    checkpoint: bytes | None = None,
 ) -> Result:
     """Solve a request document. Raises `InvalidRequest` for a mistake in it.
 
     `on_progress` gets each measured iterate and may return true to stop. `warm_start` is an earlier result of the
     same shape. `resume_from` gives the iterations and seconds that an interrupted run has already used. `watcher`
-    hears of each phase and each better result.
+    hears of each phase and each better result, and may get a `checkpoint` for such a run.
     """
     started, request = time.perf_counter(), validated(Request, request)
     options, problem = request.options, request.problem
@@ -65,6 +69,7 @@ def solve(
     start = warm_start.iterate if isinstance(warm_start, Result) else warm_start
     is_watched = watcher is not None and watcher.wants_interim
     context = Context(options, limits or Limits(), monitor, Result, start, started=started, is_watched=is_watched)
+    context.saved = searches_in(checkpoint)
     if options.warm_start and start is None:
         context.warn("The warm start was not used: no iterate of that job is at hand.")
     _keep_large_blocks_on_the_heap()
@@ -73,6 +78,18 @@ def solve(
         result = _in_time(problem, context)
     result._problem = problem
     return result
+
+
+def search_subtrees(request: dict[str, Any], loan: bytes, limits: Limits, should_stop: Callable[[], bool]) -> bytes:
+    """Does a helper's share of another process's solve. What comes back is for `Helpers.returned` to give."""
+    asked = validated(Request, request)
+    assert isinstance(asked.problem, OnSetRequest)
+    context, own = Context(asked.options, limits, Monitor(), Result), Loan.model_validate_json(loan)
+    with np.errstate(all="ignore"), one_thread_pool(), _fewer_collections():
+        bounding = Bounding(read_on_set(asked.problem, limits), context, lambda _: None)
+        search = bounding.branching(bounding.pieces[own.piece]).trees.search_by(own.trees.relaxation, should_stop)
+        assert search is not None
+        return search_loan(search, own, limits)
 
 
 def _in_time(problem: PolynomialProblem | Conic, context: Context) -> Any:

@@ -1,6 +1,6 @@
 """What a solve tells its caller while it runs, and why it may end."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from solver_core.schema.result import StopReason
 
@@ -25,6 +25,22 @@ class Stage(NamedTuple):
     # region_of_attraction: the round of the alternation, and the volume that it has reached.
     round: int | None = None
     volume: float | None = None
+    # Branch and cut: the best value at a point, its relative gap to the bound, and the boxes looked at so far.
+    best: float | None = None
+    gap_to_best: float | None = None
+    nodes: int | None = None
+
+
+class Helpers(Protocol):
+    """Other processes, which may run `solver_core.solving.search_subtrees` on this solve's request."""
+
+    def are_idle(self) -> bool: ...
+
+    def lend(self, loan: bytes) -> str | None:
+        """A ticket, or None if nobody will take it."""
+
+    def returned(self, ticket: str, is_wanted_now: bool) -> bytes | None:
+        """None while the helper is at work, and empty if the loan was lost."""
 
 
 class Watcher:
@@ -32,12 +48,18 @@ class Watcher:
 
     # Making interim results takes time, which a watcher that has no use for them can save.
     wants_interim = True
+    # The least time between two checkpoints. None for none at all.
+    checkpoint_seconds: float | None = None
+    helpers: Helpers | None = None
 
     def on_stage(self, stage: Stage) -> None:
         """Something in the stage has changed."""
 
     def on_interim(self, result: Any) -> None:
         """The best `Result` so far, for use if the solve has to be killed. `cut_short` completes it."""
+
+    def on_checkpoint(self, checkpoint: bytes) -> None:
+        """A later `solve` of the same request can go on from this."""
 
     def wants_to_stop(self) -> bool:
         """Asked often, in every phase."""

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import orjson
 
 from solver_core.attempts.log import AttemptLog
 from solver_core.certificates.writing import answer_of, certificate_of, check_of
@@ -22,6 +23,14 @@ from solver_core.schema.request import Options
 from solver_core.schema.result import Residuals, ResultRecord, Sizes, SolverReport, Status, StopReason
 from solver_core.stages import WHY_IT_ENDED
 from solver_core.threads import follow_the_load
+
+# A checkpoint of another version is ignored, since the same problem may then get other columns.
+CHECKPOINT_VERSION = 1
+
+
+def searches_in(checkpoint: bytes | None) -> dict[str, Any]:
+    document = orjson.loads(checkpoint) if checkpoint else {}
+    return document["searches"] if document.get("version") == CHECKPOINT_VERSION else {}
 
 
 def sizes_of(problem: ConicProblem) -> Sizes:
@@ -59,6 +68,8 @@ class Context:
     interim: Callable[[], ResultRecord] | None = None
     # Results are made for `interim` only if somebody is there to take them.
     is_watched: bool = False
+    # What searches have saved for a restart, by a name for each. At first, it is what an earlier run saved.
+    saved: dict[str, Any] = field(default_factory=dict)
     _interior_point_bytes: float = 0.0
     _is_interim: bool = False
     _nested: float = 0.0
@@ -98,6 +109,11 @@ class Context:
         self.monitor.announce(bound=bound)
         if self.is_watched:
             self.monitor.ask(self.monitor.watcher.on_interim, interim())
+
+    def save(self, searches: dict[str, Any]) -> None:
+        self.saved |= searches
+        document = {"version": CHECKPOINT_VERSION, "searches": self.saved}
+        self.monitor.ask(self.monitor.watcher.on_checkpoint, orjson.dumps(document, option=orjson.OPT_NON_STR_KEYS))
 
     def completed(self, result: ResultRecord) -> ResultRecord:
         result.statement, result.warnings, result.attempts = self.statement, self.warnings, self.attempts.records()
@@ -179,6 +195,7 @@ class Context:
             methods=methods,
             recastings=self.monitor.recastings,
             iterations=self.monitor.iteration,
+            nodes=self.monitor.stage.nodes or 0,
             warm_started=self.warm_started,
         )
         if outcome and outcome.measures and np.isfinite(outcome.error):

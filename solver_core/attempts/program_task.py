@@ -12,8 +12,11 @@ from solver_core.attempts.scalings import is_worth_another_scaling, scalings
 from solver_core.attempts.scheduler import PATIENCE, Offer, Tactics, Task
 from solver_core.deadline import OutOfTime
 from solver_core.errors import InvalidRequest, LimitExceeded
+from solver_core.polynomial.table import Terms
 from solver_core.search.minima import Minima
 from solver_core.sos.compiler import Formulation
+from solver_core.sos.sparsity import variable_cliques
+from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.statement.program import SosProgram
 
 # max_order "auto" starts no order whose estimated memory is above this, which is a Gram matrix of order 500.
@@ -137,6 +140,19 @@ def _costs(program: SosProgram, count: int) -> list[float]:
             cubes += float(basis) ** 3 * (1 + len(claim.region.inequalities) / 8)
         costs.append(max(SET_UP + PER_CUBE * cubes, LEAST_GROWTH * costs[-1]))
     return costs[1:]
+
+
+def sparse_costs(model: PolynomialOnSet, count: int) -> list[float]:
+    """For each order, if each clique of variables gets its own Gram matrices."""
+    region, first = model.region, model.orders[0]
+    variables = sorted(model.polynomial.variables.union(*(g.variables for g in region.polynomials)))
+    groups = [g.variables for g in region.polynomials if g.degree > 1]
+    cliques = variable_cliques(variables, Terms.of(model.polynomial).monomials, groups)
+    multipliers = 1 + len(region.inequalities) / len(cliques) / 8
+    bases = (
+        [min(math.comb(len(clique) + first + step, len(clique)), 10**6) for clique in cliques] for step in range(count)
+    )
+    return [SET_UP * len(cliques) + PER_CUBE * multipliers * sum(float(size) ** 3 for size in sizes) for sizes in bases]
 
 
 def _merit(attempt: Attempt) -> tuple:

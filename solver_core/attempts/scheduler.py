@@ -30,6 +30,8 @@ class Offer(NamedTuple):
     cost: float = 0.0
     # What the attempt is listed with. None if it is listed only when something comes of it.
     detail: str | None = ""
+    # The attempt that this one goes on with, if it is not a new one.
+    continues: Entry | None = None
 
 
 AT_ONCE = Offer(0.0, None)
@@ -74,6 +76,8 @@ class Task:
         """A guess is a subgoal that may be false, or one of several ways. It must not hold up the others."""
         self.context, self.is_guess = context, is_guess
         self.is_done = False
+        # Whether an attempt of this cost is cut off as a guess would be.
+        self.is_rationed: Callable[[float], bool] = lambda cost: False
         # That of the next attempt. It is infinite when there is none.
         self.cost = 0.0
         # The first that a tactic raised.
@@ -110,10 +114,10 @@ class Task:
     def _advance(self, run: _Run) -> None:
         log, monitor, move = self.context.attempts, self.context.monitor, run.next
         if isinstance(move, Offer):
-            run.entry = log.begin(run.name, move.detail)
+            run.entry = move.continues or log.begin(run.name, move.detail)
         assert run.entry is not None
         allowance = max(LEAST_ALLOWANCE, OVERRUN * run.cost, SHARE_OF_ELAPSED * monitor.elapsed)
-        run.next = None
+        is_rationed, run.next = self.is_guess or self.is_rationed(run.cost), None
         with log.running(run.entry):
             if isinstance(move, Task) and not move.is_over:
                 move._step()
@@ -123,10 +127,10 @@ class Task:
             if isinstance(move, Task):
                 move._wind_up()
                 self.error = self.error or (None if move.is_guess else move.error)
-            with monitor.within(allowance) if self.is_guess else nullcontext():
+            with monitor.within(allowance) if is_rationed else nullcontext():
                 run.next = next(run.moves, None)
         self.error = self.error or run.entry.error
-        if not isinstance(run.next, Task):
+        if not (isinstance(run.next, Task) or (run.next and run.next.continues)):
             log.end(run.entry)
             for other in self._runs if run.entry.is_listed else ():
                 if other is not run and other.next is AFTER_AN_ATTEMPT:

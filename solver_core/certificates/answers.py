@@ -31,7 +31,9 @@ IN_THE_SET = 1e-7
 SUMMATION = 1e-13
 # For a stored result that gives a best value and no point, the effort with which such a point is sought.
 EFFORT = 6
-_OPTIONAL = "objective level minimizers maximizers upper_bound lower_bound best_point tight counterexample escape_curve"
+_OPTIONAL = (
+    "objective level minimizers maximizers upper_bound lower_bound best_point tight gap counterexample escape_curve"
+)
 
 
 def require_only(result: ResultRecord, *allowed: str) -> None:
@@ -51,7 +53,7 @@ def require_same_answer(model: Any, verdict: Verdict, result: ResultRecord, limi
     proved = ("objective", "values", "level")
     if isinstance(model, ProblemOnSet) and model.objective is not None:
         fields = ("maximizers", "lower_bound") if model.is_negated else ("minimizers", "upper_bound")
-        require_only(result, *proved, *fields, "best_point", "tight")
+        require_only(result, *proved, *fields, "best_point", "tight", "gap")
         return _require_true_points(model, to_float(verdict.assertion.bound), result, *fields)
     if isinstance(model, LongTimeAverage):
         require_only(result, *proved, "lower_bound" if model.is_maximum else "upper_bound", "best_point", "tight")
@@ -86,22 +88,30 @@ def _require_true_points(model: ProblemOnSet, bound: float, result: ResultRecord
     objective, sign, stated = model.objective, -1 if model.is_negated else 1, getattr(result, best)
     points, membership = getattr(result, optimal) or [], Membership(model.goal, objective)
 
+    require(0 <= (asked := result.asked_gap or 0) < 1, "`asked_gap` is not between 0 and 1")
+
     def measured(point: dict[str, float], name: str) -> tuple[float, float]:
         """The objective there, and the widest gap that counts as closed."""
         require(point.keys() == set(model.variables), f"`{name}` must give each variable of the problem, and no other")
         x = np.array([point[variable] for variable in model.variables])
         if (value := membership.value_at(x, IN_THE_SET)) is None:
             raise Rejected(f"`{name}` has a point that is not in the set")
-        return to_float(value), widest_gap(objective, membership.completed(x, IN_THE_SET), to_float(value))
+        return to_float(value), widest_gap(objective, membership.completed(x, IN_THE_SET), to_float(value), asked)
 
     for point in points:
         value, gap = measured(point, optimal)
         require(abs(value - sign * bound) <= gap, f"`{optimal}` has a point that does not meet the bound")
-    if result.best_point is None and stated is None and not (result.tight and not points):
+    if result.best_point is stated is result.gap is None and not (result.tight and not points):
         return
     found = result.best_point if result.best_point is not None else points[0] if points else _lowest_point(model)
     value, gap = measured(found, "best_point")
-    require(stated is None or abs(sign * stated - value) <= gap / 10, f"`{best}` is not the value at `best_point`")
+    rounding = (
+        widest_gap(objective, membership.completed(np.array([found[v] for v in model.variables]), IN_THE_SET), value)
+        / 10
+    )
+    distance = None if result.gap is None else result.gap * (1 + abs(bound))
+    require(distance is None or abs(value - sign * bound - distance) <= rounding, "`gap` is not that of `best_point`")
+    require(stated is None or abs(sign * stated - value) <= rounding, f"`{best}` is not the value at `best_point`")
     require(not result.tight or value - sign * bound <= gap, "`tight` is claimed, but no point meets the bound")
 
 

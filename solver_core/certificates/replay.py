@@ -9,7 +9,7 @@ import numpy as np
 from solver_core.certificates.assertions import REPEATED
 from solver_core.certificates.checking import by_identity, identity_error
 from solver_core.certificates.numerical import check_numerically
-from solver_core.certificates.steps import new_name, rule_in
+from solver_core.certificates.steps import new_names, rule_in
 from solver_core.certificates.text import CertificateReader
 from solver_core.certificates.writing import own_polynomial
 from solver_core.derivation.names import require_room
@@ -79,7 +79,7 @@ class Replay:
         try:
             if isinstance(written, steps.EvidentStep) and written.claim:
                 require(self.reader(goal.names).formula(written.claim) == goal.claim, "the goal's claim is another")
-            rule = rule_in(written, goal, self.reader([*goal.names, *filter(None, [new_name(written, goal.names)])]))
+            rule = rule_in(written, goal, self.reader([*goal.names, *new_names(written, goal.names)]))
             if isinstance(rule, Substitute):
                 require_room(goal, rule, self.limits)
             return Step(goal, rule)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from solver_core.certificates.text import MOST_TERMS_PRINTED_EXACTLY, CertificateReader, formula_out
+from solver_core.certificates.tree import tree_in, tree_out
 from solver_core.kernel.evidence import Rejected, require
 from solver_core.kernel.rules.cases import Cases
 from solver_core.kernel.rules.enclose import Enclose
@@ -11,6 +12,7 @@ from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.name import Name
 from solver_core.kernel.rules.substitute import Scale, Substitute
 from solver_core.kernel.rules.symmetry import Symmetry
+from solver_core.kernel.rules.tree import Tree
 from solver_core.kernel.theorem import Rule, Step
 from solver_core.logic.definitions import ALGEBRAIC, TRANSCENDENTAL
 from solver_core.logic.formulas import SIGNS, Definition, Formula, Relation, definitions_in
@@ -64,6 +66,8 @@ def step_out(step: Step, goal: Goal) -> steps.AnyStep:
         case Symmetry(least, permutations):
             named = [{names[v]: names[image] for v, image in permutation.items()} for permutation in permutations]
             return steps.SymmetryStep(least=names[least], permutations=named)
+        case Tree() as tree:
+            return tree_out(tree, names)
     raise TypeError(f"a certificate cannot hold the rule {type(step.rule).__name__}")
 
 
@@ -74,16 +78,20 @@ def _holds_by_its_terms(goal: Goal) -> bool:
     return goal.given.signs_of_terms(claim.polynomial) <= SIGNS[claim.operator]
 
 
-def new_name(step: steps.AnyStep, names: Sequence[str]) -> str:
-    """That of the variable which the step brings in, if it does."""
-    name = step.name if isinstance(step, steps.NameStep) else getattr(step, "new", "")
-    if not name or (name in names and isinstance(step, steps.NameStep)):
-        return ""
-    try:
-        require(plain_name(name, names, "") == name, f"{name[:40]!r} is not a plain name")
-    except ValueError as error:
-        raise Rejected(str(error)) from None
-    return name
+def new_names(step: steps.AnyStep, names: Sequence[str]) -> list[str]:
+    """Those of the variables which the step brings in."""
+    if isinstance(step, steps.NameStep):
+        found = [step.name] * (step.name not in names)
+    else:
+        found = [name for name, _ in step.sums] if isinstance(step, steps.TreeStep) else [getattr(step, "new", "")]
+    taken, found = set(names), found * (found != [""] or isinstance(step, steps.TreeStep))
+    for name in found:
+        try:
+            require(plain_name(name, taken, "") == name, f"{name[:40]!r} is not a plain name")
+        except ValueError as error:
+            raise Rejected(str(error)) from None
+        taken.add(name)
+    return found
 
 
 def rule_in(step: steps.AnyStep, goal: Goal, reader: CertificateReader) -> Rule:
@@ -109,6 +117,8 @@ def rule_in(step: steps.AnyStep, goal: Goal, reader: CertificateReader) -> Rule:
         case steps.SymmetryStep():
             moves = ({reader.variable(v): reader.variable(image) for v, image in p.items()} for p in step.permutations)
             return Symmetry(reader.variable(step.least), tuple(moves))
+        case steps.TreeStep():
+            return tree_in(step, reader)
     raise TypeError(f"{step.rule} is not read here")
 
 

@@ -32,6 +32,9 @@ class Progress:
     bound: float | None = None
     round: int | None = None
     volume: float | None = None
+    best: float | None = None
+    gap_to_best: float | None = None
+    nodes: int | None = None
 
 
 # Receives progress, and returns true to stop the solve.

@@ -14,10 +14,10 @@ from solver_core.kernel.evidence import Rejected
 from solver_core.kernel.rules.curve import Curve
 from solver_core.kernel.theorem import by
 from solver_core.kinds import wording
-from solver_core.kinds.next_step import next_step
+from solver_core.kinds.next_step import after_branching, next_step
 from solver_core.polynomial.exact import Rational, to_float
 from solver_core.schema.result import ResultRecord
-from solver_core.search.escape import curve_texts
+from solver_core.search.escape import curve_texts, in_whole_numbers
 from solver_core.search.membership import widest_gap
 from solver_core.statement.on_set import ProblemOnSet
 from solver_core.strategy.best_value import BestValue
@@ -46,7 +46,12 @@ MAXIMIZE = Words(-1, "maximum", "at most", "upper", "highest", "above: it rises"
 
 def solve_minimize(problem: ProblemOnSet, context: Context) -> ResultRecord:
     context.monitor.sign = -1 if problem.is_negated else 1
-    bounding: Bounding = Bounding(problem, context, BestSoFar(lambda _: Report(bounding).bounded(), context))
+    best = BestSoFar(lambda _: Report(bounding).bounded(), context)
+
+    def keep(attempt: Attempt | None) -> None:
+        return best(attempt) if attempt else context.keep(Report(bounding).bounded, context.monitor.stage.bound)
+
+    bounding: Bounding = Bounding(problem, context, keep)
     bounding.run()
     report = Report(bounding)
     if bounding.best_value and bounding.best_value.proved:
@@ -56,8 +61,8 @@ def solve_minimize(problem: ProblemOnSet, context: Context) -> ResultRecord:
     if bounding.weakest.bound is None:
         return report.unbounded() or report.unsettled()
     for piece in bounding.live:
-        assert piece.attempt is not None
-        piece.attempt = shortened(piece.attempt, piece.minima, context)
+        if piece.attempt is not None and not piece.by_a_tree:
+            piece.attempt = shortened(piece.attempt, piece.minima, context)
     with context.attempts.trying("more minimisers", None):
         bounding.lowest.look_for_all(bounding.weakest.bound)
     return report.bounded()
@@ -77,15 +82,19 @@ class Report:
         if not minima.points:
             return {}
         value = words.sign * max(minima.lowest, floor) + 0.0
-        return {words.value_field: value, "best_point": self._named(minima.points[0].x)}
+        return {words.value_field: value, "best_point": self._named(minima.points[0].x)} | self._gap(value, floor)
+
+    def _gap(self, value: float, floor: float) -> dict[str, Any]:
+        gap = (self.words.sign * value - floor) / (1 + abs(floor))
+        return {"gap": gap + 0.0, "asked_gap": self.context.options.gap} if np.isfinite(gap) else {}
 
     def _optimal_points(self, bound: Rational) -> list[Array]:
         """Those that meet the bound. None if it is not tight."""
         objective, lowest = self.problem.objective, self.bounding.lowest
         assert objective is not None
-        if not (
-            lowest.is_tight(bound) and lowest.gap(bound) <= widest_gap(objective, lowest.points[0].x, lowest.lowest)
-        ):
+        if not lowest.is_tight(bound):
+            return []
+        if lowest.gap(bound) > widest_gap(objective, lowest.points[0].x, lowest.lowest, self.context.options.gap):
             return []
         count, found = len(self.problem.variables), list[Array]()
         for piece in self.bounding.live:
@@ -100,15 +109,16 @@ class Report:
 
     def bounded(self) -> ResultRecord:
         piece, words, context = self.bounding.weakest, self.words, self.context
-        assert piece.attempt is not None and piece.bound is not None
-        attempt, assertion = piece.attempt, self.problem.bounded_by(piece.bound)
+        assert piece.bound is not None
+        attempt, assertion = None if piece.by_a_tree else piece.attempt, self.problem.bounded_by(piece.bound)
         theorem = self.bounding.tree.theorem(self.problem.goal.with_unknowns([piece.bound]))
         floor = safely_rounded(piece.bound, -1) or 0.0
         fields, bound = self._best_point(floor), words.sign * floor + 0.0
         with context.timed("recover"):
-            optimal = self._optimal_points(attempt.objective)
-        evidence = f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
-        evidence = evidence if self.problem.is_polynomial else wording.steps_of(theorem)
+            optimal = self._optimal_points(attempt.objective if attempt else piece.bound)
+        evidence = "branch and cut" if attempt is None else wording.steps_of(theorem)
+        if attempt is not None and self.problem.is_polynomial:
+            evidence = f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
         if optimal:
             value = wording.known_digits(*sorted([bound, fields[words.value_field]]))
             message = f"The {words.optimum} is {value}: {evidence} gives the bound, which {self._is_met(optimal)}."
@@ -119,7 +129,7 @@ class Report:
             message += " " + context.why_cut_short(self._next_step(attempt))
         fields |= {"tight": bool(optimal), words.points_field: list(map(self._named, optimal))}
         answer = wording.concluded(assertion, [theorem], message, attempt, context, **fields)
-        return wording.with_moments(answer, attempt, MOST_MOMENTS)
+        return wording.with_moments(answer, attempt, MOST_MOMENTS) if attempt else answer
 
     def by_a_claim(self, best: BestValue) -> ResultRecord:
         assert best.proved is not None and self.problem.objective is not None
@@ -127,9 +137,10 @@ class Report:
         floor, points = safely_rounded(bound, -1) or 0.0, best.minimisers()
         value, is_tight = (
             max(best.lowest, floor),
-            best.lowest - floor <= widest_gap(best.objective, points[0], best.lowest),
+            best.lowest - floor <= widest_gap(best.objective, points[0], best.lowest, self.context.options.gap),
         )
         fields = {words.value_field: words.sign * value + 0.0, "best_point": self._named(points[0]), "tight": is_tight}
+        fields |= self._gap(words.sign * value, floor)
         if is_tight:
             digits = wording.known_digits(*sorted([words.sign * floor, words.sign * value]))
             message = f"The {words.optimum} is {digits}: {evidence} gives the bound, which {self._is_met(points)}."
@@ -145,8 +156,10 @@ class Report:
             return "is nearly met next to an edge that is no part of the set, and may not be attained"
         return f"is met at {len(optimal)} point{'s' * (len(optimal) > 1)} at least"
 
-    def _next_step(self, attempt: Attempt) -> str:
+    def _next_step(self, attempt: Attempt | None) -> str:
         piece = self.bounding.weakest
+        if attempt is None:
+            return after_branching(piece.minima, self.bounding.lowest, self.context)
         minima = piece.minima if piece.minima.points else self.bounding.lowest
         return next_step(attempt, minima, self.context, piece.argument.goal)
 
@@ -155,6 +168,8 @@ class Report:
         theorem = self.bounding.tree.theorem(assertion.propositions[0])
         attempt = next((p.attempt for p in self.bounding.pieces if p.attempt and p.attempt.accepted), None)
         message = "The set is empty: the certificate writes a negative quantity as one that is not negative on it."
+        if any(piece.branching and piece.branching.emptiness for piece in self.bounding.pieces):
+            message, attempt = "The set is empty: branch and cut leaves no point of it.", None
         return wording.concluded(assertion, [theorem], message, attempt, self.context)
 
     def unbounded(self) -> ResultRecord | None:
@@ -163,6 +178,7 @@ class Report:
             if not piece.minima.has_escaped or (found := piece.minima.escape) is None:
                 continue
             curve = Curve(found.base[:count], found.direction[:count], found.powers[:count])
+            curve = in_whole_numbers(curve, self.problem.goal.integers)
             with suppress(Rejected):
                 theorem = by(curve, assertion.propositions[0])
                 message = (

@@ -2,6 +2,7 @@
 
 from solver_core.attempts.attempt import Attempt
 from solver_core.attempts.context import Context
+from solver_core.attempts.scheduler import PATIENCE
 from solver_core.logic.formulas import definitions_in
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.printer import polynomial_text
@@ -58,3 +59,15 @@ def next_step(attempt: Attempt, minima: Minima, context: Context, goal: Goal | N
         if unbounded and (model.region or attempt.program.objective)
         else f"{higher}."
     )
+
+
+def after_branching(own: Minima, lowest: Minima, context: Context) -> str:
+    """For a tree that ended by itself with a gap."""
+    variables = own.model.variables
+    if unbounded := [variables[v][:40] for v in own.search.used if not is_bounded(own.box, v)]:
+        return f"Bounds on {', '.join(unbounded[:MOST_NAMED])} may help."
+    if context.options.time_limit is None and context.monitor.elapsed > PATIENCE:
+        return f"Without a time_limit, branch and cut stops after {PATIENCE:g} s. Give one to let it go on."
+    if not lowest.points:
+        return "No point of the set was found, so the bound may be the optimum already."
+    return "Floating point cannot narrow the gap any further. Try a wider gap, or rescaling."

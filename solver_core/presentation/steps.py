@@ -44,7 +44,7 @@ class Tree(NamedTuple):
 def subgoal_count(step: steps.AnyStep) -> int:
     if isinstance(step, steps.CasesStep):
         return len(step.cases)
-    return {"identity": 0, "evident": 0, "lemma": 2}.get(step.rule, 1)
+    return {"identity": 0, "evident": 0, "tree": 0, "lemma": 2}.get(step.rule, 1)
 
 
 def trees(written: Sequence[steps.AnyStep]) -> list[Tree]:
@@ -87,7 +87,11 @@ def _run_of(tree: Tree, kind: type) -> tuple[list, Tree]:
 class Outline:
     def __init__(self, written: Sequence[steps.AnyStep], texts: Sequence[str], most: float = MOST_SENTENCES) -> None:
         """`texts` are the identities', in which a name may occur."""
-        shown = (s.model_dump_json(exclude={"name", "variable", "given"}) for s in written if s.rule != "identity")
+        shown = (
+            s.model_dump_json(exclude={"name", "variable", "given"})
+            for s in written
+            if s.rule not in ("identity", "tree")
+        )
         self.mentioned = set(re.findall(r"\w+", " ".join([*shown, *texts])))
         self.reciprocals = {s.name for s in written if isinstance(s, steps.NameStep) and s.function == "inverse"}
         self.sentences: list[Sentence] = []
@@ -115,6 +119,8 @@ class Outline:
                 yield say(Words("That is an equation."))
             case steps.EvidentStep():
                 yield say(Words("Each term has the right sign in "), cut_short(step.claim), Words("."))
+            case steps.TreeStep():
+                yield say(Words(_branching(step)))
             case steps.CasesStep():
                 yield from self._cases(step, tree.parts, depth)
             case steps.LemmaStep():
@@ -192,6 +198,16 @@ class Outline:
         else:
             yield Sentence(depth, [Words("Lemma: "), claim, Words(f"{idea}.")])
             yield from ((proof, depth + 1), (rest, depth))
+
+
+def _branching(step: steps.TreeStep) -> str:
+    boxes, cuts = sum(move is None for move in step.moves), len(step.cuts)
+    where = f"each of {boxes:,} boxes, which together hold" if boxes > 1 else "a box that holds"
+    means = f"the constraints and {cuts:,} cut{'s' * (cuts > 1)}" if cuts else "the constraints"
+    return (
+        f"By branch and bound: in {where} every point at which the claim could fail, {means} leave no such point. "
+        "The certificate has the numbers."
+    )
 
 
 def _simplified(lemma: steps.LemmaStep, proof: Tree) -> tuple[steps.LemmaStep, Tree]:

@@ -79,7 +79,11 @@ class OnASet(Closed):
     order: Count | None = Field(None, description="Half the certificate's degree; by default the smallest that fits")
 
 
-class Nonnegative(OnASet):
+class WithIntegers(OnASet):
+    integer: Texts = Field([], description="The variables that take only whole values")
+
+
+class Nonnegative(WithIntegers):
     """Is the polynomial non-negative on the set?"""
 
     kind: Literal["nonnegative"]
@@ -88,7 +92,7 @@ class Nonnegative(OnASet):
     max_order: MaxOrder = Field(None, description="Raise the order up to this until the claim is settled")
 
 
-class Minimize(OnASet):
+class Minimize(WithIntegers):
     """A lower bound on the objective over the set, and the global minimisers when the bound is tight."""
 
     kind: Literal["minimize"]
@@ -97,7 +101,7 @@ class Minimize(OnASet):
     max_order: MaxOrder = Field(None, description="Raise the order up to this until the bound is tight")
 
 
-class Maximize(OnASet):
+class Maximize(WithIntegers):
     """An upper bound on the objective over the set, and the global maximisers when the bound is tight."""
 
     kind: Literal["maximize"]
@@ -261,6 +265,7 @@ class Options(Closed):
     sparsity: Literal["auto", "none", "correlative", "term"] = "auto"
     cone: Literal["sos", "sdsos", "dsos"] = "sos"
     solution: Literal["auto", "full", "compact"] = Field("auto", description="conic: how x and z are written")
+    gap: Real | None = Field(None, ge=0, lt=1, description="The relative gap that is tight; by default 30 × tolerance")
     warm_start: str | None = Field(None, max_length=200, description="The id of a finished job of the same shape")
 
 

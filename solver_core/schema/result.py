@@ -134,6 +134,7 @@ class SolverReport(Sizes):
     methods: list[str] = Field([], description="Every engine run, in order")
     recastings: list[str] = Field([], description="The kinds of structure that were found in the conic data, and used")
     iterations: int = 0
+    nodes: int = Field(0, description="The boxes that branch and cut looked at")
     warm_started: bool = False
     sparsity: str | None = None
 
@@ -169,6 +170,8 @@ class ResultRecord(Record):
     )
     best_point: dict[str, float] | None = Field(None, description="Where that value was found, tight or not")
     tight: bool | None = None
+    gap: float | None = Field(None, description="Between the bound and the best value, as a share of 1 + |bound|")
+    asked_gap: float | None = Field(None, description="The option `gap`, which `tight` then refers to")
     order: int | None = None
     level: float | None = Field(None, description="{V <= level} lies in the region, or is the region of attraction")
     volume: float | None = Field(None, description="region_of_attraction: an estimate of that set's volume")

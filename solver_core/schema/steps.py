@@ -2,7 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, FiniteFloat, StrictFloat
+
+Place = Annotated[int, Field(ge=0, lt=2**31)]
 
 
 class IdentityStep(BaseModel):
@@ -88,6 +90,40 @@ class SymmetryStep(BaseModel):
     permutations: list[dict[str, str]]
 
 
+class TreeRow(BaseModel):
+    """Σ coefficient × facts × root² + Σ equation × multiplier >= 0. A fact that is null is minus the claim."""
+
+    terms: list[tuple[str, list[str | None], str]] = []
+    multiples: list[tuple[str, str]] = []
+    concludes: str | None = Field(None, description="If given, this is the row: the sum is minus its square")
+
+
+class TreeSplit(BaseModel):
+    split: Place = Field(description="A column")
+    at: FiniteFloat
+
+
+class TreeCombination(BaseModel):
+    rows: list[Place]
+    weights: list[StrictFloat] | list[str | float] = Field(union_mode="left_to_right")
+    squares: list[tuple[list[Place], list[list[float]]]] = Field([], description="Columns, and a matrix over them")
+
+
+class TreeStep(BaseModel):
+    """No subgoal: branch and bound."""
+
+    rule: Literal["tree"] = "tree"
+    sums: list[tuple[str, str]] = Field([], description="More variables, each with its value")
+    products: list[tuple[Place, Place]] = Field(
+        [], description="More columns. The first is 1, and the variables follow"
+    )
+    constraints: list[TreeRow]
+    cuts: list[TreeRow] = []
+    moves: list[Place | TreeCombination | TreeSplit | None] = Field(
+        description="A number is so many rounds of propagation, and null says that the box is empty"
+    )
+
+
 AnyStep = (
     IdentityStep
     | EvidentStep
@@ -98,5 +134,6 @@ AnyStep = (
     | SubstituteStep
     | ScaleStep
     | SymmetryStep
+    | TreeStep
 )
 ProofStep = Annotated[AnyStep, Field(discriminator="rule")]

@@ -6,6 +6,7 @@ from contextlib import suppress
 import flint
 import numpy as np
 import scipy.linalg
+from flint import fmpq
 
 from solver_core.arrays import Array, largest
 from solver_core.errors import InvalidRequest
@@ -16,7 +17,7 @@ from solver_core.logic.formulas import And, Relation, atoms, definitions_in, inp
 from solver_core.logic.goal import Fails, Goal
 from solver_core.logic.values import PRECISION, possible_signs, value_of
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, decimal, to_float
-from solver_core.polynomial.irrational import ball
+from solver_core.polynomial.irrational import ball, rational_near
 from solver_core.search.formulas import Formulas
 
 # How far, relative to its size, a printed point may lie from the true one.
@@ -34,12 +35,13 @@ def as_printed(x: Array) -> dict[int, Rational]:
 
 
 def refutation(goal: Goal, point: Mapping[int, Rational], in_floats: bool = False) -> Theorem | None:
-    """The theorem that the goal fails at the point, or next to it. The values of its names are not needed.
+    """The theorem that the goal fails at the point, or next to it. Its integers are rounded first.
 
     With `in_floats`, the point is first rounded to what JSON can hold.
     """
     defined = {definition.variable for definition in definitions_in(goal.facts)}
     coordinates = {v: point.get(v, ZERO) for v in range(len(goal.names)) if v not in defined}
+    coordinates |= {v: fmpq((rational_near(coordinates[v]) + fmpq(1, 2)).floor()) for v in goal.integers}
     if in_floats:
         if not np.isfinite(floats := list(map(to_float, coordinates.values()))).all():
             return None
@@ -86,7 +88,7 @@ def _moving(goal: Goal, coordinates: dict[int, Rational]) -> Point:
     pinned = frozenset().union(*(g.variables for g in edges if 0 in possible_signs(value_of(g, exact))))
     for definition in reversed(formulas.definitions):
         pinned |= inputs_of(definition) if definition.variable in pinned else frozenset()
-    movable = [v for v in coordinates if v not in pinned]
+    movable = [v for v in coordinates if v not in pinned | goal.integers]
     if not movable or not 0 < len(equations) <= MOST_EQUATIONS:
         raise Rejected("nothing can move")
     jacobian = _jacobian(equations, movable, coordinates, formulas)

@@ -12,7 +12,7 @@ from solver_core.arrays import Array, largest, summed_by
 from solver_core.search.choices import Choices
 from solver_core.search.evaluator import Evaluator
 
-DENSE_VARIABLES, DENSE_CONSTRAINTS = 130, 800
+DENSE_VARIABLES, DENSE_CONSTRAINTS, DENSE_SOLVES = 130, 800, 300
 # An equation depends on the others if its gradient, of length 1, is this near to their span.
 DEPENDENT = 1e-9
 # How many changed choices may be tried with a descent each, and how many values when none is needed.
@@ -72,7 +72,7 @@ class Landscape:
     def _from(self, start: Array) -> Array | None:
         start, is_free = self.choices.nearest(start)
         if not is_free.any():
-            return self.settle(self._best_neighbours(start))
+            return self.settle(self.best_neighbours(start))
         if len(start) > DENSE_VARIABLES or self.constraints.count > DENSE_CONSTRAINTS:
             return self.settle(self._penalty(start))
         end = self.settle(self._sqp(start, is_free), is_free=is_free)
@@ -98,7 +98,15 @@ class Landscape:
         values = self.constraints(points)
         return np.where(self.is_inequality, np.minimum(values.T, 0), values.T).T
 
-    def _best_neighbours(self, point: Array) -> Array:
+    def polished(self, point: Array, is_free: Array) -> Array:
+        """Second-order steps from near a minimum, where those are affordable."""
+        is_small = is_free.sum() <= DENSE_VARIABLES and self.constraints.count <= DENSE_CONSTRAINTS
+        return self._sqp(point, is_free) if is_small else point
+
+    def violation(self, point: Array) -> float:
+        return largest(self._violations(point))
+
+    def best_neighbours(self, point: Array) -> Array:
         """Where every variable is a choice: steepest descent in the violation, and then in the objective."""
         if not self.choices.products:
             return self._best_values(point.copy())
@@ -249,8 +257,9 @@ class Landscape:
         return point if error <= FEASIBLE and largest(step) <= SETTLED * (1 + largest(point)) else None
 
     def _newton_step(self, point: Array, values: Array, held: Array, is_free: Array | None) -> Array:
-        if len(point) <= DENSE_VARIABLES:
+        if len(point) <= DENSE_SOLVES:
             jacobian = self.constraints.jacobian(point)[held] * (True if is_free is None else is_free)
             return np.linalg.lstsq(jacobian, values[held])[0] * (True if is_free is None else is_free)
         sparse = self.constraints.sparse_jacobian(point)[held]
+        sparse = sparse if is_free is None else sparse @ scipy.sparse.diags_array(is_free * 1.0)
         return scipy.sparse.linalg.lsqr(sparse, values[held], atol=1e-12, btol=1e-12, iter_lim=200)[0]

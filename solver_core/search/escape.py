@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from math import lcm
 
 import numpy as np
 import scipy.optimize
@@ -14,6 +15,7 @@ from solver_core.kernel.theorem import by
 from solver_core.logic.goal import Unbounded
 from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, simplest_within, to_float
+from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.printer import number_text
 from solver_core.polynomial.table import Terms
 from solver_core.search.points import LowPoint, Search, rational_point
@@ -134,3 +136,12 @@ def _vertex_normals(table: Terms, count: int) -> Iterator[Array]:
         )
         if found.x is not None:
             yield np.round(found.x).astype(int)
+
+
+def in_whole_numbers(curve: Curve, integers: frozenset[int]) -> Curve:
+    """A nearby curve on which these variables are whole whenever t is. The kernel decides whether it still escapes."""
+    stretch = lcm(*(int(rational_near(curve.direction[v]).q) for v in integers))
+    base = [fmpq((rational_near(b) + fmpq(1, 2)).floor()) if v in integers else b for v, b in enumerate(curve.base)]
+    return Curve(
+        base, [d * fmpq(stretch) ** k for d, k in zip(curve.direction, curve.powers, strict=True)], curve.powers
+    )

@@ -1,5 +1,7 @@
 """Whether a point of floats is one of the set as it was stated, and the objective there."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver_core.arrays import Array
@@ -19,7 +21,7 @@ NEAR_AN_EDGE = 1e-4
 
 class Membership:
     def __init__(self, goal: Goal, objective: Polynomial) -> None:
-        self.set, self.objective = Goal(goal.facts, FALSE, goal.names), objective
+        self.set, self.objective = replace(goal, claim=FALSE), objective
         self.formulas = Formulas(goal.facts, len(goal.names))
         self._sizes = np.array([to_float(p.size) or 1.0 for p in self.formulas.rows]).reshape(-1, 1)
 
@@ -30,6 +32,8 @@ class Membership:
     def value_at(self, x: Array, slack: float) -> Rational | None:
         """None for a point that misses a relation by more than this share. Near an edge, the kernel must place it."""
         point = self.completed(x, slack)
+        if any(point[v] != round(point[v], 0) for v in self.set.integers):
+            return None
         if not self.formulas.least_margin(point[:, None], self._sizes)[0] >= -slack:
             return None
         if not np.isfinite(point[list(self.objective.variables)]).all():
@@ -54,12 +58,12 @@ class Membership:
         return False
 
 
-def widest_gap(objective: Polynomial, x: Array, value: float) -> float:
-    """The most by which a bound may miss the value at a point, and be called tight."""
+def widest_gap(objective: Polynomial, x: Array, value: float, asked: float | None = None) -> float:
+    """The most by which a bound may miss the value at a point, and be called tight. A wider gap may be asked for."""
     sizes = np.maximum(np.abs(np.nan_to_num(x)), 1.0)
     terms = (abs(to_float(c)) * sizes[[v for v in m if v < len(x)]].prod() for m, c in objective.terms.items() if m)
     unit = 0.0
     for term in terms:
         if (unit := max(unit, term)) >= 1:
             break
-    return WIDEST_GAP * (min(1.0, unit or 1.0) + abs(value))
+    return max(WIDEST_GAP, (asked or 0) / (1 - (asked or 0))) * (min(1.0, unit or 1.0) + abs(value))

@@ -49,10 +49,12 @@ class Minima:
         tolerance: float,
         timed: Callable[[str], AbstractContextManager],
         membership: Membership | None = None,
+        gap: float | None = None,
     ) -> None:
-        """With `membership`, only points of that set count. The model's own may be larger."""
+        """With `membership`, only points of that set count. The model's own may be larger. `gap` is the option."""
         self.model, self.timed, self.membership = model, timed, membership
         self.relative_gap = float(np.clip(GAP_IN_TOLERANCES * tolerance, NARROWEST_GAP, WIDEST_GAP))
+        self.asked_gap = gap
         self.points: list[LowPoint] = []
         self.effort = 0.0
         with timed("recover"):
@@ -79,6 +81,22 @@ class Minima:
             with self.timed("recover"):
                 found = self.search.low_points(starts, fresh)
                 self.points = self.search.merged(self.points + list(filter(None, map(self._in_the_set, found))))
+
+    def offer(self, t: Array, is_free: Array | None = None) -> None:
+        """A point inside the search's scaling. The free variables move onto the set, and the others are whole.
+
+        With none named it is left as it is, and its membership decides.
+        """
+        search = self.search
+        if (settled := t if is_free is None else search.landscape.settle(t, is_free=is_free)) is not None:
+            x = search.outside(settled[:, None])[:, 0]
+            is_whole = np.abs(x - x.round()) < 1e-12 * (1 + np.abs(x)) if is_free is None else ~is_free
+            self.take(np.where(is_whole, x.round(), x))
+
+    def take(self, x: Array) -> None:
+        """A point that is known to meet the model's relations."""
+        if (point := self._in_the_set(LowPoint(x, self.search.level_at(x)))) is not None:
+            self.points = self.search.merged([*self.points[:MOST_MINIMISERS], point])
 
     def _in_the_set(self, point: LowPoint) -> LowPoint | None:
         """A point on an edge that is no part of the set is moved a little way off it, or else left out."""
@@ -137,9 +155,13 @@ class Minima:
         """Whether the gap is about what the solver's own error could be."""
         return self.gap(bound) <= self.slack(bound)
 
+    def room(self, bound: Rational) -> float:
+        """The gap that counts as closed. Unless one was asked for, it is small beside the solver's error too."""
+        size = self.search.unit + abs(to_float(bound))
+        return min(self.slack(bound), self.relative_gap * size) if self.asked_gap is None else self.asked_gap * size
+
     def is_tight(self, bound: Rational) -> bool:
-        """The gap is small also beside the bound's own size, which no large term in the objective changes."""
-        return self.is_near(bound) and self.gap(bound) <= self.relative_gap * (self.search.unit + abs(to_float(bound)))
+        return self.gap(bound) <= self.room(bound)
 
     def discard_below(self, bound: Rational) -> None:
         """A point that is well below a proved bound only seemed to lie in the set."""

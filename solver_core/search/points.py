@@ -156,7 +156,10 @@ class Search:
 
     def _descend(self, starts: Array) -> list[tuple[LowPoint, float]]:
         """Each end point, with the rounding error to expect in its value."""
-        ends = self.landscape.descend(self.inside(starts))
+        return self.valued(self.landscape.descend(self.inside(starts)))
+
+    def valued(self, ends: Array) -> list[tuple[LowPoint, float]]:
+        """The same for points of the set that are given inside the scaling."""
         values = self.size * self.landscape.objective(ends)[0]
         noises = ROUNDING * self.size * self.landscape.objective.magnitudes(ends)[0]
         return [

@@ -60,7 +60,7 @@ class ProblemOnSet:
 
     def unboundedness(self) -> Assertion:
         assert self.objective is not None
-        return Assertion("unbounded", [Unbounded(self.goal.facts, self.objective)], self.variables)
+        return Assertion("unbounded", [Unbounded(self.goal.facts, self.objective, self.goal.integers)], self.variables)
 
 
 def read_on_set(problem: OnSetRequest, limits: Limits) -> ProblemOnSet:
@@ -85,8 +85,10 @@ def read_on_set(problem: OnSetRequest, limits: Limits) -> ProblemOnSet:
             claim = Relation(objective - unknown(0), ">=", written)
     hypotheses = reader.facts(problem.subject_to, "/problem/subject_to")
     names = (*variables, *islice(unused_names(scope), len(functions.definitions)))
-    goal = Goal((), claim, names, key).with_facts([*hypotheses, *functions.facts])
+    integers = frozenset(reader.variable(name, f"/problem/integer/{k}") for k, name in enumerate(problem.integer))
+    goal = Goal((), claim, names, key, integers).with_facts([*hypotheses, *functions.facts])
     statement = {"kind": problem.kind, "variables": variables} | _echo(key, stated, hypotheses, reader)
+    statement |= {"integer": [variables[v] for v in sorted(integers)]} if integers else {}
     text = expression if isinstance(expression, str) and not is_negated else None
     max_order = "auto" if problem.max_order is problem.order is None and _needs_steps(goal) else problem.max_order
     read = ProblemOnSet(
@@ -102,7 +104,7 @@ def _needs_steps(goal: Goal) -> bool:
         is_quotient = isinstance(fact, Definition) and fact.function == "inverse"
         if not (is_quotient or (isinstance(fact, Relation) and fact.operator != "!=")):
             return True
-    return not (isinstance(goal.claim, Relation) and goal.claim.operator == ">=")
+    return bool(goal.integers) or not (isinstance(goal.claim, Relation) and goal.claim.operator == ">=")
 
 
 def _require_orders(read: ProblemOnSet, limits: Limits) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterable
+from difflib import get_close_matches
 
 from flint import fmpq
 
@@ -90,6 +91,13 @@ class Reader:
                 for warning in doubts(name, names, bounded) if name in names else ():
                     self.scope.warn(warning)
         self.scope.variables = {name: k for k, name in enumerate(sorted(names, key=natural_order))}
+
+    def variable(self, name: str, pointer: str) -> int:
+        """One that the problem already has."""
+        if (own := name if name in self.scope.variables else plain_name(name, (), pointer)) not in self.scope.variables:
+            nearest = "".join(f"; did you mean {other}?" for other in get_close_matches(own, self.scope.variables, 1))
+            raise InvalidRequest(f"{name[:40]!r} is not a variable of the problem{nearest}", pointer)
+        return self.scope.variables[own]
 
     def tokens(self, text: str) -> Tokens:
         return self._tokens[text] if text in self._tokens else Tokens(text, self.scope)

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 from solver_core.attempts.attempt import Attempt, Keep
 from solver_core.attempts.context import Context
 from solver_core.attempts.goal_task import GoalTask, Means
-from solver_core.attempts.program_task import ProgramTask
+from solver_core.attempts.program_task import LEAST_GROWTH, ProgramTask, sparse_costs
 from solver_core.attempts.scheduler import AFTER_AN_ATTEMPT, Moves, Offer, Together
 from solver_core.derivation.argument import Argument, evident
 from solver_core.derivation.factors import with_cancelled_facts
@@ -26,6 +27,7 @@ from solver_core.search.minima import Minima
 from solver_core.statement.on_set import ProblemOnSet
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.strategy.best_value import BestValue
+from solver_core.strategy.branching import Branching, first_offer, report_progress
 from solver_core.tactics.goals import LOGIC
 from solver_core.tactics.goals.cases import open_unions
 from solver_core.tactics.goals.names import sign_prover
@@ -38,6 +40,9 @@ MOST_PIECES = 256
 THOROUGH = 3
 # Estimated seconds before an algebraic objective's least value is also sought by descent, in up to so many variables.
 RELAXATIONS_FIRST, MOST_SAMPLED = 0.3, 12
+# Beside a tree, the first order is offered at no more than these seconds: by whether the problem is quadratic, since
+# the semidefinite tree's root is then the same relaxation.
+FIRST_ORDER = {False: 0.3, True: 1.5}
 
 
 def bounding_task(
@@ -116,10 +121,27 @@ class Piece:
     # The best, which need not have been accepted.
     attempt: Attempt | None = None
     emptiness: Theorem | None = None
+    branching: Branching | None = None
+
+    @property
+    def relaxed_bound(self) -> Rational | None:
+        return self.attempt.proof.values[0] if self.attempt and self.attempt.accepted and self.attempt.proof else None
+
+    @property
+    def by_a_tree(self) -> tuple[Rational, Theorem] | None:
+        """The tree's bound and its theorem, if no relaxation has done as well."""
+        proved, relaxed = self.branching and self.branching.proved, self.relaxed_bound
+        return proved if proved and (relaxed is None or proved[0] > relaxed) else None
 
     @property
     def bound(self) -> Rational | None:
-        return self.attempt.proof.values[0] if self.attempt and self.attempt.accepted and self.attempt.proof else None
+        return self.by_a_tree[0] if self.by_a_tree else self.relaxed_bound
+
+    @property
+    def unchecked_bound(self) -> Rational | None:
+        """With what its trees have reached since the kernel last saw them."""
+        bounds = [self.bound, self.branching and self.branching.trees.bound]
+        return max((bound for bound in bounds if bound is not None), default=None)
 
     def theorem(self, goal: Any) -> Theorem:
         """For a bound that is no higher than its own."""
@@ -137,6 +159,8 @@ class Piece:
         return self.emptiness
 
     def _at_its_bound(self, goal: Goal) -> Theorem:
+        if self.by_a_tree:
+            return self.by_a_tree[1]
         assert self.attempt is not None
         return self.argument.repeated_on(goal).finished(partial(bound_theorem, self.attempt))
 
@@ -157,17 +181,29 @@ class Union:
         )
 
 
-class Bounding:
-    """`keep` is called with the weakest piece's attempt whenever every piece has one."""
+def _make_way_for_trees(task: ProgramTask, piece: Piece) -> None:
+    """The first order always gets its turn. A higher one waits for its estimate, and is cut off while a tree grows."""
+    model = piece.minima.model
+    is_quadratic = max(p.degree for p in [model.polynomial, *model.region.polynomials]) <= 2
+    task.costs = sparse_costs(model, len(task.orders))
+    task.costs[0] = max(min(task.costs[0], FIRST_ORDER[is_quadratic]), FIRST_ORDER[True] * bool(piece.goal.integers))
+    task.costs = list(accumulate(task.costs, lambda before, own: max(own, LEAST_GROWTH * before)))
+    task.is_rationed = lambda cost: (
+        cost > task.costs[0] * 1.1 and bool(piece.branching and not piece.branching.trees.is_over)
+    )
 
-    def __init__(self, problem: ProblemOnSet, context: Context, keep: Keep) -> None:
+
+class Bounding:
+    """`keep` is called whenever every piece has a bound: with the weakest's attempt, or with None if that is a tree."""
+
+    def __init__(self, problem: ProblemOnSet, context: Context, keep: Callable[[Attempt | None], None]) -> None:
         assert problem.objective is not None
         self.problem, self.context, self.keep = problem, context, keep
         self.pieces: list[Piece] = []
         self.best_value: BestValue | None = None
         # How many pieces still have relaxations to try.
         self._running = 0
-        is_closed = problem.is_polynomial and not problem.goal.region.nonzero
+        is_closed = problem.is_polynomial and not (problem.goal.region.nonzero or problem.goal.integers)
         self.membership = None if is_closed else Membership(problem.goal, problem.objective)
         self.tree = self._split(problem.goal, MOST_PIECES)
 
@@ -185,9 +221,8 @@ class Bounding:
         context = self.context
         with context.timed("presolve"):
             argument, model = relaxable(goal, self.problem, context.limits, sign_prover(context, LOGIC))
-        self.pieces.append(
-            Piece(goal, argument, Minima(model, context.options.tolerance, context.timed, self.membership))
-        )
+        minima = Minima(model, context.options.tolerance, context.timed, self.membership, context.options.gap)
+        self.pieces.append(Piece(goal, argument, minima))
         if is_evident(emptiness := replace(goal, claim=FALSE)):
             self.pieces[-1].emptiness = evident(emptiness)
         return self.pieces[-1]
@@ -209,16 +244,71 @@ class Bounding:
     def run(self) -> None:
         """Raises what prevented any attempt at a piece."""
         pieces = [("piece", self._bound(piece)) for piece in self.live]
-        searches = Together(self.context, [*pieces, ("best value", self._by_a_claim())], self._is_over)
+        trees = [("branch and cut", self._branch(piece)) for piece in self.live if self._may_branch(piece)]
+        searches = Together(self.context, [*pieces, *trees, ("best value", self._by_a_claim())], self._is_over)
         searches.run()
-        if searches.error is not None and any(piece.attempt is None for piece in self.live) and not self._is_over():
+        for piece in self.live if not (self._is_over() or self._has_closed()) else ():
+            self._check(piece)
+        is_untried = any(piece.attempt is None and piece.bound is None for piece in self.live)
+        if searches.error is not None and is_untried and not self._is_over():
             raise searches.error
 
     def _is_over(self) -> bool:
-        if not self.live or any(p.minima.has_escaped and not needs_enclosures(p.argument.goal) for p in self.pieces):
+        if not self.live or any(self._has_escaped(piece) for piece in self.pieces):
             return True
-        is_tight = self.weakest.bound is not None and self.lowest.is_tight(self.weakest.bound)
-        return self.best_value is not None and (self.best_value.proved is not None or (is_tight and not self._running))
+        is_closed = self._has_closed() and (not self._running or any(piece.by_a_tree for piece in self.live))
+        return is_closed or (self.best_value is not None and self.best_value.proved is not None)
+
+    def _has_escaped(self, piece: Piece) -> bool:
+        return piece.minima.has_escaped and not (needs_enclosures(piece.argument.goal) or piece.goal.integers)
+
+    def _has_closed(self) -> bool:
+        return self.weakest.bound is not None and self.lowest.is_tight(self.weakest.bound)
+
+    def _may_branch(self, piece: Piece) -> bool:
+        """Naming a cone or a sparsity asks for a relaxation of that form."""
+        options = self.context.options
+        is_free = self.problem.max_order == "auto" and options.cone == "sos" and options.sparsity == "auto"
+        return bool(piece.goal.integers or (is_free and piece.goal.facts))
+
+    def branching(self, piece: Piece) -> Branching:
+        assert self.problem.objective is not None
+        place, objective = self.pieces.index(piece), self.problem.objective
+        return Branching(piece.goal, objective, piece.minima, lambda: self.lowest, self.context, place)
+
+    def _branch(self, piece: Piece) -> Iterator[Offer]:
+        yield Offer(first_offer(piece.goal, self.context), None)
+        if piece.emptiness is not None or (piece.bound is not None and self.lowest.is_tight(piece.bound)):
+            return
+        log = self.context.attempts
+        # All the turns are one attempt.
+        entry, piece.branching = log.current, self.branching(piece)
+        entry.detail = f"piece {self.pieces.index(piece) + 1}" * (len(self.pieces) > 1)
+        for offer in piece.branching.moves(self._report, self._keep_the_tree):
+            yield offer._replace(continues=entry)
+            if piece.emptiness is not None or (piece.bound is not None and self.lowest.is_tight(piece.bound)):
+                return log.note("not needed")
+        self._check(piece)
+        log.note(piece.branching.summary)
+
+    def _check(self, piece: Piece) -> None:
+        if piece.branching is not None and piece.emptiness is None:
+            self.context.was_cut_short |= (
+                self.context.monitor.stop_reason is not None and not piece.branching.trees.is_over
+            )
+            with self.context.attempts.trying("check the tree", None):
+                piece.branching.trees.wind_up()
+                piece.branching.check()
+                piece.emptiness = piece.branching.emptiness
+
+    def _report(self) -> None:
+        bounds = [piece.unchecked_bound for piece in self.live]
+        nodes = sum(piece.branching.trees.nodes for piece in self.pieces if piece.branching)
+        report_progress(self.context, None if any(b is None for b in bounds) else min(bounds), self.lowest, nodes)
+
+    def _keep_the_tree(self) -> None:
+        if self.weakest.by_a_tree:
+            self.keep(None)
 
     def _by_a_claim(self) -> Moves:
         """Relations only enclose a transcendental function, and fit roots and quotients badly."""
@@ -227,28 +317,31 @@ class Bounding:
             problem.max_order != "auto"
             or not definitions_in(problem.goal.facts)
             or len(problem.variables) > MOST_SAMPLED
+            or problem.goal.integers
         ):
             return
         is_loose = any(needs_enclosures(piece.argument.goal) for piece in self.live)
         yield Offer(0.0 if is_loose else RELAXATIONS_FIRST, None)
-        if self._running or not (self.weakest.bound is not None and self.lowest.is_tight(self.weakest.bound)):
+        if self._running or not self._has_closed():
             self.best_value = BestValue(problem, self.context)
             yield from self.best_value.search()
 
     def _bound(self, piece: Piece) -> Moves:
         def keep(attempt: Attempt) -> None:
-            if piece.bound is None or (attempt.accepted and attempt.objective > piece.bound):
+            if piece.relaxed_bound is None or (attempt.accepted and attempt.objective > piece.relaxed_bound):
                 piece.attempt = attempt
-            if len(self.pieces) == 1 or self.weakest.bound is not None:
+            if not self.weakest.by_a_tree and (len(self.pieces) == 1 or self.weakest.bound is not None):
                 self.keep(self.weakest.attempt or attempt)
 
         task = bounding_task(piece.minima, self.context, keep, lambda bound: self.lowest.is_tight(bound))
+        if self._may_branch(piece):
+            _make_way_for_trees(task, piece)
         if len(self.pieces) > 1:
             yield Offer(0.0, f"{self.pieces.index(piece) + 1} of {len(self.pieces)}")
         self._running += 1
         yield task
         self._running -= 1
-        if task.best is None and self.best_value and self.best_value.proved:
+        if task.best is None and (piece.branching or (self.best_value and self.best_value.proved)):
             return
         piece.attempt = task.result()
         if len(self.pieces) > 1:
@@ -257,6 +350,7 @@ class Bounding:
             self.context.monitor.stop_reason
             or self._is_over()
             or piece.minima.points
+            or (piece.branching and not piece.branching.trees.is_over)
             or (piece.bound is not None and task.is_done)
         ):
             return

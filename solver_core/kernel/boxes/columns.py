@@ -48,9 +48,10 @@ class Columns:
             self.monomials.append(tuple(sorted(self.monomials[i] + self.monomials[j])))
             require(len(self.monomials[-1]) <= 1000, "a product has too high a degree")
         self.index = {monomial: k for k, monomial in enumerate(self.monomials)}
-        self.count, self.first_product, self.roundoff = len(self.monomials), variables + 1, caution * ROUNDOFF
+        self.count, self.first_product = len(self.monomials), variables + 1
+        self.caution, self.roundoff = caution, caution * ROUNDOFF
         self.is_whole = np.array([all(v in whole for v in monomial) for monomial in self.monomials])
-        self._whole_literals = np.flatnonzero(np.tile(self.is_whole, 2))
+        self._is_whole_literal = np.tile(self.is_whole, 2)
         self.left, self.right = np.array(products, np.intp).reshape(-1, 2).T
         n, own, is_square = self.count, np.arange(self.first_product, self.count), self.left == self.right
         # The corners of each product: which literals of its factors, and of itself.
@@ -82,8 +83,7 @@ class Columns:
         """Rounded outwards to numbers in range, and inwards for the columns that are whole."""
         box = np.where(np.abs(box) < TINY, TINY * (box > 0), np.maximum(box, -HUGE))
         box[box > HUGE] = np.inf
-        box[..., self._whole_literals] = np.floor(box.take(self._whole_literals, -1))
-        return box
+        return np.floor(box, out=box, where=self._is_whole_literal)
 
     def _above(self, values: Array) -> Array:
         """For the results of one rounded operation."""

@@ -13,11 +13,13 @@ from solver_core.arrays import Array
 from solver_core.kernel.boxes.columns import Columns, in_range
 from solver_core.kernel.boxes.rows import Rows
 from solver_core.kernel.evidence import Rejected, require
+from solver_core.polynomial.exact import Polynomial
 
 
 @dataclass(frozen=True, eq=False)
 class Combination:
     numbers: Array
+    # Floats, or fractions where an unbounded column must cancel exactly.
     weights: Array
     # Pairs of columns and a matrix. Each row of the matrix combines the columns, and is squared.
     squares: tuple[tuple[Array, Array], ...] = ()
@@ -26,11 +28,24 @@ class Combination:
 def products_of(basis: Array, columns: Columns) -> Array:
     """The column of each product of two."""
     require(np.all((basis >= 0) & (basis < columns.count)), "a square is of a column that is missing")
+    require(len(set(basis.tolist())) == len(basis), "a square names a column twice")
     monomials = [columns.monomials[k] for k in basis.tolist()]
     try:
         return np.array([columns.index[tuple(sorted(m + n))] for m, n in product(monomials, repeat=2)], np.intp)
     except KeyError:
         raise Rejected("a square has a term that is no column") from None
+
+
+def _terms(combination: Combination, rows: Rows, box: Array) -> tuple[Array, Array]:
+    """The column and the coefficient of each, after at most three roundings."""
+    numbers, weights = combination.numbers, combination.weights
+    if weights.dtype != object:
+        require(in_range(weights), "a weight is too large or too small for floating point")
+        owners, places, values = rows.entries(numbers, box)
+        return places, weights[owners] * values
+    require(np.all(numbers >= rows.first), "an envelope cannot have an exact weight")
+    total = Polynomial.sum(map(Polynomial.scaled, (rows.polynomials[k] for k in numbers - rows.first), weights))
+    return rows.in_floats(list(total.terms.items()))
 
 
 class Combined:
@@ -42,10 +57,8 @@ class Combined:
         require(np.all((numbers >= 0) & (numbers < rows.first + len(rows.polynomials))), "a row is missing")
         negative = numbers[weights < 0] - rows.first
         require(np.all(negative >= 0) and rows.is_equation[negative].all(), "an inequality has a negative weight")
-        require(in_range(weights), "a weight is too large or too small for floating point")
         require(rows.hold_in(numbers, box), "a row is used outside the bounds that it needs")
-        owners, places, values = rows.entries(numbers, box)
-        terms, additions = weights[owners] * values, len(numbers)
+        (places, terms), additions = _terms(combination, rows, box), len(numbers)
         coefficients = np.bincount(places, terms, columns.count).astype(float)
         magnitudes = np.bincount(places, np.abs(terms), columns.count).astype(float)
         for basis, matrix in combination.squares:

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.kernel.boxes.columns import Lowest
+from solver_core.kernel.boxes.functions import enclosed
 from solver_core.kernel.boxes.rows import Rows, float_at
 from solver_core.kernel.evidence import require
 from solver_core.polynomial.exact import ONE
@@ -26,7 +27,7 @@ class Propagation:
                     box[literal] = min(box[literal], top)
                 elif polynomial:
                     longer.append((number, sign))
-        self.whole_box = columns.settled(box)
+        self.applications, self.whole_box = rows.applications, columns.settled(box)
         # Each row is now Σ size × literal >= 0.
         chosen, signs = np.array(longer, np.intp).reshape(-1, 2).T
         self.owners, places, values = rows.entries(chosen, box)
@@ -39,7 +40,9 @@ class Propagation:
     def once(self, box: Array) -> Array:
         columns = self.columns
         box = columns.settled(columns.multiplied(self._by_rows(box)))
-        return columns.settled(columns.divided(box))
+        for application in self.applications:
+            box = np.apply_along_axis(enclosed, -1, box, application, columns.caution)
+        return columns.settled(columns.divided(columns.settled(box) if self.applications else box))
 
     def _by_rows(self, box: Array) -> Array:
         """Minus a term is at most the highest that the row's other terms can be."""

@@ -10,13 +10,14 @@ import numpy as np
 
 from solver_core.arrays import Array, ragged_range
 from solver_core.kernel.boxes.columns import Columns, in_range
+from solver_core.kernel.boxes.functions import applications
 from solver_core.kernel.boxes.whole import rounded, whole_variables
 from solver_core.kernel.evidence import require
 from solver_core.logic.facts import Facts
 from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Goal
 from solver_core.logic.region import Region
-from solver_core.polynomial.exact import ONE, UNIT, Polynomial, Rational, binary, to_float
+from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational, binary, to_float
 
 
 class Term(NamedTuple):
@@ -62,6 +63,7 @@ class Rows:
         self.claim, self.known = goal.claim, Facts([*goal.known.formulas, *named])
         self.whole = whole_variables(goal.integers, Region.of(self.known.formulas).equations)
         self.columns = Columns(count + len(sums), products, self.whole, caution)
+        self.applications = applications(self.known, count + len(sums))
         self.first, self._signs = self.columns.corners.shape[1], cache(self.known.signs)
         self.polynomials: list[Polynomial] = []
         self.is_equation = np.zeros(0, bool)
@@ -73,18 +75,21 @@ class Rows:
         self.hold([self.derived(row) for row in rows], [not (row.terms or row.concludes) for row in rows])
 
     def hold(self, derived: list[tuple[Polynomial, dict[int, float]]], are_equations: list[bool]) -> None:
-        terms = [term for polynomial, _ in derived for term in polynomial.terms.items()]
-        require(all(monomial in self.columns.index for monomial, _ in terms), "a row has a term that is no column")
-        values = np.array([to_float(c) for _, c in terms])
-        require(in_range(values) and values.all(), "a coefficient is too large or too small for floating point")
+        places, values = self.in_floats([term for polynomial, _ in derived for term in polynomial.terms.items()])
         for polynomial, bounds in derived:
             if bounds:
                 self.conditions[self.first + len(self.polynomials)] = np.array([*bounds]), np.array([*bounds.values()])
             self.polynomials.append(polynomial)
-        places = np.array([self.columns.index[monomial] for monomial, _ in terms], np.intp)
         ends = self.starts[-1] + np.cumsum([len(polynomial) for polynomial, _ in derived], dtype=np.intp)
         self.starts, self.places = np.append(self.starts, ends), np.append(self.places, places)
         self.values, self.is_equation = np.append(self.values, values), np.append(self.is_equation, are_equations) > 0
+
+    def in_floats(self, terms: list[tuple[Monomial, Rational]]) -> tuple[Array, Array]:
+        """The column and the coefficient of each."""
+        require(all(monomial in self.columns.index for monomial, _ in terms), "a row has a term that is no column")
+        values = np.array([to_float(c) for _, c in terms])
+        require(in_range(values) and values.all(), "a coefficient is too large or too small for floating point")
+        return np.array([self.columns.index[monomial] for monomial, _ in terms], np.intp), values
 
     def derived(self, row: Row) -> tuple[Polynomial, dict[int, float]]:
         """The row's polynomial, and the bound that it needs on each literal."""
@@ -93,7 +98,7 @@ class Rows:
         require(all(self._signs(of) <= {0} for of, _ in row.multiples), "a multiple is not of an equation of the set")
         for facts, root, coefficient in row.terms:
             require(coefficient > 0, "a term's coefficient is not positive")
-            product, is_positive = (root * root).scaled(coefficient), root == UNIT
+            product, is_positive = (root * root).scaled(coefficient), 0 not in self._signs(root)
             for fact in map(self._stated, facts):
                 signs = {0, 1} if fact == supposed else self._signs(fact)
                 if -1 in signs:
