@@ -15,6 +15,15 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "name": "A quartic on the unit disc",
         "problem": {"kind": "minimize", "objective": "x^4 + y^4 - 3*x*y", "subject_to": ["x^2 + y^2 <= 1"]},
     },
+    "integers": {
+        "name": "Gears for a given ratio",
+        "problem": {
+            "kind": "minimize",
+            "objective": "(1000*a*b/(c*d) - 144.279)^2",
+            "subject_to": ["a, b, c, d in [12, 30]"],
+            "integer": ["a", "b", "c", "d"],
+        },
+    },
     "nonnegative": {
         "name": "Motzkin's polynomial, proved exactly",
         "problem": {"kind": "nonnegative", "polynomial": "x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1", "max_order": 4},

@@ -18,6 +18,9 @@ class Stage(BaseModel):
     bound: float | None = Field(None, description="The objective of the best proved result so far")
     round: int | None = Field(None, description="region_of_attraction: the round of the alternation")
     volume: float | None = Field(None, description="region_of_attraction: the volume that it has reached")
+    best: float | None = Field(None, description="Branch and cut: the best value at a point of the set")
+    gap_to_best: float | None = Field(None, description="From the bound to that value, as a share of 1 + |bound|")
+    nodes: int | None = Field(None, description="The boxes that it has looked at")
 
 
 class ProgressRow(Stage):

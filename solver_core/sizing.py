@@ -7,10 +7,12 @@ import numpy as np
 
 from solver_core.attempts.context import sizes_of
 from solver_core.attempts.scalings import first_scaling
+from solver_core.branching.trees import suits_a_tree
 from solver_core.certificates.assertions import read_problem
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.user_data import cones_of, read_conic, shape_of, standard_cones, standard_form
 from solver_core.engines.cost import estimate_cost
+from solver_core.errors import LimitExceeded
 from solver_core.formats.sdpa import write_sdpa
 from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
 from solver_core.logic.formulas import Relation, atoms
@@ -37,7 +39,7 @@ from solver_core.statement.dynamics.attraction import read_attraction
 from solver_core.statement.dynamics.lyapunov import read_system
 from solver_core.statement.dynamics.trajectories import read_average, read_barrier
 from solver_core.statement.general import Bisection, read_program
-from solver_core.statement.on_set import ProblemOnSet, read_on_set
+from solver_core.statement.on_set import OnSetRequest, ProblemOnSet, read_on_set
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.bounding import relaxable
@@ -105,33 +107,47 @@ class Inspection:
         self.request, self.limits = validated(Request, request), limits or Limits()
         problem, options = self.request.problem, self.request.options
         self.program: SosProgram | None = None
+        # Why there is no first relaxation.
+        self.too_large: LimitExceeded | None = None
         with np.errstate(all="ignore"):
             if isinstance(problem, Conic):
                 self.memory = require_room(problem, self.limits)
                 self.data = read_conic(problem, self.limits)
             else:
                 self.program = _first_program(problem, self.limits)
-                claims = Denominators(self.program, self.limits).apply().claims
-                planners = [Planner(claim, self.limits) for claim in claims]
-                self.sparsity = choose_sparsities(planners, options.sparsity, self.limits)[0]
-                self.memory = sum(plan.memory for plan in plan_all(planners, self.sparsity, self.limits))
+                self.memory = self._planned(self.program)
         if options.method == "interior_point" and self.memory > SURELY_SMALL:
             self.memory += estimate_cost(self.conic()).interior_point_bytes
             self.limits.require_memory(self.memory)
+
+    def _planned(self, program: SosProgram) -> float:
+        """The memory of the first relaxation. Branch and cut can do without one, if it has few enough terms."""
+        try:
+            planners = [Planner(claim, self.limits) for claim in Denominators(program, self.limits).apply().claims]
+            self.sparsity = choose_sparsities(planners, self.request.options.sparsity, self.limits)[0]
+            return sum(plan.memory for plan in plan_all(planners, self.sparsity, self.limits))
+        except LimitExceeded as error:
+            problem = self.request.problem
+            stated = read_on_set(problem, self.limits) if isinstance(problem, OnSetRequest) else None
+            if not (stated and stated.may_branch and suits_a_tree(stated.goal, stated.objective or Polynomial())):
+                raise
+            self.too_large = error
+            return SURELY_SMALL
 
     def conic(self) -> ConicProblem:
         """The data of the first engine run. If presolve finds an obstacle, the row that shows it is kept."""
         if self.program is None:
             return standard_form(self.data)
+        if self.too_large:
+            raise self.too_large
         with np.errstate(all="ignore"):
             cone = self.request.options.cone
             formulation = Formulation(first_scaling(self.program, cone, self.sparsity), self.sparsity, cone)
             return Compiled(self.program, formulation, self.limits).lowered.problem
 
     def estimate(self) -> Estimate:
-        estimate = Estimate(
-            **dict(sizes_of(self.conic())), kind=self.request.problem.kind, memory_bytes=int(self.memory)
-        )
+        sizes = {} if self.too_large else dict(sizes_of(self.conic()))
+        estimate = Estimate(**sizes, kind=self.request.problem.kind, memory_bytes=int(self.memory))
         if self.program is not None:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings
             if (statement := self.program.statement or {}) and estimate.kind != "program":

@@ -41,6 +41,8 @@ class ProgressLine:
         measures = "  ".join(f"{name} {getattr(row, name) or 0:.1e}" for name in ("primal", "dual", "gap"))
         goal = "" if getattr(row, "round", None) else f"objective {row.objective or 0:.7g}  "
         self.row_at = time.monotonic()
+        if getattr(row, "phase", None) == "branch":
+            return self._draw(f"{row.elapsed:>6.1f} s  {_stage_text(row)}")
         self._draw(f"{row.iteration:>6}  {row.elapsed:.1f} s  {_stage_text(row)}  {goal}{measures}")
 
     def show_stage(self, stage: Any, elapsed: float | None = None) -> None:
@@ -63,5 +65,6 @@ class ProgressLine:
 
 def _stage_text(stage: Any) -> str:
     words = {"order": "order {}", "round": "round {}", "volume": "volume {:.4g}", "bound": "proved {:.7g}"}
+    words |= {"best": "best {:.7g}", "gap_to_best": "gap {:.1e}", "nodes": "{:,} nodes"}
     values = {name: getattr(stage, name, None) for name in words}
     return ", ".join([stage.phase, *(words[name].format(value) for name, value in values.items() if value is not None)])

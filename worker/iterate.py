@@ -11,7 +11,7 @@ _HEADER = struct.Struct("<QQQ")
 
 
 def encode(point: Point | None) -> bytes:
-    if point is None:
+    if point is None or not point.x.size:
         return b""
     values = np.concatenate([point.x, point.y, point.z]).astype("<f8")
     return (

@@ -1,9 +1,9 @@
 """Carries a solve's progress to the store, and the store's wishes back. A store that is away holds up no solve."""
 
-import logging
 import math
 import threading
 import time
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,10 +15,9 @@ from solver_core.result import Result
 from solver_core.threads import use_cores
 from solver_core.watching import Stage, Watcher
 from worker import interim, iterate, pieces
-from worker.connection import trouble
-from worker.logs import log
+from worker.loans import Lender
 from worker.settings import Settings
-from worker.store import STORE_ERRORS, Scripts
+from worker.store import STORE_ERRORS, Scripts, until_stored
 
 FLUSH_SECONDS = 0.15
 # A row is kept if the iteration has grown by this share since the last one, or this many seconds have passed.
@@ -37,25 +36,6 @@ class Interrupted(BaseException):
     """Unwinds a solve whose job is no longer this process's to run."""
 
 
-def until_stored(scripts: Scripts, name: str, /, *blobs: bytes, **arguments: Any) -> Any:
-    """Call a script, waiting for as long as the store is away."""
-    complained = False
-    while True:
-        try:
-            return scripts(name, *blobs, **arguments)
-        except STORE_ERRORS as error:
-            if not complained:
-                log(
-                    "waiting for the store",
-                    logging.WARNING,
-                    job_id=arguments.get("id"),
-                    store=trouble(error),
-                    error=str(error),
-                )
-            complained = True
-            time.sleep(0.5)
-
-
 class Reporter(Watcher):
     """The solve's progress callback and its watcher. A thread does the writing."""
 
@@ -63,6 +43,7 @@ class Reporter(Watcher):
         self.scripts, self.settings, self.attempt = scripts, settings, {"id": job_id, "token": token}
         self.started = self.last_checkpoint = time.monotonic()
         self.earlier_seconds = elapsed
+        self.checkpoint_seconds, self.helpers = settings.checkpoint_seconds, Lender(scripts, self.attempt)
         self.order, self.cores, self.is_in_contact = "continue", 1, True
         self.rows: list[tuple[int, str]] = []
         self.latest: Progress | None = None
@@ -84,6 +65,11 @@ class Reporter(Watcher):
             self._await_flush(WAIT_FOR_PROOF)
         elif not self.is_quick:
             self._await_flush(WAIT_FOR_NEWS)
+
+    def on_checkpoint(self, checkpoint: bytes) -> None:
+        with suppress(*STORE_ERRORS):
+            content, staged = pieces.send(self.scripts, checkpoint)
+            self.scripts("checkpoint", content, staged=staged, elapsed=self.elapsed, **self.attempt)
 
     def wants_to_stop(self) -> bool:
         if self.order in ("yield", "lost"):

@@ -13,10 +13,11 @@ from solver_core.errors import InvalidRequest
 from solver_core.solving import solve
 from solver_core.threads import use_cores
 from worker import interim, iterate, pieces
+from worker.loans import help_with
 from worker.logs import log
-from worker.reporter import Interrupted, Reporter, until_stored
+from worker.reporter import Interrupted, Reporter
 from worker.settings import Settings
-from worker.store import Scripts, job_key
+from worker.store import Scripts, job_key, until_stored
 
 
 class Runner:
@@ -32,16 +33,19 @@ class Runner:
         )
         if not claim:
             return
-        start_key, iteration, elapsed, attempts, key_name = claim
+        start_key, iteration, elapsed, attempts, key_name, has_checkpoint, lender = claim
+        if lender:
+            return help_with(self.scripts, {"id": job_id, "token": token}, lender.decode(), self.limits)
         log("job started", job_id=job_id, attempt=int(attempts), key=key_name.decode() or None)
         fetch = partial(pieces.fetch, partial(until_stored, self.scripts))
         request, start = fetch(job_key(job_id, "request")), fetch(start_key.decode())
+        checkpoint = fetch(job_key(job_id, "checkpoint")) if has_checkpoint else None
         use_cores(1)
         reporter = Reporter(self.scripts, settings, job_id, token, float(elapsed))
         try:
             if request is None:
                 raise InvalidRequest("its request is no longer in the store")
-            self._solve(orjson.loads(request), start, int(iteration), reporter)
+            self._solve(orjson.loads(request), start, checkpoint, int(iteration), reporter)
             return
         except Interrupted:
             handed_back = reporter.end("queued", reporter.latest.point if reporter.latest else None)
@@ -62,7 +66,9 @@ class Runner:
         )
         log("job failed", logging.WARNING, job_id=job_id, reason=reason)
 
-    def _solve(self, request: dict[str, Any], start: bytes | None, iteration: int, reporter: Reporter) -> None:
+    def _solve(
+        self, request: dict[str, Any], start: bytes | None, checkpoint: bytes | None, iteration: int, reporter: Reporter
+    ) -> None:
         options, most_seconds = request.setdefault("options", {}), self.settings.max_run_seconds
         has_own_limit = options.get("time_limit") is not None
         options["time_limit"] = options.get("time_limit") or (most_seconds if math.isfinite(most_seconds) else None)
@@ -70,7 +76,13 @@ class Runner:
         used = min(iteration, (options.get("max_iterations") or iteration + 1) - 1), reporter.earlier_seconds
         reporter.problem, point = request["problem"], iterate.decode(start)
         result = solve(
-            request, on_progress=reporter, watcher=reporter, warm_start=point, limits=self.limits, resume_from=used
+            request,
+            on_progress=reporter,
+            watcher=reporter,
+            warm_start=point,
+            limits=self.limits,
+            resume_from=used,
+            checkpoint=checkpoint,
         )
         reporter.begin_storing()
         state, error = "cancelled" if result.stop_reason == "cancelled" else "finished", None

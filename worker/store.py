@@ -1,7 +1,9 @@
 """The job store's layout in Redis, and its scripts. The record, not Celery, owns a job's state."""
 
 import base64
+import logging
 import socket
+import time
 import uuid
 from collections.abc import Callable
 from functools import cache
@@ -12,6 +14,8 @@ import orjson
 import redis
 
 from worker.connection import connect as connect
+from worker.connection import trouble
+from worker.logs import log
 
 # Raise this, and migrate older records when they are read, whenever the meaning of a stored field changes.
 FORMAT_VERSION = 2
@@ -27,7 +31,7 @@ STORE_ERRORS = (redis.RedisError, OSError)
 WORKER_SILENCE = 4.0
 _SHARED = ("shared/records", "shared/queues", "shared/endings")
 # A store at its maxmemory refuses these scripts whole. The others still run, so that jobs can end and be deleted.
-_NEED_ROOM = ("submit", "stage", "keep", "ready")
+_NEED_ROOM = ("submit", "stage", "keep", "checkpoint", "lend", "ready")
 
 
 def job_key(job_id: str, part: str = "") -> str:
@@ -54,6 +58,25 @@ class Scripts:
             self._registered[script] = self.client.register_script(_source(script))
         given = {name: value for name, value in arguments.items() if value is not None}
         return self._registered[script](args=[orjson.dumps(given), *blobs])
+
+
+def until_stored(scripts: Scripts, name: str, /, *blobs: bytes, **arguments: Any) -> Any:
+    """Call a script, waiting for as long as the store is away."""
+    complained = False
+    while True:
+        try:
+            return scripts(name, *blobs, **arguments)
+        except STORE_ERRORS as error:
+            if not complained:
+                log(
+                    "waiting for the store",
+                    logging.WARNING,
+                    job_id=arguments.get("id"),
+                    store=trouble(error),
+                    error=str(error),
+                )
+            complained = True
+            time.sleep(0.5)
 
 
 def celery_message(job_id: str, queue: str) -> str:

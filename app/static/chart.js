@@ -1,6 +1,6 @@
-// The three measures against the iteration, on a logarithmic scale.
+// A job's progress: the three measures against the iteration, or the bound and the best value against the time.
 
-import { html, svg } from "./dom.js";
+import { html, plainNumber, svg } from "./dom.js";
 import { Figure, legend, ticks } from "./figure.js";
 
 const MEASURES = ["primal", "dual", "gap"];
@@ -26,4 +26,25 @@ export function residualChart(rows, tolerance, width) {
   MEASURES.forEach((name, k) => figure.lines(name, [series[k]]));
   const latest = MEASURES.map((name) => [name, `${name} ${last[name] ? last[name].toExponential(1) : (last[name] ?? "–")}`]);
   return [figure.node, legend([...latest, ["bound", "tolerance"]])];
+}
+
+export function gapChart(rows, width) {
+  const series = ["bound", "best"].map((name) => rows.filter((row) => row[name] != null).map((row) => [row.elapsed, row[name]]));
+  const last = rows.at(-1);
+  // The first bounds can be far off, and would flatten the rest.
+  const values = series.flatMap((line) => line.slice(Math.floor(line.length / 10))).map(([, value]) => value);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const room = 0.1 * (high - low) || 0.01 * (1 + Math.abs(high));
+  const figure = new Figure({
+    width, height: Math.min(260, Math.max(210, 0.45 * width)), x: [0, Math.max(0.1, last.elapsed)], y: [low - room, high + room],
+    xName: "seconds",
+    description: `The proved bound and the best value, over ${last.nodes} nodes`,
+  });
+  const steps = (line) => line.flatMap((point, k) => (k ? [[point[0], line[k - 1][1]], point] : [point]));
+  ["primal", "dual"].forEach((name, k) => figure.lines(name, [steps(series[k])]));
+  return [figure.node, legend([
+    ["primal", `bound ${plainNumber(last.bound)}`],
+    last.best != null && ["dual", `best ${plainNumber(last.best)}`],
+    last.gap_to_best != null && ["bound", `gap ${plainNumber(100 * last.gap_to_best, 2)}% after ${last.nodes.toLocaleString()} nodes`],
+  ])];
 }

@@ -117,6 +117,7 @@ const ranges = {
 const checkbox = (value) => ({ read: () => value, write: () => "on" });
 
 // By the id of the field. `key` gives its place in the problem or the options, if that is not the id.
+const names = { read: (source) => items(source.text).flatMap((item) => (item.includes("[") ? item : item.split(/\s+/))), write: (list) => list.join(", ") };
 const PROBLEM_FIELDS = {
   polynomial: { ...text, key: (kind) => (kind === "nonnegative" ? "polynomial" : "objective") },
   dynamics: definitions("x' = -x + y"),
@@ -143,11 +144,12 @@ const PROBLEM_FIELDS = {
   parameters: ranges,
   degree: number,
   time: text,
-  variables: { read: (source) => items(source.text).flatMap((item) => (item.includes("[") ? item : item.split(/\s+/))), write: (names) => names.join(", ") },
+  variables: names,
+  integer: names,
   max_order: number,
   asymptotic: checkbox(true),
 };
-const OPTION_FIELDS = { tolerance: number, time_limit: number, method: text, exact: checkbox(true), evidence: checkbox("numerical") };
+const OPTION_FIELDS = { tolerance: number, gap: number, time_limit: number, method: text, exact: checkbox(true), evidence: checkbox("numerical") };
 
 const form = byId("problem");
 export const chosenKind = () => form.elements.kind.value;

@@ -1,7 +1,7 @@
 // One job's page, live until it ends. The mathematics on it is typeset by the service.
 
 import { call, events, get, post } from "./api.js";
-import { residualChart } from "./chart.js";
+import { gapChart, residualChart } from "./chart.js";
 import { byId, fromTree, html, KIND_NAMES, notify, outcomeOf, present, titleOf } from "./dom.js";
 import { edit } from "./form.js";
 import { Plot } from "./plot.js";
@@ -151,7 +151,10 @@ class JobPage {
 
   drawResiduals() {
     const { Residuals } = this.cards;
-    if (this.rows.length || !this.result) Residuals.fill(residualChart(this.rows, this.request?.options?.tolerance ?? 1e-6, Residuals.width()));
+    const branching = this.rows.filter((row) => row.phase === "branch" && row.bound != null);
+    Residuals.node.firstChild.textContent = branching.length ? "Gap" : "Residuals";
+    if (branching.length) Residuals.fill(gapChart(branching, Residuals.width()));
+    else if (this.rows.length || !this.result) Residuals.fill(residualChart(this.rows, this.request?.options?.tolerance ?? 1e-6, Residuals.width()));
   }
 
   drawSoon() {

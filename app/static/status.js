@@ -4,6 +4,7 @@ import { badge, html, outcomeOf, plainNumber, present } from "./dom.js";
 
 const PHASES = {
   parse: "Reading the problem", presolve: "Simplifying", compile: "Compiling", solve: "Solving", recover: "Looking for points",
+  branch: "Branching and cutting",
   round: "Rounding to a proof", check: "Checking", level_set: "Finding a level set", simulate: "Simulating", store: "Storing the result",
 };
 
@@ -22,6 +23,9 @@ export function activity({ stage, attempts, started_at: started, kind }, now) {
     stage?.round && ["Round", stage.round],
     stage?.volume != null && ["Volume", plainNumber(stage.volume, 4)],
     (hasBound || stage?.bound != null) && ["Best proved bound", stage?.bound == null ? "none yet" : plainNumber(stage.bound)],
+    stage?.best != null && ["Best value found", plainNumber(stage.best)],
+    stage?.gap_to_best != null && ["Gap", `${plainNumber(100 * stage.gap_to_best, 2)}%`],
+    stage?.nodes != null && ["Nodes", stage.nodes.toLocaleString()],
     attempts > 1 && ["Attempt", attempts],
   ]);
 }
@@ -39,7 +43,8 @@ export function facts({ solver, timing, check, order }) {
   const seconds = (value) => `${value.toPrecision(2) * 1} s`;
   return definitions("facts", [
     ["Check", check.passed ? `passed${how}` : "not passed"],
-    ["Engine", `${solver.method.replace("_", " ")}, ${solver.iterations} iterations`],
+    solver.method !== "branch_and_cut" && ["Engine", `${solver.method.replace("_", " ")}, ${solver.iterations} iterations`],
+    solver.nodes > 0 && ["Branch and cut", `${solver.nodes.toLocaleString()} node${solver.nodes > 1 ? "s" : ""}`],
     solver.columns > 0 && ["Size", `${solver.rows.toLocaleString()} × ${solver.columns.toLocaleString()}${order ? `, order ${order}` : ""}`],
     timing.total && ["Time", seconds(timing.total)],
     ...phases.slice(0, 5).map(([phase, spent]) => [html("small", {}, PHASES[phase]), html("small", {}, seconds(spent))]),

@@ -1,7 +1,7 @@
 """Bounds one box: relaxes it, and adds the cuts that the solution violates for as long as that pays."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from solver_core.branching.model import Model
 from solver_core.branching.nodes import Node
 from solver_core.branching.semidefinite import Semidefinite
 from solver_core.kernel.boxes.combination import Combination, Combined
+from solver_core.kernel.boxes.rows import Row
 from solver_core.kernel.evidence import Rejected
 
 # A round of cuts is worth another if it closes this share of the gap. A semidefinite one costs more.
@@ -23,14 +24,16 @@ WORTHWHILE_ROUND = {"linear": 0.03, "semidefinite": 0.15}
 WORTH_KEEPING = 0.2
 # At most so many products of an equation and a variable join the relaxation.
 MOST_IMPLIED = 2000
+# From a relaxation's point and its box to the cuts that the point violates.
+Separator = Callable[[Array, Array], Iterator[Row]]
 
 
 class BoxBounding:
     def __init__(self, model: Model, relaxation: Linear | Semidefinite) -> None:
         self.model, self.relaxation, products = model, relaxation, Products(model)
         relaxation.fixed = np.append(relaxation.fixed, model.numbers_of(products.of_equations()[:MOST_IMPLIED]))
-        self.for_curves = [Cones(model), *[Tangents(model)] * isinstance(relaxation, Linear)]
-        self.for_products = [products, Triangles(model)]
+        self.for_curves: list[Separator] = [Cones(model), *[Tangents(model)] * isinstance(relaxation, Linear)]
+        self.for_products: list[Separator] = [products, Triangles(model)]
         self.relaxed: Relaxed | None = None
 
     def rounds(self, node: Node, most: int, is_root: bool) -> Iterator[Array]:

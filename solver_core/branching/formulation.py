@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import numpy as np
-
 from solver_core.kernel.boxes.rows import Row, Term
 from solver_core.kernel.boxes.whole import spacing, whole_variables
 from solver_core.kernel.squares.box import proved_box
@@ -23,14 +21,12 @@ from solver_core.polynomial.exact import (
     Rational,
     binary,
     powers,
-    to_float,
 )
+from solver_core.search.convexity import FLAT, curvatures
 
 # A quadratic form in more variables is left as it is, since its exact squares would have very long numbers.
 MOST_COMPLETED = 60
 MOST_SQUARED = 30
-# An eigenvalue this small beside the largest may be 0.
-FLAT = 1e-9
 
 
 @dataclass
@@ -135,7 +131,7 @@ class Naming:
         for block in _connected(quadratic) if g.is_rational else ():
             is_open = not block <= self.bounded
             form = Polynomial({m: c for m, c in g.terms.items() if 2 - is_open <= len(m) <= 2 and block.issuperset(m)})
-            if len(form) > 1 and len(block) <= MOST_COMPLETED and _is_worth_completing(form, block, is_equation):
+            if len(form) > 1 and len(block) <= MOST_COMPLETED and _is_worth_completing(form, is_equation):
                 yield from ((c, root) for c, root in _completed(form, block) if len(root) > 1)
 
 
@@ -168,14 +164,9 @@ def _connected(pairs: Iterable[Monomial]) -> list[frozenset[int]]:
     return sorted(map(frozenset, {id(block): block for block in blocks.values()}.values()), key=min)
 
 
-def _is_worth_completing(form: Polynomial, block: frozenset[int], is_equation: bool) -> bool:
+def _is_worth_completing(form: Polynomial, is_equation: bool) -> bool:
     """A convex form of full rank is bounded from above better by the envelopes of its own terms."""
-    place, matrix = {v: k for k, v in enumerate(block)}, np.zeros((len(block), len(block)))
-    for monomial, c in form.terms.items():
-        if len(monomial) == 2:
-            matrix[place[monomial[0]], place[monomial[1]]] = to_float(c)
-    spectrum = np.linalg.eigvalsh(matrix + matrix.T)
-    lowest, highest = spectrum[[0, -1]] / np.abs(spectrum).max()
+    lowest, highest = curvatures(form)
     return bool(highest < FLAT or (lowest > -FLAT and (is_equation or lowest < FLAT)))
 
 
@@ -192,11 +183,13 @@ def _completed(form: Polynomial, block: frozenset[int]) -> Iterator[tuple[Ration
 
 def products_for(monomials: Iterable[Monomial], variables: int) -> list[tuple[int, int]]:
     """Each monomial is a square if it can be, and otherwise reuses the largest product that there is."""
-    index, products = {(v,): v + 1 for v in range(variables)}, list[tuple[int, int]]()
+    index: dict[Monomial, int] = {(v,): v + 1 for v in range(variables)}
+    products: list[tuple[int, int]] = []
 
     def column(monomial: Monomial) -> int:
         if monomial not in index:
-            products.append(tuple(sorted(map(column, _factors(monomial, index)))))  # type: ignore[arg-type]
+            left, right = sorted(map(column, _factors(monomial, index)))
+            products.append((left, right))
             index[monomial] = variables + len(products)
         return index[monomial]
 

@@ -11,7 +11,7 @@ from solver_core.stages import Helpers
 # Lending begins when the search has run so long, and has at least so many open boxes.
 FIRST_SECONDS, LEAST_OPEN = 1.0, 6
 MOST_BOXES = 64
-# A helper comes back after this share of the time so far, within these seconds. So points are shared, and little is lost.
+# A helper comes back after this share of the time so far, within these seconds. So it learns of better points.
 LOAN_SHARE, SHORTEST_LOAN, LONGEST_LOAN = 0.5, 2.0, 20.0
 
 

@@ -76,7 +76,9 @@ class Model:
 
     def bound_from(self, value: float) -> Rational:
         """The bound that may be claimed, with the constant, if the objective is nowhere at or below this value."""
-        below = binary(value - MARGIN * (abs(value) + MARGIN)) + self.constant if value < self.cutoff else self.ceiling
+        below: Rational = (
+            binary(value - MARGIN * (abs(value) + MARGIN)) + self.constant if value < self.cutoff else self.ceiling
+        )
         if self.spacing:
             return self.constant + self._on_the_grid(below - self.constant) + self.spacing
         below = rational_near(below if self.ceiling is None else min(below, self.ceiling))

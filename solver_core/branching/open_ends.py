@@ -47,15 +47,15 @@ def with_finite_ends(node: Node, model: Model, linear: Linear, is_late: Callable
                 np.intp
             )
         )
-        if (relaxed := linear.highest(chosen)) and (exact := _cancelling(relaxed.combination, model, node.box)):
-            if model.progress(node.box, box := Combined(exact, model.rows, node.box).tightened()):
-                node.shrink(box, exact, columns)
-                node.propagate(model)
+        exact = (relaxed := linear.highest(chosen)) and _cancelling(relaxed.combination, model, node.box)
+        if exact and model.progress(node.box, box := Combined(exact, model.rows, node.box).tightened()):
+            node.shrink(box, exact, columns)
+            node.propagate(model)
     return node
 
 
 def _far_cuts(model: Model, box: Array) -> Iterator[Row]:
-    """They show that a high power outgrows a low one, and that a product is at most the mean of its factors' squares."""
+    """They show that a high power outgrows a low one, and that a product is at most the mean of two squares."""
     columns, tangents, (low, high) = model.columns, Tangents(model), model.ends(box)
     is_open = np.isinf(high - low)
     for at in (side * reach for reach in FAR[:3] for side in (1, -1)):

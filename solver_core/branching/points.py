@@ -49,12 +49,12 @@ class Points:
             spans = np.where(np.isfinite(widths := self.ranges[1] - self.ranges[0]), widths, 4 + 4 * np.abs(x))
             x = np.clip(x + spans * self.generator.uniform(-0.5, 0.5, len(x)), *self.ranges)
         x = np.where(self.is_whole, x.round(), x)
-        ends = [(np.where(self.is_whole, x, end) - search.centre) / search.scale for end in self.bounds]
+        low, high = [(np.where(self.is_whole, x, end) - search.centre) / search.scale for end in self.bounds]
         t = (x - search.centre) / search.scale
         if self.model.rows.applications:
             # Descent knows only the relations that enclose a function, and so would leave its graph.
             return self.minima.offer(t)
-        t = descended(self.landscape, t, *ends, self.simplex) if (ends[0] < ends[1]).any() else t
+        t = descended(self.landscape, t, low, high, self.simplex) if (low < high).any() else t
         if self.is_whole.all() and len(self.landscape.choices.values) == self.count:
             t = self.landscape.best_neighbours(t)
         value, lowest = to_float(search.constant) + search.size * self.landscape.objective(t)[0], self.minima.lowest

@@ -129,6 +129,7 @@ class BranchAndCut:
             if not passes and node.box is not None:
                 self._seek_first_points(node)
                 node.propagate(model)
+            has_shrunk = has_shrunk and (node.bound > -math.inf or model.cutoff < cutoff)
             if not (self._is_open(node) and self.linear and has_shrunk) or passes + 1 == ROOT_PASSES:
                 break
             has_shrunk = self._tighten(node) > WORTHWHILE_PASS or model.cutoff < cutoff
@@ -138,7 +139,14 @@ class BranchAndCut:
 
     def _below_the_root(self, node: Node) -> Iterator[None]:
         share = TIGHTENING * min(1, 0.05 + self._last_pass / WORTHWHILE_PASS / 2)
-        if node.box is not None and node.depth % 3 == 0 and self._seconds_on["tightening"] < share * self.seconds:
+        # Narrower ranges tighten the envelopes, which matter once the whole variables have been decided.
+        is_due = node.origin and not self.model.columns.is_whole[node.origin[0] % self.model.columns.count]
+        if (
+            is_due
+            and node.box is not None
+            and node.depth % 3 == 0
+            and self._seconds_on["tightening"] < share * self.seconds
+        ):
             self._tighten(node)
         yield from self._rounds(node, FEW_ROUNDS if self.linear else MANY_ROUNDS, is_root=False)
 

@@ -19,7 +19,7 @@ FRACTIONAL = 1e-6
 NARROWEST = 1e-9
 # A split lies this far from the relaxation's point towards the middle, and no nearer to an end than this share.
 TO_THE_MIDDLE, FROM_THE_ENDS = 0.25, 0.2
-# The products' errors count both as they are and by what they cost the bound, unless that is below this share of the gap.
+# The products' errors count as they are, and by what they cost the bound unless that is below this share of the gap.
 NEGLIGIBLE = 0.1
 
 

@@ -25,7 +25,8 @@ from solver_core.polynomial.exact import (
 from solver_core.search.minima import Minima
 
 # Seconds: between two looks at the clock and the other tactics, and for the first tree before the second is tried.
-TURN, HEAD_START = 0.1, 0.3
+# A problem with fewer products than variables seldom gains from that, and so waits longer.
+TURN, HEAD_START, LONG_HEAD_START = 0.1, 0.3, 2.5
 # The tree with the lower bound gets this share of the other's time.
 TRAILING = 0.12
 # A problem is dense, and begins with the semidefinite tree, from so many products for each of their variables.
@@ -36,6 +37,10 @@ MOST_TERMS = 30_000
 CHECKING = 0.1
 # Helpers that are recalled at the end are waited for so many seconds.
 LAST_CALL = 0.6
+
+
+def suits_a_tree(goal: Goal, objective: Polynomial) -> bool:
+    return len(objective) + sum(map(len, goal.region.polynomials)) <= MOST_TERMS
 
 
 class Trees:
@@ -57,7 +62,8 @@ class Trees:
         products = {m for p in polynomials for m in p.terms if len(m) == 2 and m[0] != m[1]}
         is_dense = len(products) > DENSE * len({v for product in products for v in product})
         self.untried = ["semidefinite", "linear"] if is_dense else ["linear", "semidefinite"]
-        self.untried *= sum(map(len, polynomials)) <= MOST_TERMS
+        self.head_start = HEAD_START if len(products) >= len(goal.names) else LONG_HEAD_START
+        self.untried *= suits_a_tree(goal, objective)
         for name in [name for name in self.untried if self._key(name) in context.saved]:
             self._resume(name)
 
@@ -143,7 +149,9 @@ class Trees:
 
     def _has_had_its_start(self, leader: BranchAndCut | None) -> bool:
         """A semidefinite tree that went first is left to finish its root."""
-        return leader is not None and leader.seconds > HEAD_START and (leader.linear is not None or leader.nodes > 1)
+        return (
+            leader is not None and leader.seconds > self.head_start and (leader.linear is not None or leader.nodes > 1)
+        )
 
     def wind_up(self) -> None:
         deadline = time.perf_counter() + LAST_CALL * (not self.is_closed)
@@ -159,6 +167,11 @@ class Trees:
         """What the leader would prove. None also if it shows the set to be empty."""
         leader = self.leader
         return leader.model.bound_from(leader.bound) if leader and abs(leader.bound) < HUGE else None
+
+    @property
+    def lacks_a_bound(self) -> bool:
+        """After a first pass at the root."""
+        return (leader := self.leader) is not None and leader.bound == -math.inf and leader.seconds > 0
 
     @property
     def shows_emptiness(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,8 @@ def rows_out(rows: Sequence[Row], names: Sequence[str]) -> list[TreeRow]:
     ]
 
 
-def move_out(move: Move) -> WrittenMove:
+def move_out(move: Move) -> Any:
+    """As the same kind of `WrittenMove`."""
     if isinstance(move, Split):
         return TreeSplit.model_construct(split=int(move.column), at=float(move.value))
     if not isinstance(move, Combination):

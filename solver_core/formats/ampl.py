@@ -11,12 +11,12 @@ from solver_core.formats.ampl_expressions import Lines, Symbols, read_expression
 from solver_core.formats.doubles import implied_within_rounding, widened
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import Polynomial, Rational
+from solver_core.polynomial.exact import ONE, Polynomial, Rational
 from solver_core.polynomial.printer import number_text
 from solver_core.polynomial.ratio import Ratio, add_ratios
 
-# An integer with k values becomes an equation of degree k.
-MOST_INTEGER_VALUES = 10
+# An integer with up to so many values has them listed, which relaxations can use too.
+MOST_LISTED_VALUES = 10
 _OPENING = re.compile(
     r"[gb][0-9]*(?:[ \t]+[-+0-9.eE]+)*[ \t]*(?:#[^\r\n]*)?[\r\n]+[ \t]*[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+"
 )
@@ -84,6 +84,7 @@ class _NlReader:
         self.terms_left = {"J": header[6][0], "G": header[6][1]}
         self.ranges: dict[str, list[Range]] = {}
         self.maximize = False
+        self.wide_integers: list[str] = []
 
     def _discrete_variables(self, nonlinear: list[int], discrete: list[int]) -> tuple[set[int], set[int]]:
         """Each group of variables has its integers last: nonlinear in both, in constraints, in objectives, linear."""
@@ -113,6 +114,7 @@ class _NlReader:
             "subject_to": relations,
             "max_order": "auto",
         }
+        problem |= {"integer": self.wide_integers} if self.wide_integers else {}
         return NlProblem({"problem": problem}, self.options, self.constraint_count, self.integers)
 
     def _constraints(self) -> Iterator[str]:
@@ -205,10 +207,12 @@ class _NlReader:
         least = -math.inf if low is None else int(low.ceil())
         most = math.inf if high is None else int(high.floor())
         least, most = (max(least, 0), min(most, 1)) if variable in self.binaries else (least, most)
-        if not most < least + MOST_INTEGER_VALUES:
-            raise InvalidRequest(
-                f"the integer variable {name} needs bounds that leave it at most {MOST_INTEGER_VALUES} values"
+        if not most < least + MOST_LISTED_VALUES:
+            self.wide_integers.append(name)
+            yield from _within(
+                name, (None if low is None else low.ceil() * ONE, None if high is None else high.floor() * ONE)
             )
+            return
         values = range(int(least), int(most) + 1)
         yield f"{name} in {{{', '.join(map(str, values))}}}" if values else "0 >= 1"
         if len(values) > 2:

@@ -22,6 +22,7 @@ from solver_core.search.membership import widest_gap
 from solver_core.statement.on_set import ProblemOnSet
 from solver_core.strategy.best_value import BestValue
 from solver_core.strategy.bounding import Bounding
+from solver_core.strategy.branching import METHOD
 from solver_core.tactics.inequalities.enclosures import needs_enclosures
 from solver_core.tactics.shortening import shortened
 
@@ -129,7 +130,10 @@ class Report:
             message += " " + context.why_cut_short(self._next_step(attempt))
         fields |= {"tight": bool(optimal), words.points_field: list(map(self._named, optimal))}
         answer = wording.concluded(assertion, [theorem], message, attempt, context, **fields)
-        return wording.with_moments(answer, attempt, MOST_MOMENTS) if attempt else answer
+        if attempt is None:
+            answer.solver.method = METHOD
+            return answer
+        return wording.with_moments(answer, attempt, MOST_MOMENTS)
 
     def by_a_claim(self, best: BestValue) -> ResultRecord:
         assert best.proved is not None and self.problem.objective is not None

@@ -80,6 +80,8 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
         yield from _each(label, [f"{low} <= {name} <= {high}" for name, (low, high) in statement.get(key, {}).items()])
     for key, label in (("initial", "from"), ("unsafe", "never to"), ("subject_to", "on the set")):
         yield from _each(label, _packed(statement.get(key, [])))
+    if "integer" in statement:
+        yield Line("whole numbers", [_listed(statement["integer"])])
     if "equilibrium" in statement:
         yield Line("equilibrium", [_listed([f"{x} = {value}" for x, value in statement["equilibrium"].items()])])
     elif statement["variables"] and "dynamics" not in statement:
@@ -182,6 +184,8 @@ def answer_lines(result: ResultRecord, statement: dict[str, Any]) -> Iterator[Li
     for found, label in ((result.upper_bound, "lowest found"), (result.lower_bound, "highest found")):
         if found is not None and (not result.tight or "dynamics" in statement):
             yield Line("infeasible at" if "bisect" in statement else label, [rounded_text(found, OBJECTIVE_DIGITS)])
+    if result.gap is not None and (not result.tight or result.asked_gap is not None):
+        yield Line("gap", [rounded_text(result.gap, 2)])
     for points, label in ((result.minimizers, "minimiser"), (result.maximizers, "maximiser")):
         yield from _lines(label, [[_point(point)] for point in points or [] if point])
     if result.best_point and not (result.minimizers or result.maximizers):

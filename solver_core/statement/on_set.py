@@ -44,6 +44,12 @@ class ProblemOnSet:
         """Whether it has no function, no quotient, and no `or`."""
         return all(isinstance(fact, Relation) for fact in self.goal.facts) and isinstance(self.goal.claim, Relation)
 
+    @property
+    def may_branch(self) -> bool:
+        """Whether an objective may be bounded by branch and cut."""
+        is_allowed = bool(self.goal.integers or (self.max_order == "auto" and self.goal.facts))
+        return is_allowed and self.objective is not None
+
     def truth(self) -> Assertion:
         return Assertion("solved", [self.goal], self.variables)
 

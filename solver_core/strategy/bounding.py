@@ -14,7 +14,7 @@ from solver_core.attempts.scheduler import AFTER_AN_ATTEMPT, Moves, Offer, Toget
 from solver_core.derivation.argument import Argument, evident
 from solver_core.derivation.factors import with_cancelled_facts
 from solver_core.derivation.identities import by_a_weaker_constant, claim_of, cut_off
-from solver_core.derivation.names import Attempter, cleared, unfolded
+from solver_core.derivation.names import Attempter, cleared, reciprocals, unfolded
 from solver_core.kernel.rules.cases import Cases
 from solver_core.kernel.rules.identity import is_evident
 from solver_core.kernel.theorem import Step, Theorem
@@ -22,6 +22,7 @@ from solver_core.limits import Limits
 from solver_core.logic.formulas import FALSE, definitions_in
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Rational
+from solver_core.search.convexity import is_convex
 from solver_core.search.membership import Membership
 from solver_core.search.minima import Minima
 from solver_core.statement.on_set import ProblemOnSet
@@ -36,6 +37,8 @@ from solver_core.tactics.relaxations import RELAXATIONS
 
 # Beyond this many pieces, the remaining unions are left aside, which may loosen the bound.
 MOST_PIECES = 256
+# Where a tree can use their names, more denominators than this are not cleared, since each raises the degree.
+MOST_CLEARED = 6
 # The effort of the search for a point, when a relaxation has failed or none is known.
 THOROUGH = 3
 # Estimated seconds before an algebraic objective's least value is also sought by descent, in up to so many variables.
@@ -97,7 +100,9 @@ def relaxable(
     goal: Goal, problem: ProblemOnSet, limits: Limits, prove_sign: Attempter | None = None
 ) -> tuple[Argument, PolynomialOnSet]:
     """The goal with its denominators cleared, and what a relaxation then has to bound."""
-    argument = Argument(goal) if problem.is_polynomial else cleared(Argument(goal), limits, prove_sign)
+    argument = Argument(goal) if problem.is_polynomial else unfolded(Argument(goal))
+    if not (problem.is_polynomial or (problem.may_branch and len(reciprocals(argument.goal)) > MOST_CLEARED)):
+        argument = cleared(argument, limits, prove_sign)
     argument = with_cancelled_facts(argument)
     left, text = argument.goal, None if problem.goal.names != tuple(problem.variables) else problem.text
     if problem.is_polynomial and problem.objective is not None:
@@ -140,7 +145,7 @@ class Piece:
     @property
     def unchecked_bound(self) -> Rational | None:
         """With what its trees have reached since the kernel last saw them."""
-        bounds = [self.bound, self.branching and self.branching.trees.bound]
+        bounds: list[Rational] = [self.bound, self.branching and self.branching.trees.bound]
         return max((bound for bound in bounds if bound is not None), default=None)
 
     def theorem(self, goal: Any) -> Theorem:
@@ -182,11 +187,12 @@ class Union:
 
 
 def _make_way_for_trees(task: ProgramTask, piece: Piece) -> None:
-    """The first order always gets its turn. A higher one waits for its estimate, and is cut off while a tree grows."""
+    """The first order always gets its turn, and closes a convex problem. A higher one is cut off while a tree grows."""
     model = piece.minima.model
     is_quadratic = max(p.degree for p in [model.polynomial, *model.region.polynomials]) <= 2
     task.costs = sparse_costs(model, len(task.orders))
     task.costs[0] = max(min(task.costs[0], FIRST_ORDER[is_quadratic]), FIRST_ORDER[True] * bool(piece.goal.integers))
+    task.costs[0] *= not (is_quadratic and is_convex(model) and not piece.goal.integers)
     task.costs = list(accumulate(task.costs, lambda before, own: max(own, LEAST_GROWTH * before)))
     task.is_rationed = lambda cost: (
         cost > task.costs[0] * 1.1 and bool(piece.branching and not piece.branching.trees.is_over)
@@ -267,16 +273,15 @@ class Bounding:
 
     def _may_branch(self, piece: Piece) -> bool:
         """Naming a cone or a sparsity asks for a relaxation of that form."""
-        options = self.context.options
-        is_free = self.problem.max_order == "auto" and options.cone == "sos" and options.sparsity == "auto"
-        return bool(piece.goal.integers or (is_free and piece.goal.facts))
+        is_free = self.context.options.cone == "sos" and self.context.options.sparsity == "auto"
+        return self.problem.may_branch and (is_free or bool(piece.goal.integers))
 
     def branching(self, piece: Piece) -> Branching:
         assert self.problem.objective is not None
         place, objective = self.pieces.index(piece), self.problem.objective
         return Branching(piece.goal, objective, piece.minima, lambda: self.lowest, self.context, place)
 
-    def _branch(self, piece: Piece) -> Iterator[Offer]:
+    def _branch(self, piece: Piece) -> Moves:
         yield Offer(first_offer(piece.goal, self.context), None)
         if piece.emptiness is not None or (piece.bound is not None and self.lowest.is_tight(piece.bound)):
             return
@@ -302,7 +307,7 @@ class Bounding:
                 piece.emptiness = piece.branching.emptiness
 
     def _report(self) -> None:
-        bounds = [piece.unchecked_bound for piece in self.live]
+        bounds: list[Rational] = [piece.unchecked_bound for piece in self.live]
         nodes = sum(piece.branching.trees.nodes for piece in self.pieces if piece.branching)
         report_progress(self.context, None if any(b is None for b in bounds) else min(bounds), self.lowest, nodes)
 

@@ -36,12 +36,15 @@ NARROWEST_GAP = 1e-9
 # The trees' turns are offered at these seconds, plus this share of what they have had. So a relaxation goes first if it
 # is instant, and otherwise when the trees have had three times what it is likely to take.
 FIRST_OFFER, SHARE = 0.06, 0.3
+# Where they have found no bound, the set is most likely unbounded, and they wait this much longer.
+WITHOUT_A_BOUND = 2.0
 # An exact certificate can only come from a relaxation, so then the trees wait this long.
 FOR_AN_EXACT_ONE = 3.0
 # A watcher gets a checked bound after so many seconds, and then whenever the time has grown by this factor.
 FIRST_CHECK, CHECK_GROWTH = 0.5, 1.6
 # Saving may take at most this share of the time.
 SAVING = 0.05
+METHOD = "branch_and_cut"
 _NO_POINT = Point(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
@@ -51,7 +54,7 @@ class Branching:
     def __init__(
         self, goal: Goal, objective: Polynomial, own: Minima, lowest: Callable[[], Minima], context: Context, piece: int
     ) -> None:
-        """In the goal the bound is an unknown. `own` gathers the points of this piece, and `lowest` has the best of all."""
+        """In the goal the bound is an unknown. `own` gathers this piece's points, and `lowest` has the best of all."""
         self.own, self.lowest, self.context, self.objective = own, lowest, context, objective
         self._start, self.argument = goal, unfolded(Argument(goal))
         left = replace(self.argument.goal, claim=FALSE)
@@ -95,7 +98,7 @@ class Branching:
                 trees.save()
                 next_save = time.perf_counter() + max(spacing or 0, (time.perf_counter() - started) / SAVING)
             if not trees.is_over:
-                yield Offer(SHARE * trees.seconds, None)
+                yield Offer(SHARE * trees.seconds + WITHOUT_A_BOUND * trees.lacks_a_bound, None)
         if trees.is_late() and not trees.is_over:
             context.monitor.call_time()
 
@@ -109,6 +112,7 @@ class Branching:
             if not isinstance(error, Exception) and monitor.watcher.checkpoint_seconds is not None:
                 self.trees.save()
             raise
+        monitor.methods += [METHOD] * (monitor.methods[-1:] != [METHOD])
         monitor.iteration += max(1, self.trees.nodes - before)
 
     def check(self) -> bool:

@@ -11,6 +11,7 @@ from squarely.errors import InvalidRequest
 
 SubjectTo = Annotated[list[str] | None, Option("--subject-to", "--on", help="A relation of the set; may be repeated.")]
 Variables = Annotated[str | None, Option(help='Their names, such as "x, y".')]
+Integer = Annotated[list[str] | None, Option(help='The variables that are whole, such as "n, k"; may be repeated.')]
 Order = Annotated[int | None, Option(help="Half the certificate's degree.")]
 MaxOrder = Annotated[str | None, Option(help="Raise the order up to this number, or auto.")]
 Degree = Annotated[int | None, Option(help="The degree of the function that is sought.")]
@@ -55,8 +56,13 @@ def ranges(texts: list[str]) -> dict[str, list[str]]:
     return found
 
 
+def _names(text: str) -> list[str]:
+    return [name for item in items(text) for name in (item.split() if "[" not in item else [item])]
+
+
 _READERS: dict[str, Any] = {
-    "variables": lambda text: [name for item in items(text) for name in (item.split() if "[" not in item else [item])],
+    "variables": _names,
+    "integer": lambda texts: _names(",".join(texts)),
     "monomials": items,
     "max_order": lambda text: int(text) if re.fullmatch("[0-9]{1,9}", text) else text,
     "equilibrium": lambda text: definitions(items(text), "x = 1") if "=" in text else items(text),

@@ -19,6 +19,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 class SolveFlags:
     method: Annotated[str | None, Option(help="auto, admm, interior_point, low_rank or row_sparse.")] = None
     tolerance: Annotated[float | None, Option(help="On the three measures (1e-6).")] = None
+    gap: Annotated[float | None, Option(help="The relative gap at which a minimum or maximum is tight.")] = None
     max_iterations: Annotated[int | None, Option(help="Stop after this many.")] = None
     time_limit: Annotated[float | None, Option(help="Stop after this many seconds.")] = None
     rho: Annotated[float | None, Option(help="The first ADMM penalty.")] = None

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from squarely.cli.fields import (
     Degree,
     Equilibrium,
+    Integer,
     Maximize,
     MaxOrder,
     Minimize,
@@ -32,9 +33,10 @@ def minimize(
     variables: Variables = None,
     order: Order = None,
     max_order: MaxOrder = None,
+    integer: Integer = None,
 ) -> None:
     """Find a polynomial's global minimum, with a certificate."""
-    where = {"subject_to": subject_to, "variables": variables}
+    where = {"subject_to": subject_to, "variables": variables, "integer": integer}
     run_kind("minimize", flags, objective=objective, order=order, max_order=max_order, **where)
 
 
@@ -46,9 +48,10 @@ def maximize(
     variables: Variables = None,
     order: Order = None,
     max_order: MaxOrder = None,
+    integer: Integer = None,
 ) -> None:
     """Find a polynomial's global maximum, with a certificate."""
-    where = {"subject_to": subject_to, "variables": variables}
+    where = {"subject_to": subject_to, "variables": variables, "integer": integer}
     run_kind("maximize", flags, objective=objective, order=order, max_order=max_order, **where)
 
 
@@ -60,9 +63,10 @@ def nonnegative(
     variables: Variables = None,
     order: Order = None,
     max_order: MaxOrder = None,
+    integer: Integer = None,
 ) -> None:
     """Prove that a polynomial is never negative, or refute it."""
-    where = {"subject_to": subject_to, "variables": variables}
+    where = {"subject_to": subject_to, "variables": variables, "integer": integer}
     run_kind("nonnegative", flags, polynomial=polynomial, order=order, max_order=max_order, **where)
 
 

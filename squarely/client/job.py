@@ -25,6 +25,10 @@ class Stage(BaseModel):
     # region_of_attraction: the round of the alternation, and the volume that it has reached.
     round: int | None = None
     volume: float | None = None
+    # Branch and cut: the best value at a point, its relative gap to the bound, and the boxes looked at so far.
+    best: float | None = None
+    gap_to_best: float | None = None
+    nodes: int | None = None
 
 
 class Progress(Stage):

@@ -36,6 +36,7 @@ class Options(TypedDict, total=False):
     sparsity: Literal["auto", "none", "correlative", "term"]
     cone: Literal["sos", "sdsos", "dsos"]
     solution: Literal["auto", "full", "compact"]
+    gap: float | None
     warm_start: "str | Job | Result | None"
     # Whether a long solve shows a line on standard error, or a function that is given each row.
     progress: bool | Callable[[Any], object]
@@ -81,10 +82,11 @@ class Kinds(ABC):
         variables: Sequence[Symbolic] | None = None,
         order: int | None = None,
         max_order: MaxOrder = None,
+        integer: Symbolic | Sequence[Symbolic] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """A lower bound in `objective`, and the global `minimizers` when it is `tight`."""
-        where = {"subject_to": subject_to, "variables": variables}
+        where = {"subject_to": subject_to, "variables": variables, "integer": integer}
         return self._solve_kind("minimize", options, objective=objective, order=order, max_order=max_order, **where)
 
     def maximize(
@@ -95,10 +97,11 @@ class Kinds(ABC):
         variables: Sequence[Symbolic] | None = None,
         order: int | None = None,
         max_order: MaxOrder = None,
+        integer: Symbolic | Sequence[Symbolic] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """An upper bound in `objective`, and the global `maximizers` when it is `tight`."""
-        where = {"subject_to": subject_to, "variables": variables}
+        where = {"subject_to": subject_to, "variables": variables, "integer": integer}
         return self._solve_kind("maximize", options, objective=objective, order=order, max_order=max_order, **where)
 
     def nonnegative(
@@ -109,10 +112,17 @@ class Kinds(ABC):
         variables: Sequence[Symbolic] | None = None,
         order: int | None = None,
         max_order: MaxOrder = None,
+        integer: Symbolic | Sequence[Symbolic] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """A `certificate` that the polynomial is not negative on the set, or a `counterexample`."""
-        where = {"subject_to": subject_to, "variables": variables, "order": order, "max_order": max_order}
+        where = {
+            "subject_to": subject_to,
+            "variables": variables,
+            "integer": integer,
+            "order": order,
+            "max_order": max_order,
+        }
         return self._solve_kind("nonnegative", options, polynomial=polynomial, **where)
 
     def lyapunov(

@@ -72,12 +72,12 @@ def _symbols(*values: Any) -> dict[str, Any]:
     return symbols_in(symbolic)
 
 
-def _assumptions(symbols: Mapping[str, Any]) -> dict[str, str]:
+def _assumptions(symbols: Mapping[str, Any], takes_integers: bool = False) -> dict[str, str]:
     if not symbols:
         return {}
     from squarely.client.symbolic import assumed
 
-    return assumed(symbols)
+    return assumed(symbols, takes_integers)
 
 
 def _on_set(problem: Problem, key: str) -> Problem:
@@ -88,7 +88,9 @@ def _on_set(problem: Problem, key: str) -> Problem:
     # If all is SymPy, the variables are known, and a symbol named xy is no product.
     if "variables" not in problem and symbols and not any(isinstance(item, str) for item in (expression, *relations)):
         problem["variables"] = sorted(symbols)
-    return problem | {key: expression, "subject_to": [*relations, *_assumptions(symbols).values()]}
+    if whole := [*flattened(problem.get("integer", [])), *(name for name, s in symbols.items() if s.is_integer)]:
+        problem["integer"] = whole
+    return problem | {key: expression, "subject_to": [*relations, *_assumptions(symbols, bool(whole)).values()]}
 
 
 def _is_call(value: Any) -> bool:

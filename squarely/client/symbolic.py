@@ -186,15 +186,22 @@ def _leaves(value: Any) -> Iterator[Any]:
                 yield part
 
 
-def assumed(symbols: Mapping[str, Any]) -> dict[str, str]:
+def assumed(symbols: Mapping[str, Any], takes_integers: bool) -> dict[str, str]:
     """The relation that each symbol's assumptions state, where they state one."""
     relations = {}
     for name, symbol in symbols.items():
-        if symbol.is_integer or symbol.is_real is False:
+        if symbol.is_real is False:
+            raise InvalidRequest(f"{name} is assumed not to be real; use a real symbol")
+        if symbol.is_integer and not takes_integers:
             raise InvalidRequest(
-                f"{name} is assumed to be an integer or not real; use a real symbol, "
-                f"and for an integer a relation such as '{name} in {{0, 1}}'"
+                f"{name} is assumed to be an integer, which only minimize, maximize and nonnegative take"
             )
+        if (
+            symbol.is_integer
+            and not symbol.is_zero
+            and (symbol.is_even is not None or symbol.is_prime or symbol.is_composite)
+        ):
+            raise InvalidRequest(f"{name} is assumed to be a special integer; state that with a plain one, as in 2*k")
         signs = {
             "=": symbol.is_zero,
             ">": symbol.is_positive,

@@ -1,4 +1,9 @@
--- Returns {the key of its start, iteration, elapsed, attempts, its key's name}, or nothing if the job is not this process's to run.
+-- Returns {the key of its start, iteration, elapsed, attempts, its key's name, whether it has a checkpoint, and for a loan
+-- the job that lent it}, or nothing if the job is not this process's to run.
+
+-- A busy worker passes a loan on, at most this often.
+local MOST_PASSES = 20
+
 local job, key = load(args.id), job_key(args.id)
 if not job then return nil end
 if not owned(args.id, args.token) then
@@ -7,11 +12,15 @@ if not owned(args.id, args.token) then
   local sent = redis.call('ZSCORE', waiting, job.id)
   if not sent then return nil end
   if redis.call('EXISTS', P .. 'worker:' .. args.worker .. ':draining') == 1 then return dispatch(job) end
+  if job.parent and free_slots(args.worker) < 1 then
+    if redis.call('HINCRBY', key, 'passes', 1) > MOST_PASSES then drop(job) else dispatch(job) end
+    return nil
+  end
   redis.call('ZREM', waiting, job.id)
   redis.call('SET', waiting .. ':reached', sent)
   leave_line(job)
   if job.long and not take_long_slot(job, args.worker, args.long_slots) then return park(job) end
-  if not job.started then
+  if not (job.started or job.parent) then
     observe('wait', now - job.created)
     redis.call('HSET', key, 'started', now)
   end
@@ -24,4 +33,5 @@ if not owned(args.id, args.token) then
   set_state(job, 'running')
 end
 local start = key .. (redis.call('EXISTS', key .. ':iterate') == 1 and ':iterate' or ':start')
-return {start, job.iteration or '0', job.elapsed or '0', tostring(job.attempts), job.key_name or ''}
+return {start, job.iteration or '0', job.elapsed or '0', tostring(job.attempts), job.key_name or '',
+        redis.call('EXISTS', key .. ':checkpoint'), job.parent or ''}

@@ -10,6 +10,7 @@ if args.draining then
   redis.call('ZREM', P .. 'workers', args.worker)
 else
   redis.call('ZADD', P .. 'workers', now, args.worker)
+  redis.call('SET', worker .. ':slots', args.long_slots, 'EX', 600)
   unpark(args.long_slots - redis.call('SCARD', worker .. ':long'))
 end
 local attempts = {}

@@ -29,7 +29,7 @@ class Tangents:
         self.model, columns = model, model.columns
         is_square = columns.left == columns.right
         found = [
-            (k, base, 2)
+            (int(k), base, 2)
             for k, base in zip(columns.first_product + np.flatnonzero(is_square), columns.left[is_square], strict=True)
         ]
         found += [

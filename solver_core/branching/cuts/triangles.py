@@ -26,7 +26,7 @@ class Triangles:
             np.r_[columns.left, columns.right][np.tile(columns.right < columns.first_product, 2)]
         )
         self.variables = self.variables[: MOST_VARIABLES * (columns.first_product < 10 * MOST_VARIABLES)]
-        self.table = (
+        self.table: Array = (
             product_table(columns)[np.ix_(self.variables, self.variables)] if len(self.variables) else np.eye(0)
         )
         linked = np.triu(self.table >= 0, 1)

@@ -55,7 +55,7 @@ class Columns:
         self.left, self.right = np.array(products, np.intp).reshape(-1, 2).T
         n, own, is_square = self.count, np.arange(self.first_product, self.count), self.left == self.right
         # The corners of each product: which literals of its factors, and of itself.
-        self.corners = np.stack(
+        self.corners: Array = np.stack(
             [
                 self.left[:, None] + [0, n, 0, n],
                 self.right[:, None] + [0, n, n, 0],
@@ -77,7 +77,7 @@ class Columns:
         return box
 
     def is_empty(self, box: Array) -> Array:
-        return (box[..., : self.count] < -box[..., self.count :]).any(axis=-1)
+        return np.asarray((box[..., : self.count] < -box[..., self.count :]).any(axis=-1))
 
     def settled(self, box: Array) -> Array:
         """Rounded outwards to numbers in range, and inwards for the columns that are whole."""

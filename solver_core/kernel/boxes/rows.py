@@ -12,7 +12,7 @@ from solver_core.arrays import Array, ragged_range
 from solver_core.kernel.boxes.columns import Columns, in_range
 from solver_core.kernel.boxes.functions import applications
 from solver_core.kernel.boxes.whole import rounded, whole_variables
-from solver_core.kernel.evidence import require
+from solver_core.kernel.evidence import Rejected, require
 from solver_core.logic.facts import Facts
 from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Goal
@@ -116,8 +116,9 @@ class Rows:
     def _stated(self, fact: Polynomial | None) -> Polynomial:
         if fact is not None:
             return fact
-        require(isinstance(self.claim, Relation), "a row uses a claim that is no inequality")
-        return -self.claim.polynomial  # type: ignore[union-attr]
+        if not isinstance(self.claim, Relation):
+            raise Rejected("a row uses a claim that is no inequality")
+        return -self.claim.polynomial
 
     def as_a_bound(self, polynomial: Polynomial, side: int) -> tuple[int, float]:
         """For c - a × literal >= 0: the literal, and c/a rounded to this side."""

@@ -7,6 +7,7 @@ import numpy as np
 from solver_core.certificates.verdicts import by_certificate
 from solver_core.errors import InvalidRequest, NoProof
 from solver_core.kernel.evidence import Rejected
+from solver_core.kernel.rules.tree import Tree
 from solver_core.limits import Limits
 from solver_core.presentation.proofs.coq import coq_file
 from solver_core.presentation.proofs.latex import latex_file
@@ -40,6 +41,11 @@ def proof_file(problem: Any, result: ResultRecord, format: str, limits: Limits |
     if bound is not None and is_rounding((whole := with_the_whole_bound(root))[1], bound):
         root, bound = whole[0], bound - verdict.assertion.safe_side * whole[1]
     statement = Statement(model, root.goal, bound)
+    if format == "coq" and any(isinstance(node.rule, Tree) for node in root.nodes()):
+        raise NoProof(
+            "a coq proof cannot hold branch and cut. Use the format python, or for a problem with no integers solve "
+            'with "exact": true or a number as max_order'
+        )
     if format != "latex":
         statement.require_checkable(format)
         constants = (

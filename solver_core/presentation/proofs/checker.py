@@ -326,15 +326,18 @@ def relations(t: Polynomial, function: Any, arguments: list[Polynomial]) -> tupl
 class Checker(Reader):
     """Each rule takes the facts, and gives those of each case that is still to be shown absurd."""
 
+    # The variables that take only whole values.
+    integers: frozenset[str] = frozenset()
+
     def refute(self, facts: Facts, steps: Iterator[dict[str, Any]]) -> None:
         step = dict(next(steps, {}))
         require(step, "the steps end too soon")
         rule = step.pop("rule")
         require(rule in RULES, f"{rule} is not a rule")
-        before = set(self.variables), dict(self.names)
-        for case in getattr(self, rule)(facts, **step):
+        before = set(self.variables), dict(self.names), self.integers
+        for case in RULES[rule](self, facts, **step):
             self.refute(case, steps)
-        self.variables, self.names = before
+        self.variables, self.names, self.integers = before
 
     def evident(self, facts: Facts) -> list[Facts]:
         require(facts.are_absurd(), "the facts do not contradict each other")
@@ -461,7 +464,7 @@ class Checker(Reader):
         def degrees(p: Polynomial) -> set[int]:
             return {sum(weights.get(name, 0) for name in names) for _, names in p}
 
-        p, self.names = self.polynomial(form), {}
+        p, self.names, self.integers = self.polynomial(form), {}, frozenset()
         require(len(degrees(p)) == 1 and min(degrees(p)) > 0 and facts.hold((">", p)), f"{form} is no positive form")
         kept = [fact for fact in facts.all if all(len(degrees(q)) <= 1 for q in polynomials_in(fact))]
         return [Facts(*kept, ("=", minus(p, ONE)))]
@@ -480,17 +483,27 @@ class Checker(Reader):
             require(
                 {moves.get(x, x) for x in (least, *rivals)} == {least, *rivals}, "a permutation brings in another name"
             )
+            require({moves.get(x, x) for x in self.integers} == self.integers, "a permutation moves an integer")
             require(all(facts.hold(mapped(fact, image)) for fact in kept), "the facts are not symmetric")
         return [Facts(*kept, *((">=", minus(variable(rival), variable(least))) for rival in rivals))]
 
 
-RULES = ("evident", "identity", "cases", "lemma", "name", "enclose", "substitute", "scale", "symmetry")
+RULES: dict[str, Any] = {
+    rule: getattr(Checker, rule)
+    for rule in ("evident", "identity", "cases", "lemma", "name", "enclose", "substitute", "scale", "symmetry")
+}
 
 
 def check(
-    variables: list[str], hypotheses: list[Any], claim: Any, names: list[Any], steps: list[dict[str, Any]]
+    variables: list[str],
+    hypotheses: list[Any],
+    claim: Any,
+    names: list[Any],
+    steps: list[dict[str, Any]],
+    integers: Any = (),
 ) -> None:
     checker = Checker(variables)
+    checker.integers = frozenset(integers).intersection(variables)
     for definition in names:
         checker.define(*definition)
     # The statement must be about the variables, and not about the names that the proof gives to its parts.
@@ -509,15 +522,21 @@ def in_words(written: Any) -> str:
 
 
 def main(
-    variables: list[str], hypotheses: list[Any], claim: Any, names: list[Any], steps: list[dict[str, Any]]
+    variables: list[str],
+    hypotheses: list[Any],
+    claim: Any,
+    names: list[Any],
+    steps: list[dict[str, Any]],
+    integers: Any = (),
 ) -> None:
     getattr(sys, "set_int_max_str_digits", int)(0)
     sys.setrecursionlimit(100_000)
     try:
-        check(variables, hypotheses, claim, names, steps)
+        check(variables, hypotheses, claim, names, steps, integers)
     except Invalid as error:
         sys.exit(f"NOT PROVED: {error}")
     sentence = f"Proved: {in_words(claim)}" + (
         f" wherever {' and '.join(map(in_words, hypotheses))}" if hypotheses else ""
     )
+    sentence += f", for whole {', '.join(integers)}" if integers else ""
     print(sentence.encode("ascii", "backslashreplace").decode())

@@ -112,6 +112,7 @@ def _uses(leaf: Leaf, variable: int) -> bool:
 def latex_file(statement: Statement, root: Node) -> str:
     names, claim = statement.variables, root.goal.claim
     conditions = [f"${latex(statement.text(hypothesis))}$" for hypothesis in statement.hypotheses]
+    conditions += [f"${latex(name)}$ whole" for name in statement.integers]
     points = (
         "real "
         + ", ".join(f"${latex(name)}$" for name in names)

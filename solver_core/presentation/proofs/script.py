@@ -1,16 +1,23 @@
 """A proof as a Python script."""
 
 import json
+import re
 from collections.abc import Iterator
 from importlib.resources import files
 from typing import Any
 
+from pydantic import BaseModel
+
+from solver_core.certificates.tree import move_out
+from solver_core.derivation.identities import claim_of
+from solver_core.kernel.boxes.rows import Row, Rows
 from solver_core.kernel.rules.cases import Cases
 from solver_core.kernel.rules.enclose import Enclose
 from solver_core.kernel.rules.lemma import Lemma
 from solver_core.kernel.rules.name import Name
 from solver_core.kernel.rules.substitute import Scale, Substitute
 from solver_core.kernel.rules.symmetry import Symmetry
+from solver_core.kernel.rules.tree import Tree
 from solver_core.logic.formulas import FALSE, And, Definition, Formula, Relation
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import ONE, Polynomial
@@ -28,13 +35,14 @@ is followed by the steps for each case that it leaves, and each case ends in som
 
     factor * (product of `positive`) + sum of coefficient * facts * root^2 + sum of equation * multiplier = 0
 
-A square is written (coefficient, facts, root), and no fact is negative.
+A square is written (coefficient, facts, root), and no fact is negative. A `tree` is branch and bound: see the
+class Branching, if the proof has one.
 """
 
 from __future__ import annotations
 '''
-_TAYLOR = "from solver_core.presentation.proofs.taylor import is_a_bound\n"
 _FUTURE = "from __future__ import annotations\n"
+_OWN_IMPORT = re.compile(r"^from solver_core\S* import (?:\([^)]*\)|.*)\n", re.M)
 
 
 def _literal(value: Any) -> str:
@@ -69,6 +77,34 @@ class _Writer:
         step |= {"multiples": [list(map(self.text, pair)) for pair in leaf.multiples]} if leaf.multiples else {}
         return step | ({"factor": self.terms(leaf.factor)} if leaf.factor != [Term(ONE)] else {})
 
+    def tree(self, tree: Tree) -> dict[str, Any]:
+        goal, sums = self.node.goal, [value for _, value in tree.sums]
+        names = [*goal.names, *(name for name, _ in tree.sums)]
+        text = Notation(names).text
+
+        def row(row: Row) -> list[Any]:
+            terms = [
+                [exact_text(c), [text(-claim_of(goal).polynomial if f is None else f) for f in facts], text(root)]
+                for facts, root, c in row.terms
+            ]
+            return [
+                terms,
+                [list(map(text, pair)) for pair in row.multiples],
+                text(row.concludes) if row.concludes else "",
+            ]
+
+        reasons = Rows(goal, sums, tree.products).whole.items()
+        return {
+            "rule": "tree",
+            "variables": list(goal.names),
+            "sums": [[name, text(value)] for name, value in tree.sums],
+            "products": list(tree.products),
+            "whole": [[names[v], text(equation), roots] for v, (equation, roots) in reasons if equation],
+            "constraints": list(map(row, tree.constraints)),
+            "cuts": list(map(row, tree.cuts)),
+            "moves": [m.model_dump() if isinstance(m, BaseModel) else m for m in map(move_out, tree.moves)],
+        }
+
     def step(self) -> dict[str, Any] | None:
         """None for the name of something in the statement, which the checker has from the start."""
         node, names = self.node, self.names
@@ -99,10 +135,22 @@ class _Writer:
                     "permutations": moves,
                     "given": self.facts(node.goal),
                 }
+            case Tree() as tree:
+                return self.tree(tree)
         return self.identity(node.leaf) if node.leaf else {"rule": "evident"}
 
 
 def _step_lines(step: dict[str, Any]) -> Iterator[str]:
+    if step["rule"] == "tree":
+        yield "    {"
+        for key, value in step.items():
+            if key in ("constraints", "cuts", "moves"):
+                items = ("None" if item is None else _literal(item) for item in value)
+                yield from (f'        "{key}": [', *(f"            {item}," for item in items), "        ],")
+            else:
+                yield f'        "{key}": {_literal(value)},'
+        yield "    },"
+        return
     if step["rule"] != "identity":
         yield f"    {_literal(step)},"
         return
@@ -120,13 +168,15 @@ def _step_lines(step: dict[str, Any]) -> Iterator[str]:
 
 
 def python_file(statement: Statement, root: Node) -> str:
-    checker = files(__package__).joinpath("checker.py").read_text("utf-8").partition(_FUTURE)[2]
-    taylor = files(__package__).joinpath("taylor.py").read_text("utf-8").partition(_FUTURE)[2]
-    checker = checker.replace(_TAYLOR, taylor if any(isinstance(node.rule, Enclose) for node in root.nodes()) else "")
+    rules = {type(node.rule) for node in root.nodes()}
+    parts = [*["taylor"] * bool(rules & {Enclose, Tree}), "checker", *["boxes", "branching"] * (Tree in rules)]
+    sources = (files(__package__).joinpath(f"{part}.py").read_text("utf-8").partition(_FUTURE)[2] for part in parts)
+    checker, integers = _OWN_IMPORT.sub("", "\n".join(sources)), statement.integers
     steps = filter(None, (_Writer(node).step() for node in root.nodes()))
     lines = [
         _HEAD,
         f"VARIABLES = {_literal(statement.variables)}",
+        *[f"INTEGERS = {_literal(integers)}  # These take only whole values."] * bool(integers),
         f"HYPOTHESES = {_literal(list(map(statement.as_lists, statement.hypotheses)))}",
         *(["# No point meets the hypotheses, so even this follows from them."] * statement.is_of_emptiness),
         f"CLAIM = {_literal('-1 >= 0' if statement.is_of_emptiness else statement.as_lists(root.goal.claim))}",
@@ -136,6 +186,7 @@ def python_file(statement: Statement, root: Node) -> str:
         "]\n",
         "# What follows is the checker. Nothing in it is special to this proof.",
         checker,
-        '\nif __name__ == "__main__":\n    main(VARIABLES, HYPOTHESES, CLAIM, NAMES, STEPS)\n',
+        '\nif __name__ == "__main__":',
+        f"    main(VARIABLES, HYPOTHESES, CLAIM, NAMES, STEPS{', INTEGERS' * bool(integers)})\n",
     ]
     return "\n".join(lines)

@@ -46,7 +46,7 @@ class Statement:
         """The bound is in the user's sense: a maximum's is an upper one."""
         self.problem, self.goal, self.bound = problem, goal, bound
         self.definitions, self.notation = definitions_in(goal.facts), Notation(goal.names)
-        self.variables = problem.variables
+        self.variables, self.integers = problem.variables, [goal.names[v] for v in sorted(problem.goal.integers)]
         self.hypotheses = [part for formula in problem.hypotheses for part in conjuncts(formula)]
         known = list(self.hypotheses)
         for definition in self.definitions:

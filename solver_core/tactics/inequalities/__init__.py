@@ -2,6 +2,7 @@
 
 from solver_core.attempts.scheduler import Tactics
 from solver_core.tactics.goals import LOGIC
+from solver_core.tactics.inequalities.branching import branch_and_cut
 from solver_core.tactics.inequalities.coefficients import coefficients
 from solver_core.tactics.inequalities.differences import differences
 from solver_core.tactics.inequalities.enclosures import enclose
@@ -29,5 +30,6 @@ INEQUALITIES: Tactics = {
     "scale": scale,
     "relevant": relevant,
     "contrapositive": contrapositive,
+    "branch and cut": branch_and_cut,
 }
 ALL_TACTICS: Tactics = {**LOGIC, **INEQUALITIES}

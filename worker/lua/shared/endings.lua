@@ -11,7 +11,7 @@ local function finish(job, state, summary)
   redis.call('HSET', key, 'finished', now, 'status', summary.status)
   if summary.error then redis.call('HSET', key, 'error', summary.error) end
   if summary.objective then redis.call('HSET', key, 'objective', summary.objective) end
-  redis.call('UNLINK', key .. ':start', key .. ':best')
+  redis.call('UNLINK', key .. ':start', key .. ':best', key .. ':checkpoint')
   set_state(job, state)
   emit(job, 'result', '')
   count('outcome:' .. state .. ':' .. summary.status)
@@ -38,6 +38,7 @@ end
 
 -- Ends a job whose solve gave no result of its own.
 local function abandon(job, state, stop_reason, message)
+  if job.parent then return drop(job) end
   local error = state == 'failed' and message or nil
   if finish_with_best(job, state, stop_reason, error) then return end
   local result, row = {status = 'undecided', stop_reason = stop_reason, message = message}, cjson.decode(job.progress or '{}')
@@ -52,6 +53,7 @@ local function cancel_now(job) abandon(job, 'cancelled', 'cancelled', 'Undecided
 
 -- The attempt is over and its token is void. `loss` is why, unless the job was given up on purpose.
 local function requeue(job, loss, max_attempts)
+  if job.parent then return drop(job) end
   if job.cancelled then return cancel_now(job) end
   if loss and tonumber(job.attempts) >= max_attempts then
     return abandon(job, 'failed', 'stalled', 'The job failed after ' .. job.attempts .. ' attempts: ' .. loss .. '.')

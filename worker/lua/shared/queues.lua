@@ -80,6 +80,27 @@ local function release(job)
   end
 end
 
+-- A loan is a job's subtrees, for another process to search. It is claimed and leased as a job is, but never waits and
+-- is never tried again: whoever lent it searches them after all.
+local function drop(loan)
+  release(loan)
+  redis.call('UNLINK', unpack(job_keys(loan)))
+end
+
+local function free_slots(worker)
+  return tonumber(redis.call('GET', P .. 'worker:' .. worker .. ':slots') or 0) - redis.call('SCARD', P .. 'worker:' .. worker .. ':jobs')
+end
+
+-- How many more loans would find a process that has nothing else to do.
+local function idle_slots(queue, silence)
+  if redis.call('SCARD', P .. 'queued') > 0 then return 0 end
+  local idle = -redis.call('ZCARD', P .. 'dispatched:' .. queue)
+  for _, worker in ipairs(redis.call('ZRANGEBYSCORE', P .. 'workers', now - silence, '+inf')) do
+    idle = idle + math.max(0, free_slots(worker))
+  end
+  return idle
+end
+
 local function enqueue(job)
   redis.call('SADD', P .. 'queued', job.id)
   set_state(job, 'queued')

@@ -23,7 +23,7 @@ local function job_key(id) return P .. 'job:' .. id end
 local function job_keys(job)
   local key = job_key(job.id)
   return {key, key .. ':request', key .. ':result', key .. ':events', key .. ':iterate', key .. ':start',
-          key .. ':best', job.memo}
+          key .. ':best', key .. ':checkpoint', job.memo}
 end
 
 local function load(id)
@@ -64,6 +64,11 @@ local function announce(job)
 end
 
 local function set_state(job, state)
+  -- A loan is in no listing, and nobody follows its events.
+  if job.parent then
+    job.state = state
+    return redis.call('HSET', job_key(job.id), 'state', state)
+  end
   local listing = P .. 'list:' .. job.owner .. ':'
   if job.state then redis.call('ZREM', listing .. job.state, job.id) end
   redis.call('ZADD', listing .. state, job.sequence, job.id)
