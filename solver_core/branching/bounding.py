@@ -75,7 +75,7 @@ class BoxBounding:
         window = (3 if is_root else 1) * (1 if isinstance(self.relaxation, Linear) else 2)
         if len(bounds) <= window or not np.isfinite(before := max(bounds[:-window])):
             return len(bounds) > window and not np.isfinite(max(bounds))
-        gap = min(self.model.cutoff - before, 1 + abs(before))
+        gap = min(self.model.target - before, 1 + abs(before))
         return max(bounds[-window:]) - before < WORTHWHILE_ROUND[self.relaxation.name] * gap
 
     def take(self, node: Node, combination: Combination, has_objective: bool) -> float:

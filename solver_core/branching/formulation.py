@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
+from math import lcm
 
 from solver_core.kernel.boxes.rows import Row, Term
 from solver_core.kernel.boxes.whole import spacing, whole_variables
@@ -22,11 +23,15 @@ from solver_core.polynomial.exact import (
     binary,
     powers,
 )
+from solver_core.polynomial.irrational import rational_near
 from solver_core.search.convexity import FLAT, curvatures
 
 # A quadratic form in more variables is left as it is, since its exact squares would have very long numbers.
 MOST_COMPLETED = 60
+# A polynomial that is not 0 is squared if it has up to so many terms.
 MOST_SQUARED = 30
+# A root is multiplied by at most this to make it whole.
+LARGEST_FACTOR = 100
 
 
 @dataclass
@@ -70,9 +75,8 @@ def linear_formulation(goal: Goal, objective: Polynomial) -> Formulation:
         if definition.function in TRANSCENDENTAL and not (argument.is_monomial and argument.degree == 1):
             naming.name(argument)
     # A whole number that is not 0 has a square of at least 1.
-    whole = whole_variables(goal.integers, goal.region.equations)
     for p in goal.region.nonzero:
-        if spacing(p, whole) and len(p) <= MOST_SQUARED and goal.given.signs(p) >= {-1, 1}:
+        if spacing(p, naming.whole) and len(p) <= MOST_SQUARED and goal.given.signs(p) >= {-1, 1}:
             constraints.append(Row((Term((), p),)))
             polynomials.append(p * p)
     polynomials += naming.names
@@ -101,6 +105,7 @@ class Naming:
         box = proved_box(Region([g for g in goal.region.inequalities if len(g.variables) == 1]))
         self.bounded = {v for v in range(self.count) if (v, 1) in box and (v, -1) in box}
         self.bounded |= {min(h.variables) for h in goal.region.equations if len(h.variables) == 1}
+        self.whole = whole_variables(goal.integers, goal.region.equations)
         inverses = [d for d in definitions_in(goal.facts) if d.function == "inverse" and len(d.arguments[0]) > 1]
         self.reciprocals = {d.value * d.arguments[0] - UNIT: d for d in inverses}
         multipliers = defaultdict[Polynomial, set[int]](set)
@@ -128,11 +133,17 @@ class Naming:
     def _squares(self, g: Polynomial, is_equation: bool) -> Iterator[tuple[Rational, Polynomial]]:
         """Those of each semidefinite block of the quadratic terms. A bound on g >= 0 needs the concave ones most."""
         quadratic = {m: c for m, c in g.terms.items() if len(m) == 2}
-        for block in _connected(quadratic) if g.is_rational else ():
+        for block in _connected(quadratic) if Polynomial(quadratic).is_rational else ():
             is_open = not block <= self.bounded
             form = Polynomial({m: c for m, c in g.terms.items() if 2 - is_open <= len(m) <= 2 and block.issuperset(m)})
             if len(form) > 1 and len(block) <= MOST_COMPLETED and _is_worth_completing(form, is_equation):
-                yield from ((c, root) for c, root in _completed(form, block) if len(root) > 1)
+                yield from (self._whole(c, root) for c, root in _completed(form, block) if len(root) > 1)
+
+    def _whole(self, coefficient: Rational, root: Polynomial) -> tuple[Rational, Polynomial]:
+        """The same square, of a root that is whole if it can be, so that rows can still be rounded."""
+        is_suited = root.is_rational and root.variables <= self.whole.keys()
+        factor = lcm(*(int(c.q) for c in root.terms.values())) if is_suited else 1
+        return (coefficient / factor**2, root.scaled(factor)) if factor <= LARGEST_FACTOR else (coefficient, root)
 
 
 def _common_factor(g: Polynomial) -> tuple[int, Polynomial] | None:
@@ -172,7 +183,7 @@ def _is_worth_completing(form: Polynomial, is_equation: bool) -> bool:
 
 def _completed(form: Polynomial, block: frozenset[int]) -> Iterator[tuple[Rational, Polynomial]]:
     """Completes the square in one variable after another, those with few terms first."""
-    counts, size = Counter(v for monomial in form.terms for v in monomial), form.size
+    counts, size = Counter(v for monomial in form.terms for v in monomial), rational_near(form.size)
     for v in sorted(block, key=lambda v: (counts[v], v)):
         parts = form.by_power(v)
         if 2 in parts and abs(coefficient := parts[2].constant_term) > binary(FLAT**2) * size:

@@ -31,11 +31,15 @@ class Lending:
 
     def lend(self) -> None:
         search = self.search
-        if search.seconds < FIRST_SECONDS or len(search.queue) < LEAST_OPEN or not self.helpers.are_idle():
+        if (
+            search.seconds < FIRST_SECONDS
+            or sum(bound < search.model.target for bound, _, _ in search.queue[: 4 * LEAST_OPEN]) < LEAST_OPEN
+            or not self.helpers.are_idle()
+        ):
             return
         # Every other one of the lowest, so that both sides work on what holds the bound down.
         lowest = [search.pop() for _ in range(min(len(search.queue), 2 * MOST_BOXES))]
-        nodes = [node for node in lowest[1::2] if node.bound < search.model.cutoff]
+        nodes = [node for node in lowest[1::2] if node.bound < search.model.target]
         fresh = [Node(node.box, node.bound, start=node.start) for node in nodes]
         trees = saved(search, fresh, [node.box for node in nodes if node.box is not None])
         trees.nodes_seen, seconds = 0, min(max(LOAN_SHARE * search.seconds, SHORTEST_LOAN), LONGEST_LOAN)

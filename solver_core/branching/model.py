@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.branching.formulation import Formulation
-from solver_core.kernel.boxes.columns import HUGE, TINY
+from solver_core.kernel.boxes.columns import HUGE
 from solver_core.kernel.boxes.combination import Combination, Combined
 from solver_core.kernel.boxes.propagation import Propagation
 from solver_core.kernel.boxes.rows import Row, Rows
@@ -54,21 +54,29 @@ class Model:
         self.spacing = spacing(self.objective, rows.whole) if formulation.objective.is_rational else None
         self.cutoff, rows.values[0] = math.inf, 0.0
         self.ceiling: Rational | None = None
+        # A bound this high is good enough. It lies below the cutoff by the gap that counts as closed.
+        self.target = math.inf
         self.propagation = Propagation(rows, self.constraints)
         self.whole_box = self.propagation.whole_box
         self.cuts: list[Row] = []
         self._numbers: dict[tuple[Row, tuple[float, ...]], int] = {}
 
-    def cut_off_at(self, ceiling: Rational) -> None:
-        """From now on only the points count at which the objective, with its constant, is at most this."""
+    def cut_off_at(self, ceiling: Rational, leeway: float = 0.0) -> None:
+        """From now on only the points count at which the objective, with its constant, is at most the ceiling."""
+        self.target = min(self.target, self._above(ceiling - binary(leeway), 3))
         if self.ceiling is not None and ceiling >= self.ceiling:
             return
-        self.ceiling, value = ceiling, to_float(self._on_the_grid(ceiling - self.constant))
-        # A little more than the kernel will be told.
-        if (cutoff := value + MARGIN * abs(value) + 1e3 * TINY) < min(self.cutoff, HUGE):
+        self.ceiling = ceiling
+        if (cutoff := self._above(ceiling, 1)) < self.cutoff:
             self.cutoff = self.rows.values[0] = cutoff
             self.rows.polynomials[0] = Polynomial.constant(binary(cutoff)) - self.objective
             self.propagation = Propagation(self.rows, np.r_[self.objective_row, self.longer])
+        self.target = min(self.target, self.cutoff)
+
+    def _above(self, ceiling: Rational, margins: int) -> float:
+        """Without the constant, and a little more than the kernel will be told."""
+        value = to_float(self._on_the_grid(ceiling - self.constant))
+        return value + margins * (MARGIN * abs(value) + MARGIN**2) if abs(value) < HUGE / 2 else math.inf
 
     def _on_the_grid(self, value: Rational) -> Rational:
         """The highest value of the objective that is no higher."""

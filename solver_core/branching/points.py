@@ -1,6 +1,7 @@
 """Turns the relaxations' points into points of the set: by rounding, by descent, and by diving."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,11 @@ from solver_core.search.minima import Minima
 NEARLY_FEASIBLE = 1e-3
 # A relaxation's point may already lie in the set if no product is wrong by more than this share.
 NEARLY_EXACT = 1e-5
-MORE_STARTS = 4
+# A point is lower than another by at least this share.
+LOWER = 1e-9
+MORE_STARTS = 5
+# A walk among whole values takes at most so many steps, and evaluates at most so many terms.
+MOST_STEPS, MOST_WORK = 50, 5e6
 
 
 class Points:
@@ -42,32 +47,56 @@ class Points:
             errors = np.append(errors, point[value] - getattr(np, function)(point[argument]))
         return largest(errors) < NEARLY_EXACT and largest((x - x.round())[self.is_whole]) < NEARLY_EXACT
 
-    def descend(self, point: Array, is_shaken: bool = False) -> None:
-        """With the whole variables fixed at their nearest values."""
+    def descend(self, point: Array, is_shaken: bool = False, rounds_last: bool = False) -> None:
+        """With the whole variables fixed at their nearest values, after a descent that frees them if `rounds_last`."""
         search, x = self.search, np.clip(self._own(point), *self.bounds)
         if is_shaken:
             spans = np.where(np.isfinite(widths := self.ranges[1] - self.ranges[0]), widths, 4 + 4 * np.abs(x))
             x = np.clip(x + spans * self.generator.uniform(-0.5, 0.5, len(x)), *self.ranges)
+        if rounds_last:
+            x = search.centre + search.scale * descended(
+                self.landscape, self._inside(x), *self._inside(self.bounds), self.simplex
+            )
         x = np.where(self.is_whole, x.round(), x)
-        low, high = [(np.where(self.is_whole, x, end) - search.centre) / search.scale for end in self.bounds]
-        t = (x - search.centre) / search.scale
+        t, (low, high) = self._inside(x), self._inside(np.where(self.is_whole, x, self.bounds))
         if self.model.rows.applications:
             # Descent knows only the relations that enclose a function, and so would leave its graph.
-            return self.minima.offer(t)
-        t = descended(self.landscape, t, low, high, self.simplex) if (low < high).any() else t
-        if self.is_whole.all() and len(self.landscape.choices.values) == self.count:
-            t = self.landscape.best_neighbours(t)
-        value, lowest = to_float(search.constant) + search.size * self.landscape.objective(t)[0], self.minima.lowest
-        if self.landscape.violation(t) < NEARLY_FEASIBLE and value < lowest - 1e-9 * (search.unit + abs(value)):
-            self.minima.offer(t, ~self.is_whole)
-            if not self.is_whole.all():
-                self.minima.offer(self.landscape.polished(t, ~self.is_whole), ~self.is_whole)
+            return self.minima.offer(t, self.bounds)
+        if (low < high).any():
+            t = descended(self.landscape, t, low, high, self.simplex)
+        else:
+            t = self.landscape.best_neighbours(t) if len(self.landscape.choices.values) == self.count else self._walk(t)
+        self._offer(t)
 
-    def insist(self, point: Array) -> None:
-        """A few more starts, if there is no point yet."""
-        for _ in range(MORE_STARTS):
-            if not self.minima.points:
-                self.descend(point, is_shaken=True)
+    def _offer(self, t: Array) -> None:
+        search = self.search
+        value = search.size * self.landscape.objective(t)[0]
+        lowest = to_float(self.minima.points[0].level - search.constant) if self.minima.points else np.inf
+        if self.landscape.violation(t) < NEARLY_FEASIBLE and value < lowest - LOWER * (search.unit + abs(value)):
+            self.minima.offer(t, self.bounds, ~self.is_whole)
+            if not self.is_whole.all():
+                self.minima.offer(self.landscape.polished(t, ~self.is_whole), self.bounds, ~self.is_whole)
+
+    def _inside(self, x: Array) -> Any:
+        return (x - self.search.centre) / self.search.scale
+
+    def _walk(self, t: Array) -> Array:
+        """Where every variable is whole: steepest descent in the violation, and then in the objective."""
+        work = self.count * (len(self.landscape.objective.terms) + len(self.landscape.constraints.terms))
+        steps = np.hstack([np.diag(side / self.search.scale) for side in (1, -1)]) if work < MOST_WORK else None
+        for _ in range(0 if steps is None else int(min(MOST_STEPS, MOST_WORK / (work + 1)))):
+            points = np.column_stack([t, t[:, None] + steps])
+            violations = np.abs(self.landscape.violations(points)).sum(axis=0).round(12)
+            if not (best := np.lexsort((self.landscape.objective(points)[0], violations))[0]):
+                break
+            t = points[:, best]
+        return t
+
+    def insist(self, point: Array, is_a_guess: bool) -> None:
+        """A few more starts, if there is no point yet, or if this one came from no relaxation."""
+        for k in range(MORE_STARTS):
+            if not self.minima.points or (is_a_guess and not k):
+                self.descend(point, is_shaken=k > 0, rounds_last=bool(self.is_whole.any()))
 
     def dive(self, box: Array, point: Array, linear: Linear, start: Start | None) -> Array | None:
         """Fixes one whole variable after another, and goes back on the last if that empties the box."""

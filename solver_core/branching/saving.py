@@ -34,6 +34,7 @@ class SavedNode(BaseModel):
 class SavedTrees(BaseModel):
     relaxation: str
     ceiling: str | None
+    target: float | None
     best_point: list[float] | None
     nodes_seen: int
     # The cuts that the nodes use, by the numbers that they had.
@@ -75,6 +76,7 @@ def saved(search: BranchAndCut, roots: Sequence[Node], boxes: Sequence[Array]) -
     return SavedTrees.model_construct(
         relaxation=search.name,
         ceiling=None if model.ceiling is None else str(model.ceiling),
+        target=model.target if model.target < math.inf else None,
         best_point=points[0].x.tolist() if points else None,
         nodes_seen=search.nodes,
         cuts=dict(zip(numbers, rows_out([model.cuts[k - first_cut] for k in numbers], _names(model)), strict=True)),
@@ -97,6 +99,7 @@ def restore(search: BranchAndCut, trees: SavedTrees, roots: Sequence[Node], limi
         search.points.minima.take(np.array(trees.best_point))
     if trees.ceiling is not None:
         model.cut_off_at(reader.number(trees.ceiling))
+        model.target = min(model.target, math.inf if trees.target is None else trees.target)
     numbers = np.arange(max([model.rows.first + len(model.formulation.constraints), *trees.cuts]) + 1)
     numbers[list(trees.cuts)] = model.numbers_of(row_in(row, reader) for row in trees.cuts.values())
 

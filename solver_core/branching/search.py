@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,16 +36,22 @@ PLUNGE = 0.5
 MOST_WITHOUT_A_BOUND = 60
 
 
+class Ceiling(NamedTuple):
+    """Points at or below the value are to be ruled out. It is enough to do so up to the leeway below it."""
+
+    value: Rational
+    leeway: float = 0.0
+
+
 class BranchAndCut:
     def __init__(
         self,
         model: Model,
         relaxation: Linear | Semidefinite,
         points: Points,
-        ceiling: Callable[[], Rational | None],
+        ceiling: Callable[[], Ceiling | None],
         is_late: Callable[[], bool],
     ) -> None:
-        """The ceiling is the value of the objective at or below which points must be ruled out, if there is one yet."""
         self.model, self.points, self.ceiling, self.is_late = model, points, ceiling, is_late
         self.name, self.linear = relaxation.name, relaxation if isinstance(relaxation, Linear) else None
         self.bounding, self.splitting, self.root = (
@@ -70,9 +77,13 @@ class BranchAndCut:
         return min([self.model.cutoff, *(node.bound for node in nodes if not node.is_empty)])
 
     @property
+    def is_closed(self) -> bool:
+        return self.bound >= self.model.target
+
+    @property
     def is_idle(self) -> bool:
         is_hopeless = self.nodes > MOST_WITHOUT_A_BOUND and self.bound == -math.inf
-        return is_hopeless or not (self.current or (self.queue and self.queue[0][0] < self.model.cutoff))
+        return is_hopeless or not (self.current or (self.queue and self.queue[0][0] < self.model.target))
 
     def push(self, node: Node) -> None:
         # Among equal bounds the newest box is first, which is the deepest.
@@ -94,10 +105,10 @@ class BranchAndCut:
 
     def follow_the_ceiling(self) -> None:
         if (ceiling := self.ceiling()) is not None:
-            self.model.cut_off_at(ceiling)
+            self.model.cut_off_at(*ceiling)
 
     def _is_open(self, node: Node) -> bool:
-        return node.box is not None and node.bound < self.model.cutoff
+        return node.box is not None and node.bound < self.model.target
 
     def _processed(self, node: Node) -> Iterator[None]:
         """It pauses between rounds that may take long."""
@@ -115,6 +126,9 @@ class BranchAndCut:
         self.current = None
         if self._is_open(node):
             self._branch(node)
+        elif node.box is not None and node.bound < self.model.cutoff:
+            # Its bound is good enough, and may be the one that is claimed.
+            self.push(node)
         else:
             node.box = node.start = None
 
@@ -172,7 +186,7 @@ class BranchAndCut:
         relaxed = self.bounding.relaxed
         point = np.clip(0, *self.model.ends(node.box)) if relaxed is None or relaxed.point is None else relaxed.point
         self._seek_points(node, point, is_due=True)
-        self.points.insist(point)
+        self.points.insist(point, is_a_guess=relaxed is None)
         self.follow_the_ceiling()
 
     def _seek_points(self, node: Node, point: Array, is_due: bool = False) -> None:

@@ -94,11 +94,13 @@ class Splitting:
         shares = np.minimum((high - low) / self.first_widths, 2)[self.variables] + 1e-100
         shares = shares / np.bincount(self.products, shares)[self.products]
         total = np.bincount(self.variables, scores[self.products] * shares, self.count).astype(float)
-        for (function, argument, value), inputs in zip(model.rows.applications, self.inputs, strict=True):
+        # A function's value is narrowed only by its argument.
+        for (function, argument, value), inputs in reversed(
+            list(zip(model.rows.applications, self.inputs, strict=True))
+        ):
             error = abs(point[value] - getattr(np, function)(point[argument])) / self.first_widths[value]
-            total[inputs] += (
-                np.nan_to_num(error, nan=1, posinf=1) * np.minimum((high - low) / self.first_widths, 2)[inputs]
-            )
+            score, total[value] = total[value] + np.nan_to_num(error, nan=1, posinf=1) / (plain.sum() + 1e-3), 0
+            total[inputs] += score * np.minimum((high - low) / self.first_widths, 2)[inputs]
         return total
 
     def _is_wide(self, low: Array, high: Array) -> Array:

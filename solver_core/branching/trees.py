@@ -13,7 +13,7 @@ from solver_core.branching.model import Model
 from solver_core.branching.nodes import moves_for, rule_for
 from solver_core.branching.points import Points
 from solver_core.branching.saving import SavedTrees, restore, saved
-from solver_core.branching.search import BranchAndCut
+from solver_core.branching.search import BranchAndCut, Ceiling
 from solver_core.branching.semidefinite import Semidefinite, semidefinite_formulation
 from solver_core.kernel.boxes.columns import HUGE
 from solver_core.kernel.rules.tree import Tree
@@ -35,6 +35,8 @@ DENSE = 4.0
 MOST_TERMS = 30_000
 # Checking a tree takes up to this share of the time that it took to find, which is held back from a time limit.
 CHECKING = 0.1
+# A node's moves, with their text in the certificate, and its basis. Its box is counted apart.
+BYTES_EACH_NODE = 12_000
 # Helpers that are recalled at the end are waited for so many seconds.
 LAST_CALL = 0.6
 
@@ -49,7 +51,7 @@ class Trees:
         goal: Goal,
         objective: Polynomial,
         minima: Minima,
-        ceiling: Callable[[], Rational | None],
+        ceiling: Callable[[], Ceiling | None],
         context: Context,
         piece: int | None = None,
     ) -> None:
@@ -86,11 +88,21 @@ class Trees:
 
     @property
     def is_closed(self) -> bool:
-        return any(search.bound >= search.model.cutoff for search in self.searches.values())
+        return any(search.is_closed for search in self.searches.values())
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the trees are about to take more memory than one job may."""
+        sizes = (s.nodes * (BYTES_EACH_NODE + 16 * s.model.columns.count) for s in self.searches.values())
+        return sum(sizes) > self.context.limits.max_memory_bytes
 
     @property
     def is_over(self) -> bool:
-        return self.is_closed or not (self.untried or any(not s.is_idle or s.lent for s in self.searches.values()))
+        return (
+            self.is_closed
+            or self.is_full
+            or not (self.untried or any(not s.is_idle or s.lent for s in self.searches.values()))
+        )
 
     def is_late(self) -> bool:
         monitor = self.context.monitor
@@ -184,8 +196,8 @@ class Trees:
 
 
 def _is_ahead(search: BranchAndCut, other: BranchAndCut) -> bool:
-    if other.bound >= other.model.cutoff or search.bound >= search.model.cutoff:
-        return other.bound < other.model.cutoff
+    if other.is_closed or search.is_closed:
+        return not other.is_closed
     return search.bound > other.bound + (1e-7 * (1 + abs(other.bound)) if other.bound > -math.inf else 0)
 
 

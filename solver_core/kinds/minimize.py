@@ -162,8 +162,9 @@ class Report:
 
     def _next_step(self, attempt: Attempt | None) -> str:
         piece = self.bounding.weakest
-        if attempt is None:
-            return after_branching(piece.minima, self.bounding.lowest, self.context)
+        if attempt is None or (piece.branching and (piece.goal.integers or piece.branching.trees.bound is not None)):
+            is_full = piece.branching is not None and piece.branching.trees.is_full
+            return after_branching(piece.minima, self.bounding.lowest, is_full, self.context)
         minima = piece.minima if piece.minima.points else self.bounding.lowest
         return next_step(attempt, minima, self.context, piece.argument.goal)
 
@@ -195,8 +196,9 @@ class Report:
 
     def unsettled(self) -> ResultRecord:
         attempt, context, fields = self.bounding.weakest.attempt, self.context, self._best_point()
-        if attempt is None:
-            return context.result("undecided", "Undecided: no bound was found.", **fields)
+        if attempt is None or self.problem.goal.integers:
+            advice = self._next_step(None) if self.bounding.weakest.branching else ""
+            return context.result("undecided", "Undecided: no bound was found.", advice=advice, **fields)
         if needs_enclosures(self.bounding.weakest.argument.goal) and self.problem.max_order == "auto":
             return context.result(
                 "undecided", "Undecided: no bound was proved.", advice=self._next_step(attempt), **fields

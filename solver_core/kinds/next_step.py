@@ -61,13 +61,15 @@ def next_step(attempt: Attempt, minima: Minima, context: Context, goal: Goal | N
     )
 
 
-def after_branching(own: Minima, lowest: Minima, context: Context) -> str:
+def after_branching(own: Minima, lowest: Minima, is_full: bool, context: Context) -> str:
     """For a tree that ended by itself with a gap."""
     variables = own.model.variables
-    if unbounded := [variables[v][:40] for v in own.search.used if not is_bounded(own.box, v)]:
-        return f"Bounds on {', '.join(unbounded[:MOST_NAMED])} may help."
+    if is_full:
+        return "The tree has reached the limit max_memory_bytes. Try a wider gap, or tighter bounds on the variables."
     if context.options.time_limit is None and context.monitor.elapsed > PATIENCE:
         return f"Without a time_limit, branch and cut stops after {PATIENCE:g} s. Give one to let it go on."
+    if unbounded := [variables[v][:40] for v in own.search.used if not is_bounded(own.box, v)]:
+        return f"Bounds on {', '.join(unbounded[:MOST_NAMED])} may help."
     if not lowest.points:
         return "No point of the set was found, so the bound may be the optimum already."
     return "Floating point cannot narrow the gap any further. Try a wider gap, or rescaling."

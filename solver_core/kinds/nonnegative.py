@@ -78,7 +78,7 @@ def _refuted(problem: ProblemOnSet, theorem: Theorem, context: Context) -> Resul
 def _unsettled(problem: ProblemOnSet, task: GoalTask, context: Context) -> ResultRecord:
     attempt, none_found = task.attempt, "No counterexample was found either, so the claim may still be true."
     # That a function's relations allow no identity says little about the claim.
-    is_direct = attempt is not None and not attempt.accepted and _is_one_inequality(problem)
+    is_direct = attempt is not None and not (attempt.accepted or problem.goal.integers) and _is_one_inequality(problem)
     is_direct = is_direct and not (task.means.are_any and definitions_in(task.relaxed.facts))
     if attempt is None or task.minima is None or not is_direct:
         advice = "`attempts` lists what was tried. " + (

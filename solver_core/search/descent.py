@@ -94,7 +94,7 @@ class Landscape:
                 point, untried = end, list(self.choices.neighbours(end).T)
         return point
 
-    def _violations(self, points: Array) -> Array:
+    def violations(self, points: Array) -> Array:
         values = self.constraints(points)
         return np.where(self.is_inequality, np.minimum(values.T, 0), values.T).T
 
@@ -104,7 +104,7 @@ class Landscape:
         return self._sqp(point, is_free) if is_small else point
 
     def violation(self, point: Array) -> float:
-        return largest(self._violations(point))
+        return largest(self.violations(point))
 
     def best_neighbours(self, point: Array) -> Array:
         """Where every variable is a choice: steepest descent in the violation, and then in the objective."""
@@ -113,7 +113,7 @@ class Landscape:
         work = len(point) * (len(self.objective.terms) + len(self.constraints.terms))
         for _ in range(min(MOST_CHANGES * len(point), int(MOST_EVALUATIONS / work))):
             points = np.column_stack([point, self.choices.neighbours(point)])
-            violations = np.abs(self._violations(points)).sum(axis=0).round(9)
+            violations = np.abs(self.violations(points)).sum(axis=0).round(9)
             values = self.objective(points)[0] + LOWER * (np.arange(points.shape[1]) > 0)
             if not (best := np.lexsort((values, violations))[0]):
                 break
@@ -214,7 +214,7 @@ class Landscape:
         if not np.isfinite(self.constraints(start)).all():
             return None
         found = scipy.optimize.least_squares(
-            lambda u: self._violations(whole(u)), start[is_free], jacobian, gtol=1e-15, max_nfev=60
+            lambda u: self.violations(whole(u)), start[is_free], jacobian, gtol=1e-15, max_nfev=60
         )
         return whole(found.x) if largest(found.fun) < NEARLY_FEASIBLE else None
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.logic.definitions import domain
-from solver_core.logic.formulas import FALSE, And, Relation
+from solver_core.logic.formulas import FALSE, And, Relation, variables_in
 from solver_core.logic.goal import Goal
-from solver_core.polynomial.exact import Polynomial, Rational, decimal, to_float
+from solver_core.logic.values import is_true
+from solver_core.polynomial.exact import Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.irrational import rational_near
 from solver_core.search.confirmation import as_printed, refutation
 from solver_core.search.formulas import Formulas
@@ -23,6 +24,8 @@ class Membership:
     def __init__(self, goal: Goal, objective: Polynomial) -> None:
         self.set, self.objective = replace(goal, claim=FALSE), objective
         self.formulas = Formulas(goal.facts, len(goal.names))
+        # These can be told exactly.
+        self._on_integers = [fact for fact in goal.facts if goal.integers and variables_in(fact) <= goal.integers]
         self._sizes = np.array([to_float(p.size) or 1.0 for p in self.formulas.rows]).reshape(-1, 1)
 
     def completed(self, x: Array, slack: float) -> Array:
@@ -32,7 +35,9 @@ class Membership:
     def value_at(self, x: Array, slack: float) -> Rational | None:
         """None for a point that misses a relation by more than this share. Near an edge, the kernel must place it."""
         point = self.completed(x, slack)
-        if any(point[v] != round(point[v], 0) for v in self.set.integers):
+        if not all(point[v].is_integer() for v in self.set.integers):
+            return None
+        if not all(is_true(fact, {v: binary(point[v]) for v in variables_in(fact)}) for fact in self._on_integers):
             return None
         if not self.formulas.least_margin(point[:, None], self._sizes)[0] >= -slack:
             return None

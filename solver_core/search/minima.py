@@ -82,16 +82,16 @@ class Minima:
                 found = self.search.low_points(starts, fresh)
                 self.points = self.search.merged(self.points + list(filter(None, map(self._in_the_set, found))))
 
-    def offer(self, t: Array, is_free: Array | None = None) -> None:
+    def offer(self, t: Array, bounds: Array, is_free: Array | None = None) -> None:
         """A point inside the search's scaling. The free variables move onto the set, and the others are whole.
 
-        With none named it is left as it is, and its membership decides.
+        With none named it is left as it is, and its membership decides. Rounding may not take it out of the bounds.
         """
         search = self.search
         if (settled := t if is_free is None else search.landscape.settle(t, is_free=is_free)) is not None:
             x = search.outside(settled[:, None])[:, 0]
             is_whole = np.abs(x - x.round()) < 1e-12 * (1 + np.abs(x)) if is_free is None else ~is_free
-            self.take(np.where(is_whole, x.round(), x))
+            self.take(np.clip(np.where(is_whole, x.round(), x), *bounds))
 
     def take(self, x: Array) -> None:
         """A point that is known to meet the model's relations."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from solver_core.attempts.context import Context
 from solver_core.attempts.scheduler import Offer
+from solver_core.branching.search import Ceiling
 from solver_core.branching.trees import Trees
 from solver_core.conic.problem import Measures, Point
 from solver_core.derivation.argument import Argument
@@ -29,9 +30,9 @@ from solver_core.search.minima import Minima
 from solver_core.search.points import LowPoint
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
 
-# Points are ruled out up to this share of the gap that counts as closed, which leaves room for rounding.
+# The search ends within this share of the gap that counts as closed, which leaves room for rounding.
 OF_THE_GAP = 0.8
-# No narrower relative gap can be closed in floating point.
+# Points are ruled out up to this relative gap below the best one. No narrower one can be closed in floating point.
 NARROWEST_GAP = 1e-9
 # The trees' turns are offered at these seconds, plus this share of what they have had. So a relaxation goes first if it
 # is instant, and otherwise when the trees have had three times what it is likely to take.
@@ -66,21 +67,24 @@ class Branching:
         self.trees = Trees(left, objective, self.minima, self._ceiling, context, piece)
         self.proved: tuple[Rational, Theorem] | None = None
         self.emptiness: Theorem | None = None
-        self._last: tuple[LowPoint, Rational] | None = None
+        self._last: tuple[LowPoint, Ceiling] | None = None
 
-    def _ceiling(self) -> Rational | None:
+    def _ceiling(self) -> Ceiling | None:
         if self.minima is not self.own and self.minima.lowest < self.own.lowest:
             self.own.points = self.own.search.merged([*self.own.points, self.minima.points[0]])
-        if not (points := (lowest := self.lowest()).points):
+        if not (lowest := self.lowest()).points:
             return None
-        if self._last is None or self._last[0] is not points[0]:
-            (level, x, value), asked = (points[0].level, points[0].x, points[0].value), self.context.options.gap
-            room = min(lowest.room(level) / (1 + (asked or 0)), widest_gap(self.objective, x, value, asked))
-            self._last = (
-                points[0],
-                level - binary(max(OF_THE_GAP * room, NARROWEST_GAP * (lowest.search.unit + abs(value)))),
-            )
+        if self._last is None or self._last[0] is not lowest.points[0]:
+            self._last = lowest.points[0], self._below(lowest.points[0], lowest)
         return self._last[1]
+
+    def _below(self, point: LowPoint, minima: Minima) -> Ceiling:
+        asked, depth = self.context.options.gap, abs(to_float(point.level - self.objective.constant_term))
+        room = min(
+            minima.room(point.level) / (1 + (asked or 0)), widest_gap(self.objective, point.x, point.value, asked)
+        )
+        least = NARROWEST_GAP * (minima.search.unit + depth)
+        return Ceiling(point.level - binary(least), max(0.0, OF_THE_GAP * room - least))
 
     def moves(self, report: Callable[[], None], keep: Callable[[], None]) -> Iterator[Offer]:
         """`report` is called after each turn, and `keep` when there is a better proved bound."""

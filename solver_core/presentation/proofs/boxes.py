@@ -127,9 +127,8 @@ class Boxes:
 
     def propagate(self, box: Box) -> None:
         rules: list = [self.by_row, self.multiply, self.enclose, self.divide]
-        for stage, members in enumerate(
-            [[(row,) for row in self.constraints], self.products, self.functions, self.products]
-        ):
+        stages: list = [[(row,) for row in self.constraints], self.products, self.functions, self.products]
+        for stage, members in enumerate(stages):
             for place, member in enumerate(members):
                 if (stage, place) in self.pending:
                     self.pending.remove((stage, place))

@@ -6,6 +6,7 @@ from flint import fmpq
 
 from solver_core.attempts.goal_task import GoalTask
 from solver_core.attempts.scheduler import Moves, Offer
+from solver_core.branching.search import Ceiling
 from solver_core.branching.trees import Trees
 from solver_core.derivation.argument import Argument
 from solver_core.derivation.names import unfolded
@@ -41,11 +42,12 @@ def branch_and_cut(task: GoalTask) -> Moves:
     )
     model = PolynomialOnSet(list(goal.names), objective, closure)
     minima = Minima(model, context.options.tolerance, context.timed, Membership(left, objective))
-    ceiling = None if claim is None else ZERO if claim.operator == ">" else -JUST_BELOW
+    ceiling = None if claim is None else Ceiling(ZERO if claim.operator == ">" else -JUST_BELOW)
     trees, entry.detail, tried = Trees(left, objective, minima, lambda: ceiling, context), "", None
     while not (trees.is_over or trees.is_late()):
         with context.timed("branch"):
             trees.take_a_turn()
+        context.monitor.announce(nodes=trees.nodes)
         if minima.lowest <= 0 and minima.points[0] is not tried:
             tried = minima.points[0]
             if theorem := refutation(task.goal, as_printed(tried.x), in_floats=True):
