@@ -72,7 +72,7 @@ class BoxBounding:
         return relaxation.add(np.append(numbers, relaxation.violated_envelopes())) > 0 or not relaxation.is_accurate
 
     def _has_tailed_off(self, bounds: list[float], is_root: bool) -> bool:
-        window = (3 if is_root else 1) * (1 if isinstance(self.relaxation, Linear) else 2)
+        window = (1 if isinstance(self.relaxation, Linear) else 2) + 2 * is_root
         if len(bounds) <= window or not np.isfinite(before := max(bounds[:-window])):
             return len(bounds) > window and not np.isfinite(max(bounds))
         gap = min(self.model.target - before, 1 + abs(before))

@@ -39,16 +39,10 @@ class Linear:
         self.fixed = np.r_[model.longer, self._useful_corners()].astype(np.intp)
 
     def _useful_corners(self) -> Array:
-        """A product needs envelopes only on the sides towards which some row pushes it."""
-        model, columns = self.model, self.model.columns
-        numbers = np.r_[model.objective_row, model.constraints].astype(np.intp)
-        owners, places, values = model.rows.entries(numbers, model.whole_box)
-        is_pushed = np.zeros(2 * columns.count, bool)
-        is_pushed[places + columns.count * (values > 0)] = True
-        both = np.r_[places[model.rows.is_equation[owners]], columns.left, columns.right]
-        is_pushed[both] = is_pushed[both + columns.count] = True
-        is_repeat = np.repeat(columns.left == columns.right, 4) & (np.arange(model.rows.first) % 4 == 3)
-        return np.flatnonzero(is_pushed[columns.corners[2]] & ~is_repeat)
+        """A product needs envelopes only on the sides towards which it is pushed."""
+        columns = self.model.columns
+        is_repeat = np.repeat(columns.left == columns.right, 4) & (np.arange(self.model.rows.first) % 4 == 3)
+        return np.flatnonzero(self.model.is_pushed[columns.opposite(columns.corners[2])] & ~is_repeat)
 
     def load(self, box: Array, start: Start | None) -> None:
         """Each column is shift + unit × x."""

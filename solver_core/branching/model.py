@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -60,6 +61,19 @@ class Model:
         self.whole_box = self.propagation.whole_box
         self.cuts: list[Row] = []
         self._numbers: dict[tuple[Row, tuple[float, ...]], int] = {}
+
+    @cached_property
+    def is_pushed(self) -> Array:
+        """For each literal, whether some row would have it higher. A factor of a product may go either way."""
+        columns, rows = self.columns, self.rows
+        owners, places, values = rows.entries(
+            np.r_[self.objective_row, self.constraints].astype(np.intp), self.whole_box
+        )
+        is_pushed = np.zeros(2 * columns.count, bool)
+        is_pushed[places + columns.count * (values < 0)] = True
+        both = np.r_[places[rows.is_equation[owners]], columns.left, columns.right]
+        is_pushed[both] = is_pushed[both + columns.count] = True
+        return is_pushed
 
     def cut_off_at(self, ceiling: Rational, leeway: float = 0.0) -> None:
         """From now on only the points count at which the objective, with its constant, is at most the ceiling."""

@@ -65,6 +65,8 @@ class Points:
         if (low < high).any():
             t = descended(self.landscape, t, low, high, self.simplex)
         else:
+            # The walk knows only the set's closure, and may end on an edge.
+            self._offer(t)
             t = self.landscape.best_neighbours(t) if len(self.landscape.choices.values) == self.count else self._walk(t)
         self._offer(t)
 

@@ -79,12 +79,9 @@ class Trees:
 
     @property
     def leader(self) -> BranchAndCut | None:
-        """The one with the higher bound. It must be clearly so to be the later one."""
-        leader = None
-        for search in self.searches.values():
-            if leader is None or _is_ahead(search, leader):
-                leader = search
-        return leader
+        """The one with the higher bound. The semidefinite one, whose nodes cost more, must be clearly so."""
+        linear, semidefinite = self.searches.get("linear"), self.searches.get("semidefinite")
+        return semidefinite if semidefinite and (not linear or _is_ahead(semidefinite, linear)) else linear
 
     @property
     def is_closed(self) -> bool:
@@ -162,7 +159,9 @@ class Trees:
     def _has_had_its_start(self, leader: BranchAndCut | None) -> bool:
         """A semidefinite tree that went first is left to finish its root."""
         return (
-            leader is not None and leader.seconds > self.head_start and (leader.linear is not None or leader.nodes > 1)
+            leader is not None
+            and leader.seconds > self.head_start
+            and (leader.linear is not None or leader.nodes > 1 or leader.seconds > 4 * LONG_HEAD_START)
         )
 
     def wind_up(self) -> None:
@@ -179,6 +178,13 @@ class Trees:
         """What the leader would prove. None also if it shows the set to be empty."""
         leader = self.leader
         return leader.model.bound_from(leader.bound) if leader and abs(leader.bound) < HUGE else None
+
+    @property
+    def gap(self) -> float:
+        """The leader's, as a share of the best value."""
+        if (leader := self.leader) is None or not math.isfinite(gap := leader.model.cutoff - leader.bound):
+            return math.inf
+        return gap / (1 + abs(leader.model.cutoff))
 
     @property
     def lacks_a_bound(self) -> bool:

@@ -43,9 +43,9 @@ MOST_CLEARED = 6
 THOROUGH = 3
 # Estimated seconds before an algebraic objective's least value is also sought by descent, in up to so many variables.
 RELAXATIONS_FIRST, MOST_SAMPLED = 0.3, 12
-# Beside a tree, the first order is offered at no more than these seconds: by whether the problem is quadratic, since
-# the semidefinite tree's root is then the same relaxation.
-FIRST_ORDER = {False: 0.3, True: 1.5}
+# Beside a tree, the first order is offered at no more than the first of these seconds. It gets the second if it knows
+# no more than the trees: when there are integers, or when the semidefinite tree's root is the same relaxation.
+SOON, AFTER_THE_TREES = 0.2, 2.5
 
 
 def bounding_task(
@@ -191,8 +191,12 @@ def _make_way_for_trees(task: ProgramTask, piece: Piece) -> None:
     model = piece.minima.model
     is_quadratic = max(p.degree for p in [model.polynomial, *model.region.polynomials]) <= 2
     task.costs = sparse_costs(model, len(task.orders))
-    task.costs[0] = max(min(task.costs[0], FIRST_ORDER[is_quadratic]), FIRST_ORDER[True] * bool(piece.goal.integers))
-    task.costs[0] *= not (is_quadratic and is_convex(model) and not piece.goal.integers)
+    if piece.goal.integers:
+        task.costs[0] = AFTER_THE_TREES
+    elif is_quadratic and is_convex(model):
+        task.costs[0] = 0.0
+    elif task.costs[0] > SOON:
+        task.costs[0] = AFTER_THE_TREES if is_quadratic else SOON
     task.costs = list(accumulate(task.costs, lambda before, own: max(own, LEAST_GROWTH * before)))
     task.is_rationed = lambda cost: (
         cost > task.costs[0] * 1.1 and bool(piece.branching and not piece.branching.trees.is_over)

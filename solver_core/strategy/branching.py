@@ -37,6 +37,8 @@ NARROWEST_GAP = 1e-9
 # The trees' turns are offered at these seconds, plus this share of what they have had. So a relaxation goes first if it
 # is instant, and otherwise when the trees have had three times what it is likely to take.
 FIRST_OFFER, SHARE = 0.06, 0.3
+# That share falls, to a tenth, once the trees' relative gap is below this.
+WIDE_GAP = 0.1
 # Where they have found no bound, the set is most likely unbounded, and they wait this much longer.
 WITHOUT_A_BOUND = 2.0
 # An exact certificate can only come from a relaxation, so then the trees wait this long.
@@ -102,7 +104,8 @@ class Branching:
                 trees.save()
                 next_save = time.perf_counter() + max(spacing or 0, (time.perf_counter() - started) / SAVING)
             if not trees.is_over:
-                yield Offer(SHARE * trees.seconds + WITHOUT_A_BOUND * trees.lacks_a_bound, None)
+                share = SHARE * min(max(trees.gap / WIDE_GAP, 0.1), 1)
+                yield Offer(share * trees.seconds + WITHOUT_A_BOUND * trees.lacks_a_bound, None)
         if trees.is_late() and not trees.is_over:
             context.monitor.call_time()
 

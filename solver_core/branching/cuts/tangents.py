@@ -42,7 +42,8 @@ class Tangents:
         x, is_odd, is_whole = point[self.bases], self.powers > 2, self.model.columns.is_whole[self.bases]
         sides = np.where(is_odd, (low >= 0) * 1.0 - (high <= 0), 1)
         curve = x**self.powers + (is_whole & ~is_odd) * (x - np.floor(x)) * (np.ceil(x) - x)
-        depths = sides * (curve - point[self.own])
+        is_needed = self.model.is_pushed[self.own + self.model.columns.count * (sides > 0)]
+        depths = sides * (curve - point[self.own]) * is_needed
         for k in np.flatnonzero(depths > DEPTH * (1e-3 + np.abs(curve))).tolist():
             base = self.model.polynomial_of(self.bases[k])
             error = 0.1 * math.sqrt(depths[k] / max(abs(x[k]), 1e-3) ** (self.powers[k] - 2)) / self.powers[k]
