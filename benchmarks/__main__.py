@@ -3,9 +3,22 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import attraction, engines, inequalities, load, real, sdplib, size, soak, tables, uploads, wide
+from benchmarks import (
+    attraction,
+    branching,
+    engines,
+    inequalities,
+    load,
+    real,
+    sdplib,
+    size,
+    soak,
+    tables,
+    uploads,
+    wide,
+)
 
-PARTS = ("tables", "wide", "engines", "size", "attraction", "warm", "service", "uploads", "soak")
+PARTS = ("tables", "wide", "engines", "size", "attraction", "scip", "workers", "warm", "service", "uploads", "soak")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
 parser.add_argument("--seed", type=int, default=0)
@@ -15,12 +28,13 @@ parser.add_argument("--quartic", type=int, help="solve the dense quartic in this
 parser.add_argument("--sdplib", type=Path, help="time Squarely beside `csdp` on this folder's .dat-s files")
 parser.add_argument("--real", type=Path, help="solve this folder's JSON and .nl files as they are written")
 parser.add_argument("--inequalities", type=Path, help="prove the JSON requests in this folder's folders, beside peers")
-parser.add_argument("--tactics", action="store_true", help="with --inequalities: run again without each tactic")
+parser.add_argument("--scip", type=Path, help="minimise this folder's JSON requests too, in the part scip")
+parser.add_argument("--tactics", action="store_true", help="with --inequalities or scip: run again without each tactic")
 parser.add_argument("--seconds", type=float, default=30, help="the time limit for each of those")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part: {', '.join(unknown)}")
-has_a_subject = arguments.quartic or arguments.sdplib or arguments.real or arguments.inequalities
+has_a_subject = arguments.quartic or arguments.sdplib or arguments.real or arguments.inequalities or arguments.scip
 parts = arguments.parts or (() if has_a_subject else PARTS)
 
 if "tables" in parts:
@@ -33,6 +47,10 @@ if "size" in parts:
     size.measure(list(size.LARGE), arguments.seed)
 if "attraction" in parts:
     attraction.main(arguments.seed)
+if "scip" in parts or arguments.scip:
+    branching.main(arguments.scip, arguments.seed, arguments.seconds, arguments.tactics)
+if "workers" in parts:
+    branching.workers(arguments.seed)
 if "warm" in parts:
     size.warm_starts(arguments.seed)
 if "service" in parts:

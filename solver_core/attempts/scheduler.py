@@ -51,6 +51,10 @@ def without(*tactics: str) -> Iterator[None]:
         _switched_off.reset(token)
 
 
+def is_in_use(name: str) -> bool:
+    return name not in _switched_off.get()
+
+
 @dataclass(eq=False)
 class _Run:
     """One tactic at work on one task."""
@@ -82,7 +86,7 @@ class Task:
         self.cost = 0.0
         # The first that a tactic raised.
         self.error: Exception | None = None
-        self._runs = [_Run(name, tactic(self)) for name, tactic in tactics.items() if name not in _switched_off.get()]
+        self._runs = [_Run(name, tactic(self)) for name, tactic in tactics.items() if is_in_use(name)]
 
     @property
     def is_over(self) -> bool:

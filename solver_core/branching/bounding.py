@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.attempts.scheduler import is_in_use
 from solver_core.branching.cuts.cones import Cones
 from solver_core.branching.cuts.products import Products
 from solver_core.branching.cuts.tangents import Tangents
@@ -28,12 +29,18 @@ MOST_IMPLIED = 2000
 Separator = Callable[[Array, Array], Iterator[Row]]
 
 
+def _in_use(separators: dict[str, Separator]) -> list[Separator]:
+    return [separator for name, separator in separators.items() if is_in_use(name)]
+
+
 class BoxBounding:
     def __init__(self, model: Model, relaxation: Linear | Semidefinite) -> None:
         self.model, self.relaxation, products = model, relaxation, Products(model)
-        relaxation.fixed = np.append(relaxation.fixed, model.numbers_of(products.of_equations()[:MOST_IMPLIED]))
-        self.for_curves: list[Separator] = [Cones(model), *[Tangents(model)] * isinstance(relaxation, Linear)]
-        self.for_products: list[Separator] = [products, Triangles(model)]
+        implied = products.of_equations()[: MOST_IMPLIED * is_in_use("product cuts")]
+        relaxation.fixed = np.append(relaxation.fixed, model.numbers_of(implied))
+        tangents = {"tangent cuts": Tangents(model)} if isinstance(relaxation, Linear) else {}
+        self.for_curves = _in_use({"cone cuts": Cones(model), **tangents})
+        self.for_products = _in_use({"product cuts": products, "triangle cuts": Triangles(model)})
         self.relaxed: Relaxed | None = None
 
     def rounds(self, node: Node, most: int, is_root: bool) -> Iterator[Array]:

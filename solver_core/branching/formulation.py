@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from math import lcm
 
+from solver_core.attempts.scheduler import is_in_use
 from solver_core.kernel.boxes.rows import Row, Term
 from solver_core.kernel.boxes.whole import spacing, whole_variables
 from solver_core.kernel.squares.box import proved_box
@@ -123,9 +124,9 @@ class Naming:
         multiples = []
         if inverse := self.reciprocals.get(g):
             multiples.append((self.name(inverse.arguments[0]) - inverse.arguments[0], inverse.value))
-        elif (found := _common_factor(g)) and found[1] in self.shared:
+        elif (found := _common_factor(g)) and found[1] in self.shared and is_in_use("shared factors"):
             multiples.append((self.name(found[1]) - found[1], Polynomial.monomial(found[0]).scaled(_lead(g, *found))))
-        else:
+        elif is_in_use("completed squares"):
             for coefficient, root in self._squares(g, is_equation):
                 multiples.append((self.name(root) - root, (self.name(root) + root).scaled(coefficient)))
         return Polynomial.sum([g, *(of * by for of, by in multiples)]) if multiples else g, tuple(multiples)

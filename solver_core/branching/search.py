@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.attempts.scheduler import is_in_use
 from solver_core.branching.bounding import BoxBounding
 from solver_core.branching.linear import Linear
 from solver_core.branching.model import Model
@@ -28,6 +29,8 @@ from solver_core.polynomial.exact import (
 MANY_ROUNDS, FEW_ROUNDS = 60, 3
 # At the root, passes of tightening go on while each shrinks the ranges by this share in the mean.
 ROOT_PASSES, WORTHWHILE_PASS = 8, 0.05
+# A pass is cut off after half the time so far, or these seconds. Below the root, only every so many levels get one.
+LEAST_PASS_SECONDS, LEVELS_EACH_PASS = 0.5, 3
 # The shares of the time for finding points, before there is one and after; and for tightening that is paying off.
 SEEKING, IMPROVING, TIGHTENING = 0.3, 0.08, 0.4
 # The search stays with a part of the last box while its bound is within this share of the gap above the lowest.
@@ -158,7 +161,7 @@ class BranchAndCut:
         if (
             is_due
             and node.box is not None
-            and node.depth % 3 == 0
+            and node.depth % LEVELS_EACH_PASS == 0
             and self._seconds_on["tightening"] < share * self.seconds
         ):
             self._tighten(node)
@@ -173,13 +176,13 @@ class BranchAndCut:
                 return
 
     def _tighten(self, node: Node) -> float:
-        started = time.perf_counter()
-        deadline = started + max(0.5, self.seconds / 2)
-        if self.linear:
-            gain = tighten(node, self.model, self.linear, lambda: self.is_late() or time.perf_counter() > deadline)
-            self._last_pass = (self._last_pass + gain) / 2
+        if self.linear is None or not is_in_use("tightening"):
+            return 0.0
+        deadline = (started := time.perf_counter()) + max(LEAST_PASS_SECONDS, self.seconds / 2)
+        gain = tighten(node, self.model, self.linear, lambda: self.is_late() or time.perf_counter() > deadline)
+        self._last_pass = (self._last_pass + gain) / 2
         self._seconds_on["tightening"] += time.perf_counter() - started
-        return gain if self.linear else 0.0
+        return gain
 
     def _seek_first_points(self, node: Node) -> None:
         assert node.box is not None
@@ -194,7 +197,7 @@ class BranchAndCut:
         is_due = is_due or spent <= (IMPROVING if self.model.cutoff < math.inf else SEEKING) * self.seconds
         if points.is_nearly_exact(point) and spent < self.seconds / 2 + 0.05:
             points.descend(point)
-        elif is_due and self.linear and points.is_whole.any() and node.box is not None:
+        elif is_due and self.linear and points.is_whole.any() and node.box is not None and is_in_use("diving"):
             found = points.dive(node.box, point, self.linear, node.start)
             points.descend(point if found is None else found)
         elif is_due:

@@ -39,6 +39,8 @@ class Splitting:
         pairs = [(k, v + 1) for k, m in enumerate(columns.monomials[self.count :]) for v in set(m)]
         self.products, self.variables = np.array(pairs, np.intp).reshape(-1, 2).T
         self.first_widths, first_sum = np.ones(columns.count), len(model.goal.names) + 1
+        self._entries = model.rows.entries(np.r_[model.objective_row, model.constraints].astype(np.intp), model.whole_box)
+        self._levels = max(map(len, columns.monomials)) - 1
         # The variables that each function depends on.
         self.inputs = [
             [k] if k < first_sum else [k, *(v + 1 for v in model.formulation.sums[k - first_sum].variables)]
@@ -77,18 +79,29 @@ class Splitting:
         v = int(scores.argmax())
         return Choice(self._near(v, x[v], low[v], high[v]))
 
+    def _harms(self, point: Array) -> Array:
+        """How much of the rows' true violations each product hides, as a share of those rows' first ranges."""
+        columns, (owners, places, values) = self.model.columns, self._entries
+        true = point.copy()
+        for _ in range(self._levels):
+            true[self.count :] = true[columns.left] * true[columns.right]
+        residuals, is_equation = np.bincount(owners, values * true[places]), self.model.rows.is_equation[: owners[-1] + 1]
+        violations = np.where(is_equation, np.abs(residuals), np.maximum(-residuals, 0))
+        violations[0] = max(0.0, self.model.costs @ (true - point))
+        signs = np.where(is_equation & (residuals > 0), -1, 1)
+        hidden = np.maximum(signs[owners] * values * (point - true)[places], 0)
+        ranges = np.bincount(owners, np.abs(values) * self.first_widths[places] * (places >= self.count))
+        shares = violations / (ranges * np.bincount(owners, hidden) + 1e-100)
+        return np.bincount(places, hidden * shares[owners], columns.count)[self.count :]
+
     def _errors(self, box: Array, relaxed: Relaxed, gap: float) -> Array:
         """Each product's error goes to its variables, and most to those whose ranges have shrunk the least."""
         model, columns, point = self.model, self.model.columns, relaxed.point
         assert point is not None
-        errors = np.abs(point[self.count :] - point[columns.left] * point[columns.right])
         numbers, weights = relaxed.combination.numbers, relaxed.combination.weights
-        is_stated = (numbers >= model.rows.first) & (numbers < model.rows.first + len(model.formulation.constraints))
-        owners, places, values = model.rows.entries(numbers[is_stated], box)
-        prices = np.abs(np.bincount(places, values * weights[is_stated][owners], columns.count)).astype(float)
-        corners = numbers < model.rows.first
-        prices = np.maximum(prices[self.count :], np.bincount(numbers[corners] // 4, weights[corners], len(errors)))
-        costly, plain = prices * errors, errors / self.first_widths[self.count :]
+        errors, corners = np.abs(point[self.count :] - point[columns.left] * point[columns.right]), numbers < model.rows.first
+        costly = errors * np.bincount(numbers[corners] // 4, weights[corners], len(errors))
+        plain = self._harms(point) + 1e-6 * errors / self.first_widths[self.count :]
         scores = costly / (costly.sum() + NEGLIGIBLE * gap + 1e-100) + plain / (plain.sum() + 1e-100)
         low, high = model.ends(box)
         shares = np.minimum((high - low) / self.first_widths, 2)[self.variables] + 1e-100

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from solver_core.attempts.context import Context
-from solver_core.attempts.scheduler import PATIENCE
+from solver_core.attempts.scheduler import PATIENCE, is_in_use
 from solver_core.branching.formulation import linear_formulation
 from solver_core.branching.lending import Lending
 from solver_core.branching.linear import Linear
@@ -65,7 +65,7 @@ class Trees:
         is_dense = len(products) > DENSE * len({v for product in products for v in product})
         self.untried = ["semidefinite", "linear"] if is_dense else ["linear", "semidefinite"]
         self.head_start = HEAD_START if len(products) >= len(goal.names) else LONG_HEAD_START
-        self.untried *= suits_a_tree(goal, objective)
+        self.untried = [name for name in self.untried if is_in_use(f"{name} tree") and suits_a_tree(goal, objective)]
         for name in [name for name in self.untried if self._key(name) in context.saved]:
             self._resume(name)
 

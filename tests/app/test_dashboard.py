@@ -7,6 +7,7 @@ import pytest
 import sympy
 from playwright.sync_api import expect
 
+from benchmarks import branching
 from benchmarks.running import Service
 from tests.support import jobs
 from tests.support.problems import (
@@ -69,6 +70,7 @@ def read_typeset(text):
     ("example", "verdict", "answer", "marks"),
     [
         ("minimize", "The minimum is -1.03", "0.7126564", 2),
+        ("integers", "branch and cut", "247.1498", 1),
         ("counterexample", "The claim is false", "Counterexample", 1),
         ("lyapunov", "asymptotically stable", "Proved set", 1),
         ("region_of_attraction", "tends to the equilibrium", "Volume", 1),
@@ -269,3 +271,12 @@ def test_with_api_keys(page, tmp_path):
         page.get_by_label("Polynomial").fill("x^2 + 3")
         page.get_by_role("button", name="Solve").click()
         expect(page.get_by_role("status")).to_contain_text("The minimum is")
+
+
+def test_a_search_shows_its_gap_while_it_runs(page, service):
+    job_id = service.http.post("/v1/jobs", json={"problem": branching.knapsacks(70)}).json()["id"]
+    page.goto(f"{service.url}/#/jobs/{job_id}")
+    expect(region(page, "Verdict")).to_contain_text(re.compile(r"Best value found.*Gap.*%.*Nodes"))
+    expect(page.get_by_role("img", name=re.compile("The proved bound and the best value"))).to_be_visible()
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.get_by_role("status")).to_contain_text("by branch and cut")

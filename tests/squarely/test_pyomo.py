@@ -56,6 +56,12 @@ def test_pyomo_gets_the_global_optimum(solver):
     assert pyo.value(m.objective) == pytest.approx(1.2122207, abs=1e-5) and m.x.value > 0
 
 
+def test_an_integer_of_any_range(solver):
+    m = model(lambda m: (m.x - 1234.6) ** 2 + m.y**2, x={"domain": pyo.Integers, "bounds": (None, None)})
+    solver.solve(m)
+    assert pyo.value(m.x) == 1235
+
+
 def test_integer_variables(solver):
     m = mixed()
     assert pyo.check_optimal_termination(solver.solve(m))
@@ -99,7 +105,6 @@ def test_rational_expressions_and_defined_variables(tmp_path, labels):
     [
         (model(lambda m: pyo.asin(m.x)), "operator asin"),
         (model(lambda m: pyo.floor(m.x)), "operator floor"),
-        (model(lambda m: m.x**2, x={"domain": pyo.Integers}), "at most 10 values"),
         (model(lambda m: (m.x + m.y) ** 900), "max_degree"),
     ],
 )

@@ -29,8 +29,12 @@ def test_assumptions_are_part_of_the_set(client):
     assert client.minimize(p - n + 3).objective == about(3)
     assert client.program([p], {a: SCALAR}, [p**3 + a >= 3 * p], minimize=a).objective == about(2)
     assert client.program([], {n: SCALAR}, maximize=n + 1).objective == about(1)
+    k = sympy.Symbol("k", integer=True, positive=True)
+    assert client.minimize(k**2 + (2 * a - 5) ** 2, integer=a).objective == 2
     with pytest.raises(squarely.InvalidRequest, match="integer"):
-        client.minimize(sympy.Symbol("k", integer=True) ** 2)
+        client.program([k], {a: SCALAR}, [k**2 + a >= 0], minimize=a)
+    with pytest.raises(squarely.InvalidRequest, match="special integer"):
+        client.minimize(sympy.Symbol("m", odd=True) ** 2)
     with pytest.raises(squarely.InvalidRequest, match="two different symbols"):
         client.minimize(p**2 + sympy.Symbol("p"))
 
