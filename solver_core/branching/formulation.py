@@ -134,9 +134,12 @@ class Naming:
     def _squares(self, g: Polynomial, is_equation: bool) -> Iterator[tuple[Rational, Polynomial]]:
         """Those of each semidefinite block of the quadratic terms. A bound on g >= 0 needs the concave ones most."""
         quadratic = {m: c for m, c in g.terms.items() if len(m) == 2}
-        for block in _connected(quadratic) if Polynomial(quadratic).is_rational else ():
-            is_open = not block <= self.bounded
-            form = Polynomial({m: c for m, c in g.terms.items() if 2 - is_open <= len(m) <= 2 and block.issuperset(m)})
+        blocks = _connected(quadratic) if Polynomial(quadratic).is_rational else []
+        is_like_a_cone = g.degree == 2 and len(blocks) > 1 and (curvatures(g) > FLAT).sum() == 1
+        for block in blocks:
+            # A square with its linear terms in it bounds a variable that has no bounds, and lets a cone be seen.
+            least = 1 if is_like_a_cone or not block <= self.bounded else 2
+            form = Polynomial({m: c for m, c in g.terms.items() if least <= len(m) <= 2 and block.issuperset(m)})
             if len(form) > 1 and len(block) <= MOST_COMPLETED and _is_worth_completing(form, is_equation):
                 yield from (self._whole(c, root) for c, root in _completed(form, block) if len(root) > 1)
 
@@ -178,7 +181,7 @@ def _connected(pairs: Iterable[Monomial]) -> list[frozenset[int]]:
 
 def _is_worth_completing(form: Polynomial, is_equation: bool) -> bool:
     """A convex form of full rank is bounded from above better by the envelopes of its own terms."""
-    lowest, highest = curvatures(form)
+    lowest, highest = curvatures(form)[[0, -1]]
     return bool(highest < FLAT or (lowest > -FLAT and (is_equation or lowest < FLAT)))
 
 

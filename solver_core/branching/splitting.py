@@ -39,7 +39,9 @@ class Splitting:
         pairs = [(k, v + 1) for k, m in enumerate(columns.monomials[self.count :]) for v in set(m)]
         self.products, self.variables = np.array(pairs, np.intp).reshape(-1, 2).T
         self.first_widths, first_sum = np.ones(columns.count), len(model.goal.names) + 1
-        self._entries = model.rows.entries(np.r_[model.objective_row, model.constraints].astype(np.intp), model.whole_box)
+        self._entries = model.rows.entries(
+            np.r_[model.objective_row, model.constraints].astype(np.intp), model.whole_box
+        )
         self._levels = max(map(len, columns.monomials)) - 1
         # The variables that each function depends on.
         self.inputs = [
@@ -85,7 +87,10 @@ class Splitting:
         true = point.copy()
         for _ in range(self._levels):
             true[self.count :] = true[columns.left] * true[columns.right]
-        residuals, is_equation = np.bincount(owners, values * true[places]), self.model.rows.is_equation[: owners[-1] + 1]
+        residuals, is_equation = (
+            np.bincount(owners, values * true[places]),
+            self.model.rows.is_equation[: owners[-1] + 1],
+        )
         violations = np.where(is_equation, np.abs(residuals), np.maximum(-residuals, 0))
         violations[0] = max(0.0, self.model.costs @ (true - point))
         signs = np.where(is_equation & (residuals > 0), -1, 1)
@@ -99,7 +104,10 @@ class Splitting:
         model, columns, point = self.model, self.model.columns, relaxed.point
         assert point is not None
         numbers, weights = relaxed.combination.numbers, relaxed.combination.weights
-        errors, corners = np.abs(point[self.count :] - point[columns.left] * point[columns.right]), numbers < model.rows.first
+        errors, corners = (
+            np.abs(point[self.count :] - point[columns.left] * point[columns.right]),
+            numbers < model.rows.first,
+        )
         costly = errors * np.bincount(numbers[corners] // 4, weights[corners], len(errors))
         plain = self._harms(point) + 1e-6 * errors / self.first_widths[self.count :]
         scores = costly / (costly.sum() + NEGLIGIBLE * gap + 1e-100) + plain / (plain.sum() + 1e-100)
