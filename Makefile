@@ -8,7 +8,9 @@ BIN := $(VENV)/bin
 run: $(VENV)/.has-run
 	@exec $(BIN)/squarely serve $(ARGS)
 
+# Tests start many processes, and each would compile the packages again where Python may not write bytecode.
 test: $(VENV)/.has-test
+	@$(BIN)/python -m compileall -q solver_core worker app squarely
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # The service from end to end, on the lowest version of each dependency that pyproject.toml allows.

@@ -165,7 +165,7 @@ def _without_each_part(problems: dict[str, Problem], seconds: float) -> None:
 
 def workers(seed: int) -> None:
     heading("One worker against two", "problem", "workers", "nodes", "seconds")
-    for family, size in ((knapsacks, 36), (spread_points, 7)):
+    for family, size in ((knapsacks, 36), (max_cut, 70)):
         for count in (1, 2):
             with tempfile.TemporaryDirectory() as folder, Service(Path(folder), workers=count).ready() as service:
                 request = {"problem": family(size, seed), "options": {"time_limit": 80}}

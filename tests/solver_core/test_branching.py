@@ -171,7 +171,7 @@ class Saving(Watcher):
         self.checkpoint = checkpoint
 
 
-@pytest.mark.parametrize("problem", [branching.knapsacks(18), branching.spread_points(6)])
+@pytest.mark.parametrize("problem", [branching.knapsacks(18), branching.spread_points(5)])
 def test_a_search_goes_on_from_its_checkpoint(problem):
     first = solver_core.solve({"problem": problem, "options": {"max_iterations": 60}}, watcher=(watcher := Saving()))
     rows = []
@@ -203,7 +203,7 @@ class Helping(Watcher):
 def test_subtrees_that_others_search_join_the_proof(monkeypatch):
     monkeypatch.setattr("solver_core.branching.lending.FIRST_SECONDS", 0.0)
     monkeypatch.setattr("solver_core.branching.trees.TURN", 0.02)
-    request = {"problem": branching.spread_points(6)}
+    request = {"problem": branching.spread_points(5)}
     result = solver_core.solve(request, watcher=(watcher := Helping(request)))
-    assert result.tight and result.objective == about(13 / 36, 1e-4) and len(watcher.loans) >= 3
+    assert result.tight and result.objective == about(0.5, 1e-4) and len(watcher.loans) >= 3
     assert solver_core.verify(result).passed

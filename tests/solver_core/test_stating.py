@@ -6,6 +6,7 @@ import pytest
 
 import solver_core
 from solver_core import InvalidRequest, verify
+from solver_core.attempts.scheduler import without
 from solver_core.sizing import Inspection
 from tests.support.problems import MOTZKIN, about, lyapunov, minimize, nonnegative, program, solve
 
@@ -138,7 +139,8 @@ def test_the_order_rises_by_itself_while_that_is_affordable():
     assert solve(nonnegative(MOTZKIN, max_order="auto")).order == 4
     signs = [f"x{k}^2 = 1" for k in range(40)]
     everyone = " + ".join(f"x{j}*x{k}" for k in range(39) for j in range(k))
-    result = solve(minimize(everyone, *signs, max_order="auto"))
+    with without("semidefinite tree", "linear tree"):
+        result = solve(minimize(everyone, *signs, max_order="auto"))
     assert (result.order, result.tight) == (1, False) and "too costly" in result.warnings[0]
 
 
