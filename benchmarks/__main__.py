@@ -6,6 +6,7 @@ from pathlib import Path
 from benchmarks import (
     attraction,
     branching,
+    convex,
     engines,
     inequalities,
     load,
@@ -18,7 +19,20 @@ from benchmarks import (
     wide,
 )
 
-PARTS = ("tables", "wide", "engines", "size", "attraction", "scip", "workers", "warm", "service", "uploads", "soak")
+PARTS = (
+    "tables",
+    "wide",
+    "engines",
+    "clarabel",
+    "size",
+    "attraction",
+    "scip",
+    "workers",
+    "warm",
+    "service",
+    "uploads",
+    "soak",
+)
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
 parser.add_argument("--seed", type=int, default=0)
@@ -43,6 +57,8 @@ if "wide" in parts:
     wide.main(arguments.seed)
 if "engines" in parts:
     engines.main(arguments.seed)
+if "clarabel" in parts:
+    convex.main(arguments.seed)
 if "size" in parts:
     size.measure(list(size.LARGE), arguments.seed)
 if "attraction" in parts:

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from solver_core.arrays import Sparse
 from solver_core.attempts.context import sizes_of
 from solver_core.attempts.scalings import first_scaling
 from solver_core.branching.trees import suits_a_tree
 from solver_core.certificates.assertions import read_problem
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.user_data import cones_of, read_conic, shape_of, standard_cones, standard_form
+from solver_core.engines.choice import require_suitable
 from solver_core.engines.cost import estimate_cost
 from solver_core.errors import LimitExceeded
 from solver_core.formats.sdpa import write_sdpa
@@ -54,7 +56,8 @@ def require_room(problem: Conic, limits: Limits) -> float:
     """The estimated memory, from the declared sizes alone."""
     columns = standard_cones(cones_of(problem)).dimension
     limits.require("max_dimension", columns, f"the cones have {columns} entries", "/problem/cones")
-    nonzeros = sum(map(len, problem.A)) if isinstance(problem.A, list) else len(problem.A.values)
+    matrices = [matrix for matrix in (problem.A, problem.P, problem.Q) if matrix is not None]
+    nonzeros = sum(sum(map(len, matrix)) if isinstance(matrix, list) else len(matrix.values) for matrix in matrices)
     memory = float(BYTES_PER_ENTRY * (columns + shape_of(problem)[0]) + BYTES_PER_NONZERO * nonzeros)
     limits.require_memory(memory)
     return memory
@@ -100,6 +103,12 @@ def statement_of(request: dict[str, Any], limits: Limits) -> dict[str, Any]:
         return {} if isinstance(problem, Conic) else read_problem(problem, limits).statement or {}
 
 
+def _entries(matrix: Sparse) -> dict[str, Any]:
+    entries = matrix.tocoo()
+    places = {"rows": entries.row.tolist(), "cols": entries.col.tolist()}
+    return {"shape": list(entries.shape), **places, "values": entries.data.tolist()}
+
+
 class Inspection:
     """Construction finds every mistake and passed limit that can be found cheaply. `conic` compiles on demand."""
 
@@ -113,6 +122,7 @@ class Inspection:
             if isinstance(problem, Conic):
                 self.memory = require_room(problem, self.limits)
                 self.data = read_conic(problem, self.limits)
+                require_suitable(options.method, self.data)
             else:
                 self.program = _first_program(problem, self.limits)
                 self.memory = self._planned(self.program)
@@ -186,7 +196,9 @@ class Inspection:
         """A `conic` problem with the same optimum. A constant in the objective becomes a free entry fixed at 1."""
         problem = self.conic()
         a, cones, extra = problem.a.tocoo(), problem.cones, int(problem.objective_offset != 0 or not problem.c.size)
-        return {
+        quadratics = {"P": None if problem.p is None else problem.objective_scale * problem.p, "Q": problem.q}
+        asymmetric = {"e": cones.exponential, "p": list(cones.power)} if cones.asymmetric_entries else {}
+        return {name: _entries(matrix) for name, matrix in quadratics.items() if matrix is not None} | {
             "kind": "conic",
             "packing": "svec",
             "sense": "minimize" if problem.objective_scale > 0 else "maximize",
@@ -204,5 +216,6 @@ class Inspection:
                 "q": list(cones.second_order),
                 "r": [],
                 "s": list(cones.psd),
+                **asymmetric,
             },
         }

@@ -56,7 +56,7 @@ def _rests_on_faint_entries(problem: ConicProblem, outcome: Outcome) -> bool:
 
 def _as_given(outcome: Outcome, steps: list[Rebalanced], problem: ConicProblem, tolerance: float) -> Outcome:
     point, unknown = outcome.point, Outcome("unknown", "stalled", problem.origin(), method=outcome.method)
-    if outcome.error <= tolerance:
+    if outcome.error <= tolerance and problem.q is None:
         # The stretch would magnify what is left of the primal residual.
         point = replace(point, x=projected(steps[0].problem, point.x))
     for step in steps:

@@ -133,7 +133,7 @@ class Naming:
 
     def _squares(self, g: Polynomial, is_equation: bool) -> Iterator[tuple[Rational, Polynomial]]:
         """Those of each semidefinite block of the quadratic terms. A bound on g >= 0 needs the concave ones most."""
-        quadratic = {m: c for m, c in g.terms.items() if len(m) == 2}
+        quadratic: dict[tuple[int, ...], Rational] = {m: c for m, c in g.terms.items() if len(m) == 2}
         blocks = _connected(quadratic) if Polynomial(quadratic).is_rational else []
         is_like_a_cone = g.degree == 2 and len(blocks) > 1 and (curvatures(g) > FLAT).sum() == 1
         for block in blocks:

@@ -54,9 +54,8 @@ class Points:
             spans = np.where(np.isfinite(widths := self.ranges[1] - self.ranges[0]), widths, 4 + 4 * np.abs(x))
             x = np.clip(x + spans * self.generator.uniform(-0.5, 0.5, len(x)), *self.ranges)
         if rounds_last:
-            x = search.centre + search.scale * descended(
-                self.landscape, self._inside(x), *self._inside(self.bounds), self.simplex
-            )
+            low, high = self._inside(self.bounds)
+            x = search.centre + search.scale * descended(self.landscape, self._inside(x), low, high, self.simplex)
         x = np.where(self.is_whole, x.round(), x)
         t, (low, high) = self._inside(x), self._inside(np.where(self.is_whole, x, self.bounds))
         if self.model.rows.applications:

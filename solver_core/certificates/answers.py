@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver_core.certificates.assertions import REPEATED
+from solver_core.certificates.conic import objective_terms
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE
 from solver_core.certificates.text import CertificateReader
 from solver_core.conic.user_data import UserData
@@ -134,7 +135,7 @@ def require_same_cost(data: UserData, result: ResultRecord) -> None:
     assert result.solution is not None
     require_only(result, "objective" * (result.status == "solved"))
     if result.objective is not None:
-        terms = data.c * result.solution.vector("x") * (-1 if data.maximize else 1)
+        terms = objective_terms(data, result.solution.vector("x"), result.solution.vector("y"))
         # A factor leaves out what is negligible.
         share = IDENTITY_TOLERANCE if result.solution.compact else REPEATED
         allowance = share * (1 + abs(terms.sum())) + SUMMATION * np.abs(terms).sum()

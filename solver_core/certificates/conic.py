@@ -6,8 +6,10 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from solver_core.arrays import Array, largest
+from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.compact import block_spans
+from solver_core.conic.cones import Cones
+from solver_core.conic.cones.asymmetric import Asymmetric
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.row_by_row import RowByRow
 from solver_core.conic.scaling import row_by_row
@@ -18,6 +20,16 @@ from solver_core.schema.result import Check
 # An entry of a cone answers for itself once the cone's largest is beyond this many units.
 SHARED_UNITS = 10.0
 REFLECTIONS = 500
+
+
+def _times(quadratic: Sparse | None, vector: Array) -> Array:
+    return np.zeros(len(vector)) if quadratic is None else quadratic @ vector
+
+
+def objective_terms(data: UserData, x: Array, y: Array) -> Array:
+    """Their sum is the objective, as the user's sense has it."""
+    terms = x * (data.c + _times(data.p, x) / 2)
+    return np.r_[terms, y * _times(data.q, y) / 2] * (-1 if data.maximize else 1)
 
 
 def _symmetrised(data: UserData, vector: Array) -> Array:
@@ -48,13 +60,16 @@ def cone_violation(data: UserData, vector: Array, dual: bool) -> float:
     cones, vector = data.cones, _symmetrised(data, vector)
     start = cones.f + cones.l
     worst = max(largest(vector[: cones.f]) if dual else 0.0, -vector[cones.f : start].min(initial=0))
-    for size in cones.q:
-        worst = max(worst, np.linalg.norm(vector[start + 1 : start + size]) - vector[start])
-        start += size
-    for size in cones.r:
-        u, v, rest = vector[start], vector[start + 1], np.linalg.norm(vector[start + 2 : start + size])
-        worst = max(worst, np.hypot((u - v) / np.sqrt(2), rest) - (u + v) / np.sqrt(2))
-        start += size
+    sizes = np.array([*cones.q, *cones.r], np.intp)
+    if len(sizes):
+        entries, heads = vector[start : start + sizes.sum()].copy(), np.cumsum(sizes) - sizes
+        rotated = heads[len(cones.q) :]
+        u, v = entries[rotated], entries[rotated + 1]
+        entries[rotated], entries[rotated + 1] = (u + v) / np.sqrt(2), (u - v) / np.sqrt(2)
+        limits, entries[heads] = entries[heads], 0
+        worst = max(worst, (np.sqrt(np.add.reduceat(entries**2, heads)) - limits).max())
+    if (last := Cones(exponential=cones.e, power=tuple(cones.p))).dimension:
+        worst = max(worst, last.violation(vector[-last.dimension :], dual))
     return float(max([0.0, worst, *(_block_violation(vector[span], n, data.packed) for span, n in block_spans(data))]))
 
 
@@ -74,26 +89,36 @@ def _worst_cone(standard: ConicProblem, judge: RowByRow, vector: Array, dual: bo
         pair = np.clip(np.abs(balanced[head : head + 2]), SHARED_UNITS, None)
         balanced[head : head + 2] *= np.sqrt(pair[::-1] / pair)
     balanced = judge.as_given(balanced)
+    worst = 0.0
     for batch in cones.batches:
         part = batch.take(balanced)
         shared = np.minimum(np.abs(part).max(axis=-1, keepdims=True), SHARED_UNITS)
-        batch.put(balanced, part / batch.stretch(1 + np.maximum(batch.axis_sizes(part), shared)))
-    return cones.violation(balanced, dual)
+        if isinstance(batch, Asymmetric):
+            worst = max(worst, batch.distance(part, 1 + np.maximum(np.abs(part), shared), dual))
+            batch.put(balanced, 0 * part)
+        else:
+            batch.put(balanced, part / batch.stretch(1 + np.maximum(batch.axis_sizes(part), shared)))
+    return max(worst, cones.violation(balanced, dual))
 
 
 def _row_by_row_errors(standard: ConicProblem, x: Array, y: Array, z: Array) -> dict[str, float]:
     judge, x, z = standard.row_by_row or row_by_row(standard), standard.unlifted(x), standard.unlifted(z)
-    residuals = standard.a @ x - standard.b, y @ standard.a + z - standard.c
+    point = Point(x, y, z)
+    residuals = (
+        standard.a @ x + _times(standard.q, y) - standard.b,
+        y @ standard.a + z - standard.c - _times(standard.p, x),
+    )
     return {
-        "primal_by_row": max(judge.primal(residuals[0], x), _worst_cone(standard, judge, x, dual=False)),
-        "dual_by_cone": max(judge.dual(residuals[1], y), _worst_cone(standard, judge, z, dual=True)),
+        "primal_by_row": max(judge.primal(residuals[0], point), _worst_cone(standard, judge, x, dual=False)),
+        "dual_by_cone": max(judge.dual(residuals[1], point), _worst_cone(standard, judge, z, dual=True)),
     }
 
 
-def check_feasible(data: UserData, standard: ConicProblem, x: Array, tolerance: float) -> Check:
-    """Only that x meets the constraints."""
-    flat, nothing = replace(standard, c=0 * standard.c, row_by_row=None), np.zeros(len(data.b))
-    return check_optimum(replace(data, c=0 * data.c), flat, x, nothing, 0 * x, tolerance)
+def check_feasible(data: UserData, standard: ConicProblem, x: Array, y: Array, tolerance: float) -> Check:
+    """Only that x meets the constraints. y matters only with Q."""
+    b = data.b - _times(data.q, y)
+    flat = replace(standard, b=b, c=0 * standard.c, p=None, q=None, row_by_row=None)
+    return check_optimum(replace(data, b=b, c=0 * data.c, p=None, q=None), flat, x, 0 * b, 0 * x, tolerance)
 
 
 def projected_point(standard: ConicProblem) -> Array:
@@ -111,10 +136,13 @@ def projected_point(standard: ConicProblem) -> Array:
 
 def check_optimum(data: UserData, standard: ConicProblem, x: Array, y: Array, z: Array, tolerance: float) -> Check:
     x, z, c = (_symmetrised(data, vector) for vector in (x, z, data.c))
-    ax, aty, cost, value = data.a @ x, _symmetrised(data, y @ data.a), c @ x, data.b @ y
+    ax, aty = data.a @ x, _symmetrised(data, y @ data.a)
+    px, qy = _symmetrised(data, _times(data.p, x)), _times(data.q, y)
+    curved = (x @ px + y @ qy) / 2
+    cost, value = c @ x + curved, data.b @ y - curved
     errors = {
-        "primal": largest(ax - data.b) / (1 + max(largest(ax), largest(data.b))),
-        "dual": largest(aty + z - c) / (1 + max(largest(aty), largest(c))),
+        "primal": largest(ax + qy - data.b) / (1 + max(largest(ax), largest(qy), largest(data.b))),
+        "dual": largest(aty + z - c - px) / (1 + max(largest(aty), largest(px), largest(c))),
         "gap": abs(cost - value) / (1 + max(abs(cost), abs(value))),
         "primal_cone": cone_violation(data, x, dual=False) / (1 + largest(x)),
         "dual_cone": cone_violation(data, z, dual=True) / (1 + largest(z)),
@@ -132,6 +160,8 @@ def _with_sharp_ray(check: Check, standard: ConicProblem, finding: str, ray: Arr
 
 def check_infeasibility(data: UserData, standard: ConicProblem, y: Array, tolerance: float) -> Check:
     errors = {"normalisation": abs(data.b @ y - 1), "dual_cone": cone_violation(data, -(y @ data.a), dual=True)}
+    if data.q is not None:
+        errors["quadratic"] = largest(data.q @ y)
     return _with_sharp_ray(_verdict(errors, tolerance), standard, "infeasible", sharp_dual_ray(standard, y))
 
 
@@ -139,6 +169,8 @@ def check_unboundedness(data: UserData, standard: ConicProblem, x: Array, tolera
     x = _symmetrised(data, x)
     errors = {"normalisation": abs(data.c @ x + 1), "primal": largest(data.a @ x)}
     errors["primal_cone"] = cone_violation(data, x, dual=False)
+    if data.p is not None:
+        errors["quadratic"] = largest(_symmetrised(data, data.p @ x))
     return _with_sharp_ray(
         _verdict(errors, tolerance), standard, "unbounded", sharp_primal_ray(standard, standard.unlifted(x))
     )

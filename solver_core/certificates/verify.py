@@ -109,6 +109,7 @@ def _check_solution(data: UserData, solution: Solution, status: Status) -> Check
         return conic.check_optimum(data, standard, vector("x"), vector("y"), vector("z"), IDENTITY_TOLERANCE)
     if (check := conic.check_unboundedness(data, standard, vector("x"), IDENTITY_TOLERANCE)).passed:
         start = conic.projected_point(standard) if solution.feasible is None else vector("feasible")
-        is_feasible = conic.check_feasible(data, standard, start, IDENTITY_TOLERANCE).passed
+        y = 0 * data.b if data.q is None else vector("y")
+        is_feasible = conic.check_feasible(data, standard, start, y, IDENTITY_TOLERANCE).passed
         require(is_feasible, "a ray shows nothing without a feasible point to start from, in solution.feasible")
     return check

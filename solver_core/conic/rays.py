@@ -4,54 +4,52 @@ A ray with error e only shows that a solution would be larger than 1/e. So the e
 and on equilibrated data with b or c of unit size, where a large solution cannot be a matter of units.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from solver_core.arrays import Array, largest
 from solver_core.conic.problem import ConicProblem
-from solver_core.conic.scaling import DataScaling, equilibrate
+from solver_core.conic.scaling import equilibrate
 
 RAY_TOLERANCE = 1e-8
 # b'y or c'x must stand clear of the rounding in its own sum.
 CANCELLATION = 1e-11
+# More than the engines take, since a ray is judged by the result.
+SWEEPS = 12
 
 
 class RayJudge:
     def __init__(self, problem: ConicProblem) -> None:
         self.problem = problem
 
-    @cached_property
-    def _scaling(self) -> DataScaling:
-        return equilibrate(self.problem, sweeps=12)
-
     def infeasibility_error(self, y: Array, rough: bool = False) -> float:
         """How far y is from b'y = 1 with -A'y in the dual cone, once normalised.
 
         With `rough`, a ray that fails is only known to fail, which saves a spectrum.
         """
-        problem, gain = self.problem, float(self.problem.b @ y)
-        if not gain > CANCELLATION * float(np.abs(problem.b) @ np.abs(y)):
+        gain = float(self.problem.b @ y)
+        if not gain > CANCELLATION * float(np.abs(self.problem.b) @ np.abs(y)):
             return np.inf
+        scaling = equilibrate(problem := self.problem.for_dual_rays, SWEEPS)
         slack = problem.a_transposed @ (-y / gain)
-        size = largest(problem.b * self._scaling.rows)
-        scaled = size * slack * self._scaling.columns
-        if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity()):
+        size = largest(problem.b * scaling.rows)
+        scaled = size * slack * scaling.columns
+        if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity(), dual=True):
             return np.inf
         balanced = problem.cones.violation(scaled, dual=True)
         return balanced if balanced > RAY_TOLERANCE else max(balanced, problem.cones.violation(slack, dual=True) / 100)
 
     def unboundedness_error(self, x: Array, rough: bool = False) -> float:
         """How far x is from c'x = -1 with Ax = 0 and x in K, once normalised."""
-        problem, gain = self.problem, -float(self.problem.c @ x)
-        if not gain > CANCELLATION * float(np.abs(problem.c) @ np.abs(x)):
+        gain = -float(self.problem.c @ x)
+        if not gain > CANCELLATION * float(np.abs(self.problem.c) @ np.abs(x)):
             return np.inf
+        scaling = equilibrate(problem := self.problem.for_primal_rays, SWEEPS)
         x = x / gain
-        image, size = problem.a @ x, largest(problem.c * self._scaling.columns)
-        error = max(size * largest(image * self._scaling.rows), largest(image) / 100)
+        image, size = problem.a @ x, largest(problem.c * scaling.columns)
+        error = max(size * largest(image * scaling.rows), largest(image) / 100)
         if rough and error > RAY_TOLERANCE:
             return error
-        scaled = size * x / self._scaling.columns
+        scaled = size * x / scaling.columns
         if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity()):
             return np.inf
         return max(error, problem.cones.violation(scaled), problem.cones.violation(x) / 100)

@@ -82,7 +82,8 @@ class Rebalanced:
         for left, right in zip(self.on_rows[1:], self.to_x, strict=True):
             a = scipy.sparse.csr_array(left @ a @ right)
         b, c = _applied(self.on_rows, original.b), _applied(self.to_x, original.c)
-        self.problem = replace(original, a=a, b=b, c=c, lift=None, row_by_row=None, rotated=(), is_raw=False)
+        p, q = _on_both_sides(self.to_x, original.p), _on_both_sides(self.on_rows, original.q)
+        self.problem = replace(original, a=a, b=b, c=c, p=p, q=q, lift=None, row_by_row=None, rotated=(), is_raw=False)
 
     @staticmethod
     def _factors(pairs: Array, diagonal: Array) -> list[Sparse]:
@@ -99,3 +100,9 @@ def _applied(factors: list[Sparse], operand: Array) -> Array:
     for factor in factors:
         operand = factor @ operand
     return operand
+
+
+def _on_both_sides(factors: list[Sparse], quadratic: Sparse | None) -> Sparse | None:
+    if quadratic is None:
+        return None
+    return scipy.sparse.csr_array(_applied(factors, _applied(factors, quadratic).T))

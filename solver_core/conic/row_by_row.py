@@ -1,11 +1,15 @@
 """The primal and dual measures again, for each row and each cone by itself, so that a large one cannot hide another."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import scipy.sparse
 
 from solver_core.arrays import Array, Sparse, largest
-from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import Semidefinite
+
+if TYPE_CHECKING:
+    from solver_core.conic.problem import ConicProblem, Point
 
 # A residual is also judged beside the terms that cancel in it, at this weight. Without them, a row such as
 # x1 - x2 = 0 would have to hold beyond the digits of a large solution.
@@ -20,11 +24,11 @@ SHARED_UNITS = 100.0
 class RowByRow:
     """`rows` and `columns` equilibrate A. They say what counts as 1 where b or c has a zero."""
 
-    def __init__(
-        self, a: Sparse, b: Array, c: Array, cones: Cones, rows: Array, columns: Array, rotated: tuple[int, ...] = ()
-    ) -> None:
-        self.cones, self.heads = cones, np.array(rotated, np.intp)
-        self.absolute = abs(a @ self._rotation(len(c)) if rotated else a)
+    def __init__(self, problem: "ConicProblem", rows: Array, columns: Array) -> None:
+        a, b, c = problem.a, problem.b, problem.c
+        self.cones, self.heads = problem.cones, np.array(problem.rotated, np.intp)
+        self.absolute = abs(a @ self._rotation(len(c)) if problem.rotated else a)
+        self.p, self.q = (None if matrix is None else abs(matrix) for matrix in (problem.p, problem.q))
         self.x_units, self.z_units = _unit(b * rows) * columns, _unit(c * columns) / columns
         self.row_sizes = np.abs(b) + _unit(b * rows) / rows
         self.column_sizes = self._by_cone(np.abs(self.as_given(c)) + self.z_units, self.z_units)
@@ -45,6 +49,8 @@ class RowByRow:
 
     def _by_cone(self, sizes: Array, units: Array) -> Array:
         for batch in self.cones.batches:
+            if batch.dimension == 1:
+                continue
             own, shared = batch.take(sizes), SHARED_UNITS * batch.take(units)
             peak = own.max(axis=-1, keepdims=True)
             if isinstance(batch, Semidefinite) and (peak > shared[..., :1]).any():
@@ -52,14 +58,17 @@ class RowByRow:
             batch.put(sizes, np.minimum(peak, np.maximum(own, shared)))
         return sizes
 
-    def primal(self, residual: Array, x: Array) -> float:
-        terms = self.absolute @ self._by_cone(np.abs(self.as_given(x)), self.x_units)
+    def primal(self, residual: Array, point: "Point") -> float:
+        terms = self.absolute @ self._by_cone(np.abs(self.as_given(point.x)), self.x_units)
+        if self.q is not None:
+            terms += self.q @ np.abs(point.y)
         return largest(residual / (self.row_sizes + WEIGHT_OF_TERMS * terms)) / ALLOWANCE
 
-    def dual(self, residual: Array, y: Array) -> float:
+    def dual(self, residual: Array, point: "Point") -> float:
         if not residual.any():
             return 0.0
-        terms = self._by_cone(np.abs(y) @ self.absolute, self.z_units)
+        terms = np.abs(point.y) @ self.absolute
+        terms = self._by_cone(terms if self.p is None else terms + self.p @ np.abs(point.x), self.z_units)
         return largest(self.as_given(residual) / (self.column_sizes + WEIGHT_OF_TERMS * terms)) / ALLOWANCE
 
 

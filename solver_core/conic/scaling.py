@@ -22,6 +22,11 @@ def _or_one(values: Array) -> Array:
     return np.where(values > 0, values, 1.0)
 
 
+def _scaled(matrix: Sparse, rows: Array, columns: Array) -> Sparse:
+    data = matrix.data * columns[matrix.indices] * np.repeat(rows, np.diff(matrix.indptr))
+    return scipy.sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
 @dataclass
 class DataScaling:
     """A becomes diag(rows) A diag(columns)."""
@@ -30,10 +35,9 @@ class DataScaling:
     columns: Array
 
     def apply(self, problem: ConicProblem) -> ConicProblem:
-        a = problem.a
-        data = a.data * self.columns[a.indices] * np.repeat(self.rows, np.diff(a.indptr))
-        scaled = scipy.sparse.csr_array((data, a.indices, a.indptr), shape=a.shape)
-        return ConicProblem(scaled, problem.b * self.rows, problem.c * self.columns, problem.cones)
+        a, q = _scaled(problem.a, self.rows, self.columns), problem.q
+        q = None if q is None else _scaled(q, self.rows, self.rows)
+        return ConicProblem(a, problem.b * self.rows, problem.c * self.columns, problem.cones, q=q)
 
     def forward(self, point: Point) -> Point:
         return Point(point.x / self.columns, point.y / self.rows, point.z * self.columns)
@@ -49,9 +53,9 @@ def with_unit_rows(problem: ConicProblem, columns: Array) -> DataScaling:
 
 def equilibrate(problem: ConicProblem, sweeps: int = 8) -> DataScaling:
     """Ruiz's method, with one factor for each cone. The result is shared, and must not be changed."""
-    if sweeps not in problem.equilibrations:
-        problem.equilibrations[sweeps] = _ruiz(problem, sweeps)
-    return problem.equilibrations[sweeps]
+    if sweeps not in problem.analyses:
+        problem.analyses[sweeps] = _ruiz(problem, sweeps)
+    return problem.analyses[sweeps]
 
 
 def _ruiz(problem: ConicProblem, sweeps: int) -> DataScaling:
@@ -65,7 +69,10 @@ def _ruiz(problem: ConicProblem, sweeps: int) -> DataScaling:
             sizes = batch.take(column_sizes)
             sizes[:] = sizes.max(axis=-1, keepdims=True)
             batch.put(column_sizes, sizes)
-        row_sizes, column_sizes = _or_one(row_maxima(a, magnitudes)), _or_one(column_sizes)
+        row_sizes = row_maxima(a, magnitudes)
+        if problem.q is not None:
+            row_sizes = np.maximum(row_sizes, problem.q.diagonal() * scaling.rows**2)
+        row_sizes, column_sizes = _or_one(row_sizes), _or_one(column_sizes)
         if all(((sizes > 0.2) & (sizes < 5)).all() for sizes in (row_sizes, column_sizes)):
             break
         row_factors, column_factors = row_sizes**-0.5, column_sizes**-0.5
@@ -76,4 +83,4 @@ def _ruiz(problem: ConicProblem, sweeps: int) -> DataScaling:
 
 def row_by_row(problem: ConicProblem) -> RowByRow:
     scaling = equilibrate(problem)
-    return RowByRow(problem.a, problem.b, problem.c, problem.cones, scaling.rows, scaling.columns, problem.rotated)
+    return RowByRow(problem, scaling.rows, scaling.columns)

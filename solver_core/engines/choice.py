@@ -13,10 +13,12 @@ from solver_core.conic.recasting.dualised import Dualised
 from solver_core.conic.recasting.face import Face
 from solver_core.conic.recasting.hidden_blocks import HiddenBlocks
 from solver_core.conic.recasting.merged_rows import MergedRows
+from solver_core.conic.user_data import UserData
 from solver_core.engines import admm, interior_point, low_rank, row_sparse
 from solver_core.engines.cost import LOW_RANK_ITERATIONS, estimate_cost, sparse_primal_iteration
 from solver_core.engines.protocol import Engine, Handover, Monitor, Outcome, Settings
 from solver_core.engines.recast import run_recast
+from solver_core.errors import InvalidRequest
 
 ENGINES: dict[str, Engine] = {
     "admm": admm.solve,
@@ -38,6 +40,15 @@ LAST_RESORT, LAST_RESORT_SECONDS = 2000, 2.0
 LEAST_ROWS = 150
 
 
+def require_suitable(method: str, data: UserData) -> None:
+    has_quadratic, has_asymmetric = data.p is not None or data.q is not None, data.cones.e or data.cones.p
+    if (has_quadratic and method in ("row_sparse", "low_rank")) or (has_asymmetric and method == "low_rank"):
+        what = "quadratic objective" if has_quadratic else "exponential or power cones"
+        raise InvalidRequest(
+            f"the method {method} takes no {what}: use auto, admm or interior_point", "/options/method"
+        )
+
+
 def run(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor, memory: float) -> Outcome:
     recasting = None if method == "row_sparse" else recasting_for(problem, method, settings.tolerance)
     if recasting is None:
@@ -45,7 +56,8 @@ def run(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor
     if recasting.name not in monitor.recastings:
         monitor.recastings.append(recasting.name)
     outcome = run_recast(partial(run, method=method, memory=memory), problem, recasting, settings, monitor)
-    if outcome.finding != "unknown" or monitor.stop_reason or not (problem.is_raw and recasting.may_lose_answers):
+    may_go_direct = problem.is_raw and recasting.may_lose_answers and problem.p is None
+    if outcome.finding != "unknown" or monitor.stop_reason or not may_go_direct:
         return outcome
     # An answer that did not survive the way back, such as a ray on a face, may still be found directly.
     return _better(outcome, _run_as_it_is(problem, method, settings, monitor, memory))
@@ -53,6 +65,8 @@ def run(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor
 
 def recasting_for(problem: ConicProblem, method: str, tolerance: float) -> Recasting | None:
     """The next step towards cheaper data. Compiled programs have had their own structure used already."""
+    if problem.p is not None:
+        return Dualised.of(problem)
     if problem.is_raw:
         if found := Face.of(problem, tolerance) or HiddenBlocks.of(problem):
             return found
@@ -97,14 +111,15 @@ def _plan(
     problem: ConicProblem, settings: Settings, memory: float, outcomes: list[Outcome]
 ) -> Iterator[tuple[str, Settings]]:
     """Each next engine is chosen once the one before has stalled. `outcomes` then ends with the best so far."""
-    cost, has_objective = estimate_cost(problem), bool(np.any(problem.c))
+    cost, has_objective = estimate_cost(problem), problem.has_objective
     has_room = cost.interior_point_bytes <= memory
     rival = cost.interior_point / cost.admm_iteration if has_room else None
     is_instant = has_room and cost.interior_point < INSTANT
     if not is_instant and low_rank.has_sparse_primal(problem):
         yield "low_rank", replace(settings, rival=cost.interior_point / sparse_primal_iteration(problem))
-    if rival is not None and (is_instant or rival < WORTHWHILE_ITERATIONS):
-        if not is_instant and not has_objective:
+    # With no semidefinite block, ADMM has to factor a matrix of the same pattern, and then needs far more iterations.
+    if rival is not None and (is_instant or rival < WORTHWHILE_ITERATIONS or not problem.cones.psd):
+        if not is_instant and not has_objective and problem.cones.psd:
             yield "admm", replace(settings, patience=QUICK_TRY)
         yield "interior_point", replace(settings, start=None) if outcomes else settings
         if not settings.no_second_opinion:

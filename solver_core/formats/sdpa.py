@@ -139,6 +139,8 @@ def write_sdpa(problem: ConicProblem) -> str:
     A free entry becomes a difference of two non-negative ones, and a second-order cone the image of a PSD block Y
     under (tr Y, 2 Y[0, 1:]). A constant in the objective becomes one more entry, fixed at 1.
     """
+    if not problem.is_linear_and_symmetric:
+        raise InvalidRequest("an SDPA file holds no quadratic objective, and no exponential or power cone: use JSON")
     cones, sign = problem.cones, -1.0 if problem.objective_scale > 0 else 1.0
     filled = np.flatnonzero((np.diff(problem.a.indptr) > 0) | (problem.b != 0))
     data = scipy.sparse.vstack(

@@ -167,7 +167,7 @@ def _cones(record: Any) -> ConeSizes:
         if values.dtype.kind not in "fiub" or not all(0 <= v < 2**31 and v == int(v) for v in values):
             raise _refuse(f"K.{name} must hold whole numbers that are not negative")
         sizes[name] = [int(v) for v in values if v]
-        if sizes[name] and name not in ConeSizes.model_fields:
+        if sizes[name] and name not in ("f", "l", "q", "r", "s"):
             raise _refuse(f"K.{name} asks for a cone that is not supported")
     if min(sizes.get("r") or [2]) < 2:
         raise _refuse("K.r must hold sizes of at least 2")

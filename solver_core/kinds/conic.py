@@ -5,17 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from solver_core.arrays import Array
 from solver_core.attempts.context import Context, Numerical
 from solver_core.attempts.rebalancing import solve_with_rescaling
 from solver_core.certificates import conic as checks
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE
 from solver_core.conic.compact import compacted
-from solver_core.conic.problem import ConicProblem
+from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.scaling import row_by_row
 from solver_core.conic.user_data import UserData, read_conic, standard_form
+from solver_core.engines.choice import require_suitable
 from solver_core.engines.protocol import Outcome
 from solver_core.kinds.wording import ray_strength
 from solver_core.schema import request
@@ -34,6 +33,7 @@ NEGLIGIBLE = (0.3, 1e-2, 1e-6)
 def solve_conic(asked: request.Conic, context: Context) -> ResultRecord:
     with context.timed("parse"):
         data = read_conic(asked, context.limits)
+        require_suitable(context.options.method, data)
     with context.timed("compile"):
         problem = standard_form(data)
         problem.row_by_row, problem.is_raw = row_by_row(problem), True
@@ -42,22 +42,21 @@ def solve_conic(asked: request.Conic, context: Context) -> ResultRecord:
     outcome, start = solve_with_rescaling(problem, context), None
     if outcome.finding == "unbounded":
         # A ray shows only that the dual is infeasible. The primal may be infeasible too.
-        feasibility = context.run(
-            replace(problem, c=0 * problem.c), tolerance=min(context.options.tolerance, RAY_CHECK_TOLERANCE)
-        )
+        flat = problem.without_objective()
+        feasibility = context.run(flat, tolerance=min(context.options.tolerance, RAY_CHECK_TOLERANCE))
+        found, extra = feasibility.point, len(flat.c) - len(problem.c)
+        start = problem.lifted(found.x[extra:]), found.x[:extra] if extra else 0 * problem.b
         if feasibility.finding == "infeasible":
-            outcome = feasibility
-        elif not checks.check_feasible(
-            data, problem, start := problem.lifted(feasibility.point.x), IDENTITY_TOLERANCE
-        ).passed:
+            outcome = replace(feasibility, point=Point(found.x[extra:], found.y, found.z[extra:]))
+        elif not checks.check_feasible(data, problem, *start, IDENTITY_TOLERANCE).passed:
             message = "Undecided: a ray improves the objective for ever, but no feasible point was found to go with it."
-            return context.result("undecided", message, feasibility, problem)
+            return context.result("undecided", message, None if extra else feasibility, problem)
     with context.timed("check"):
         return _report(data, problem, outcome, start, context)
 
 
 def _report(
-    data: UserData, problem: ConicProblem, outcome: Outcome, start: Array | None, context: Context
+    data: UserData, problem: ConicProblem, outcome: Outcome, start: tuple[Array, Array] | None, context: Context
 ) -> ResultRecord:
     x, y, z = problem.lifted(outcome.point.x), outcome.point.y, problem.lifted(outcome.point.z)
     if outcome.finding == "infeasible":
@@ -66,13 +65,14 @@ def _report(
         message = "The problem is infeasible: solution.y has b'y = 1, with -A'y in the dual cone."
     elif outcome.finding == "unbounded":
         judge = partial(checks.check_unboundedness, data, problem, tolerance=RAY_CHECK_TOLERANCE)
-        solution, check = _written(data, {"x": x}, None, judge, context)
-        solution.feasible = None if start is None else compacted(start, data, 0.0)
+        assert start is not None
+        solution, check = _written(data, {"x": x}, None if data.q is None else start[1], judge, context)
+        solution.feasible = compacted(start[0], data, 0.0)
         message = "The objective is unbounded: it improves for ever along solution.x, which is in K and has Ax = 0."
     else:
         judge = partial(checks.check_optimum, data, problem, y=y, tolerance=SUMMATION * context.options.tolerance)
         solution, check = _written(data, {"x": x, "z": z}, y, judge, context)
-        objective = problem.objective_scale * float(np.dot(data.c, x)) + 0.0
+        objective = float(checks.objective_terms(data, x, y).sum()) + 0.0
         fields: dict[str, Any] = {"objective": objective, "solution": solution, "check": check}
         if check.passed:
             message = f"Solved: the objective is {objective:.8g}, and x, y and z passed the check on the data as given."

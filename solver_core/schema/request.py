@@ -224,20 +224,29 @@ class ConeSizes(Closed):
         [], description="Sizes of rotated second-order cones"
     )
     s: Annotated[list[Positive], SIZES] = Field([], description="Orders of PSD blocks")
+    e: Annotated[Index, COUNT] = Field(0, description="Exponential cones: triples with y·exp(x/y) ≤ z")
+    p: Annotated[list[Annotated[Real, Field(gt=0, lt=1)]], SIZES] = Field(
+        [], description="Power cones: an exponent a for each triple with x^a·y^(1-a) ≥ |z|"
+    )
+
+
+Matrix = Annotated[
+    Annotated[SparseMatrix, Tag("<object>")] | Annotated[list[list[Real]], Tag("<list>")], _either("a matrix")
+]
 
 
 class Conic(Closed):
     """min c'x, Ax = b, x in K"""
 
     kind: Literal["conic"]
-    A: Annotated[
-        Annotated[SparseMatrix, Tag("<object>")] | Annotated[list[list[Real]], Tag("<list>")], _either("a matrix")
-    ]
+    A: Matrix
     b: Vector = Field(description="The number 0 stands for a list of zeros")
     c: Vector = Field(0, description="By default, as for the number 0, there is no objective")
     cones: ConeSizes | None = Field(None, description="By default every entry is non-negative")
     packing: Literal["full", "svec"] = "full"
     sense: Literal["minimize", "maximize"] = "minimize"
+    P: Matrix | None = Field(None, description="Adds x'Px/2 to the objective")
+    Q: Matrix | None = Field(None, description="Adds -y'Qy/2 to the dual's objective, b'y, and so Qy to Ax")
 
     @model_validator(mode="before")
     @classmethod

@@ -26,7 +26,7 @@ KINDS: dict[str, type[BaseModel]] = {
 _MODEL_AT: dict[str, type[BaseModel]] = {
     "options": request.Options,
     "cones": request.ConeSizes,
-    "A": request.SparseMatrix,
+    **dict.fromkeys("APQ", request.SparseMatrix),
     "unknowns": request.Unknown,
     "constraints": request.Constraint,
     "objective": request.TermList,

@@ -230,8 +230,10 @@ class Kinds(ABC):
         *,
         packing: Literal["full", "svec"] = "full",
         sense: Literal["minimize", "maximize"] = "minimize",
+        P: Any = None,
+        Q: Any = None,
         **options: Unpack[Options],
     ) -> Result:
-        """min c'x, Ax = b, x in K. A may be nested lists, a NumPy array or a SciPy sparse matrix."""
-        data = {"A": A, "b": vector(b), "c": vector(c), "cones": cones}
+        """min c'x + x'Px/2, Ax = b, x in K. A matrix may be nested lists, a NumPy array or a SciPy sparse matrix."""
+        data = {"A": A, "b": vector(b), "c": vector(c), "cones": cones, "P": P, "Q": Q}
         return self._solve_kind("conic", options, packing=packing, sense=sense, **data)

@@ -69,7 +69,7 @@ def test_the_scaling_takes_x_and_z_to_one_point():
 def test_the_schur_complement_matches_its_definition(cones, rows, density):
     a, generator = with_known_optimum(cones, rows, 0, density)[0], np.random.default_rng(1)
     scaling = ProductScaling.of(cones, interior(cones, generator), interior(cones, generator))
-    scaled, schur = scaling.scale_dual(a.toarray()), SchurAssembler(a, cones)(scaling)
+    scaled, schur = scaling.scale_dual(a.toarray()), SchurAssembler(a, cones, rows > 500)(scaling)
     assert scipy.sparse.issparse(schur) == (rows > 500)
     assert np.allclose(scipy.sparse.csr_array(schur).toarray(), scaled @ scaled.T)
 

@@ -2,6 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from benchmarks.models import MODELS
 from squarely.cvxpy import Squarely
 
 
@@ -24,6 +25,18 @@ def semidefinite(generator):
     return cp.Problem(cp.Minimize(cp.trace(c @ x)), [x >> 0, cp.diag(x) == 1, cp.trace(a @ x) <= np.trace(a) + 0.5])
 
 
+def exponential(generator):
+    x, a = cp.Variable(5), generator.normal(size=(4, 5))
+    constraints = [cp.ExpCone(x[0], x[1] + 1, x[2] + 2), cp.sum(x) == 1, cp.log_sum_exp(a @ x) <= 3]
+    return cp.Problem(cp.Maximize(cp.entr(x).sum() + generator.normal(size=5) @ x - cp.sum_squares(x)), constraints)
+
+
+def power(generator):
+    x = cp.Variable(3)
+    constraints = [cp.PowCone3D(x[0], x[1], x[2], generator.uniform(0.1, 0.9)), x[0] + 2 * x[1] <= 3]
+    return cp.Problem(cp.Maximize(x[2] - cp.square(x[0] - 1)), constraints)
+
+
 def infeasible(generator):
     problem = [linear, second_order, semidefinite][generator.integers(3)](generator)
     return cp.Problem(problem.objective, [*problem.constraints, cp.sum(problem.variables()[0]) >= 1000])
@@ -38,7 +51,7 @@ def unbounded(generator):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("build", [linear, second_order, semidefinite, infeasible, unbounded])
+@pytest.mark.parametrize("build", [linear, second_order, semidefinite, exponential, power, infeasible, unbounded])
 def test_agrees_with_clarabel(client, build, seed):
     ours, theirs = (build(np.random.default_rng(seed)) for _ in range(2))
     ours.solve(solver=Squarely(client))
@@ -100,6 +113,21 @@ def test_warm_start(client):
     assert is_warm(warm_start=True) and not is_warm(warm_start=False)
     next(client.jobs()).delete()
     assert not is_warm(warm_start=True)
+
+
+def test_in_process_needs_no_service_and_starts_warm():
+    x, target, solver = cp.Variable(3), cp.Parameter(3, value=np.ones(3)), Squarely(in_process=True)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.sum(x) == 0])
+    assert problem.solve(solver=solver) == pytest.approx(3)
+    target.value = np.array([1, 1, 1.3])
+    assert problem.solve(solver=solver, warm_start=True) == pytest.approx(3.3**2 / 3)
+    assert problem.solver_stats.extra_stats.solver.warm_started
+
+
+def test_admm_is_quick_under_a_long_second_order_cone():
+    problem = MODELS["risk_limit"](np.random.default_rng(0))
+    problem.solve(solver=Squarely(in_process=True, method="admm", max_iterations=1000))
+    assert problem.status == cp.OPTIMAL
 
 
 @pytest.mark.parametrize(

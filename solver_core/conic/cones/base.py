@@ -8,8 +8,21 @@ import numpy as np
 from solver_core.arrays import Array
 
 
+def gram_schmidt(rows: Array) -> tuple[Array, Array]:
+    """Q' and R with QR the matrix of these rows, for each place on the last axis."""
+    size, columns = rows.shape[1], rows.swapaxes(0, 1).copy()
+    triangle = np.zeros((size, size, rows.shape[-1]))
+    for k, column in enumerate(columns):
+        triangle[k, k] = np.sqrt((column**2).sum(axis=0))
+        column /= triangle[k, k]
+        for later in range(k + 1, size):
+            triangle[k, later] = (column * columns[later]).sum(axis=0)
+            columns[later] -= triangle[k, later] * column
+    return columns, triangle
+
+
 class Scaling(ABC):
-    """The Nesterov-Todd map W of a pair (x, z), with W^-1 x = W'z = `point`."""
+    """A map W for a pair (x, z), with W^-1 x = W'z = `point`. In a symmetric cone it is that of Nesterov and Todd."""
 
     point: Array
 
@@ -30,12 +43,12 @@ class Scaling(ABC):
         """W'v"""
 
     @abstractmethod
-    def divide(self, vector: Array) -> Array:
-        """The u with point ∘ u = vector."""
+    def corrector(self, target: float, dx: Array, dz: Array) -> Array:
+        """For scaled dx and dz. In a symmetric cone it is the u with point ∘ u = target e - dx ∘ dz."""
 
     @abstractmethod
-    def boundary_rate(self, direction: Array) -> float:
-        """1/t for the t at which point + t direction leaves the cone; at most 0 if it never does."""
+    def boundary_rate(self, directions: Array) -> float:
+        """For a scaled dx and dz, stacked: 1/t for the t at which one leaves its cone; at most 0 if none ever does."""
 
     @abstractmethod
     def moved(self, x_scaled: Array, z_scaled: Array) -> "Scaling":
@@ -67,17 +80,14 @@ class ConeBatch(ABC):
     def project(self, vectors: Array) -> Array: ...
 
     @abstractmethod
-    def smallest_eigenvalue(self, vectors: Array) -> float: ...
-
-    @abstractmethod
-    def product(self, left: Array, right: Array) -> Array:
-        """The Jordan product, left ∘ right."""
-
-    @abstractmethod
     def scaling(self, x: Array, z: Array) -> Scaling: ...
 
-    def contains(self, vectors: Array) -> bool:
-        return self.smallest_eigenvalue(vectors) >= 0
+    @abstractmethod
+    def contains(self, vectors: Array, dual: bool = False) -> bool: ...
+
+    @abstractmethod
+    def violation(self, vectors: Array, dual: bool = False) -> float:
+        """How far the worst of the vectors lies outside its cone, or outside the dual cone."""
 
     def axis_sizes(self, vectors: Array) -> Array:
         """One magnitude for each direction in which the cone can be stretched onto itself."""
@@ -86,3 +96,20 @@ class ConeBatch(ABC):
     def stretch(self, factors: Array) -> Array:
         """The column factors of the automorphism that multiplies `axis_sizes` by `factors`."""
         return np.broadcast_to(factors, (self.count, self.dimension))
+
+
+class Symmetric(ConeBatch):
+    """A cone that is its own dual, and whose points have eigenvalues."""
+
+    @abstractmethod
+    def smallest_eigenvalue(self, vectors: Array) -> float: ...
+
+    @abstractmethod
+    def product(self, left: Array, right: Array) -> Array:
+        """The Jordan product, left ∘ right."""
+
+    def contains(self, vectors: Array, dual: bool = False) -> bool:
+        return self.smallest_eigenvalue(vectors) >= 0
+
+    def violation(self, vectors: Array, dual: bool = False) -> float:
+        return -self.smallest_eigenvalue(vectors)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.conic.cones.base import ConeBatch, Scaling
+from solver_core.conic.cones.base import Scaling, Symmetric
 
 
-class Nonnegative(ConeBatch):
+class Nonnegative(Symmetric):
     def __init__(self, starts: Array) -> None:
         super().__init__(starts, 1, 1)
 
@@ -36,11 +36,11 @@ class DiagonalScaling(Scaling):
     def scale_dual(self, dual: Array) -> Array:
         return dual * self.diagonal
 
-    def divide(self, vector: Array) -> Array:
-        return vector / self.point
+    def corrector(self, target: float, dx: Array, dz: Array) -> Array:
+        return (target - dx * dz) / self.point
 
-    def boundary_rate(self, direction: Array) -> float:
-        return -float((direction / self.point).min())
+    def boundary_rate(self, directions: Array) -> float:
+        return -float((directions / self.point).min())
 
     def moved(self, x_scaled: Array, z_scaled: Array) -> Scaling:
         return DiagonalScaling(self.diagonal * np.sqrt(x_scaled / z_scaled), np.sqrt(x_scaled * z_scaled))

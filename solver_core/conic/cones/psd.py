@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg.lapack
 
 from solver_core.arrays import Array
-from solver_core.conic.cones.base import ConeBatch, Scaling
+from solver_core.conic.cones.base import Scaling, Symmetric
 
 # From this order a step length comes from so many Lanczos steps, unless they leave this relative doubt.
 LANCZOS_ORDER, LANCZOS_STEPS, LANCZOS_DOUBT = 90, 16, 0.03
@@ -55,7 +55,12 @@ def is_positive_definite(matrices: Array) -> bool:
     return True
 
 
-class Semidefinite(ConeBatch):
+def _product(table: Packing, left: Array, right: Array) -> Array:
+    matrices = table.unpack(left) @ table.unpack(right)
+    return table.pack(matrices + matrices.mT) / 2
+
+
+class Semidefinite(Symmetric):
     def __init__(self, starts: Array, order: int) -> None:
         super().__init__(starts, order * (order + 1) // 2, order)
         self.order, self.packing = order, packing(order)
@@ -72,12 +77,11 @@ class Semidefinite(ConeBatch):
     def smallest_eigenvalue(self, vectors: Array) -> float:
         return float(np.linalg.eigvalsh(self.packing.unpack(vectors)).min())
 
-    def contains(self, vectors: Array) -> bool:
+    def contains(self, vectors: Array, dual: bool = False) -> bool:
         return bool(vectors[:, self.packing.diagonal].min() > 0) and is_positive_definite(self.packing.unpack(vectors))
 
     def product(self, left: Array, right: Array) -> Array:
-        matrices = self.packing.unpack(left) @ self.packing.unpack(right)
-        return self.packing.pack(matrices + matrices.mT) / 2
+        return _product(self.packing, left, right)
 
     def scaling(self, x: Array, z: Array) -> Scaling:
         return CongruenceScaling(self.packing, None, x, z)
@@ -112,11 +116,13 @@ class CongruenceScaling(Scaling):
     def scale_dual(self, dual: Array) -> Array:
         return self.packing.pack(self.factor.mT @ self.packing.unpack(dual) @ self.factor)
 
-    def divide(self, vector: Array) -> Array:
-        return vector / self._means
+    def corrector(self, target: float, dx: Array, dz: Array) -> Array:
+        left_over = -_product(self.packing, dx, dz)
+        left_over[:, self.packing.diagonal] += target
+        return left_over / self._means
 
-    def boundary_rate(self, direction: Array) -> float:
-        matrices = self.packing.unpack(direction / self._geometric_means)
+    def boundary_rate(self, directions: Array) -> float:
+        matrices = self.packing.unpack(directions / self._geometric_means)
         if self.packing.order < LANCZOS_ORDER:
             return -float(np.linalg.eigvalsh(matrices).min())
         return -_lowest_eigenvalue(matrices.reshape(-1, *matrices.shape[-2:]))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.conic.cones.base import ConeBatch, Scaling
+from solver_core.conic.cones.base import Scaling, Symmetric
 
 
 def _dot(left: Array, right: Array) -> Array:
-    return (left * right).sum(axis=-1, keepdims=True)
+    return np.einsum("...i,...i->...", left, right)[..., None]
 
 
 def _tail_norm(vectors: Array) -> Array:
@@ -15,7 +15,9 @@ def _tail_norm(vectors: Array) -> Array:
 
 
 def _reflect(vectors: Array) -> Array:
-    return np.concatenate([vectors[..., :1], -vectors[..., 1:]], axis=-1)
+    reflected = -vectors
+    reflected[..., 0] = vectors[..., 0]
+    return reflected
 
 
 def _lorentz_norm(vectors: Array) -> Array:
@@ -27,12 +29,20 @@ def _lorentz_norm(vectors: Array) -> Array:
 
 def _boost(unit: Array, vectors: Array) -> Array:
     """The hyperbolic rotation that takes (1, 0) to `unit`."""
-    along = _dot(unit[..., 1:], vectors[..., 1:])
-    tail = vectors[..., 1:] + (vectors[..., :1] + along / (1 + unit[..., :1])) * unit[..., 1:]
-    return np.concatenate([unit[..., :1] * vectors[..., :1] + along, tail], axis=-1)
+    head = _dot(unit, vectors)
+    boosted = (vectors[..., :1] + head) / (1 + unit[..., :1]) * unit
+    boosted += vectors
+    boosted[..., :1] = head
+    return boosted
 
 
-class SecondOrder(ConeBatch):
+def _product(left: Array, right: Array) -> Array:
+    product = left[..., :1] * right + right[..., :1] * left
+    product[..., :1] = _dot(left, right)
+    return product
+
+
+class SecondOrder(Symmetric):
     def __init__(self, starts: Array, dimension: int) -> None:
         super().__init__(starts, dimension, 1)
 
@@ -49,8 +59,7 @@ class SecondOrder(ConeBatch):
         return float((vectors[..., :1] - _tail_norm(vectors)).min())
 
     def product(self, left: Array, right: Array) -> Array:
-        tail = left[..., :1] * right[..., 1:] + right[..., :1] * left[..., 1:]
-        return np.concatenate([_dot(left, right), tail], axis=-1)
+        return _product(left, right)
 
     def scaling(self, x: Array, z: Array) -> Scaling:
         return BoostScaling(x, z)
@@ -73,12 +82,25 @@ class BoostScaling(Scaling):
     def scale_dual(self, dual: Array) -> Array:
         return self.unscale_primal(dual)
 
-    def divide(self, vector: Array) -> Array:
+    def metric_terms(self) -> tuple[Array, Array, Array]:
+        """The inverse of WW' as diag(d) + uu' - vv', with diag(d) - vv' definite, as in Domahidi et al. (2013)."""
+        inverse_unit = _reflect(self.unit)
+        head, squared = inverse_unit[:, :1], _dot(inverse_unit, inverse_unit)
+        diagonal, corner = np.ones(self.unit.shape), 0.5 / squared
+        first = np.sqrt(squared - corner)
+        added = 2 * head / first * inverse_unit
+        removed = np.sqrt(2 * (2 + 1 / squared) / (2 * squared - 1 / squared)) * inverse_unit
+        diagonal[:, :1], added[:, :1], removed[:, :1] = corner, first, 0
+        return diagonal / self.size**2, added / self.size, removed / self.size
+
+    def corrector(self, target: float, dx: Array, dz: Array) -> Array:
+        vector = -_product(dx, dz)
+        vector[..., 0] += target
         head = _dot(_reflect(self.point), vector) / self.point_norm**2
         return np.concatenate([head, (vector[..., 1:] - head * self.point[..., 1:]) / self.point[..., :1]], axis=-1)
 
-    def boundary_rate(self, direction: Array) -> float:
-        seen_from_centre = _boost(_reflect(self.point) / self.point_norm, direction) / self.point_norm
+    def boundary_rate(self, directions: Array) -> float:
+        seen_from_centre = _boost(_reflect(self.point) / self.point_norm, directions) / self.point_norm
         return float((_tail_norm(seen_from_centre) - seen_from_centre[..., :1]).max())
 
     def moved(self, x_scaled: Array, z_scaled: Array) -> Scaling:

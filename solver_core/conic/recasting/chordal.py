@@ -60,6 +60,9 @@ class Chordal(Recasting):
                 sources.append(columns)
                 parents.append(above)
                 orders.append(len(clique.vertices))
+        sources.append(np.arange(blocks[-1].columns.stop, len(original.c)))
+        parents.append(np.full(len(sources[-1]), -1))
+        count += len(sources[-1])
         self.source, parent = np.concatenate(sources), np.concatenate(parents)
         self.owners, copies = np.flatnonzero(parent < 0), np.flatnonzero(parent >= 0)
         own = original.a[:, self.source[self.owners]]

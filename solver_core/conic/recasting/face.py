@@ -29,8 +29,7 @@ class Face(Recasting):
 
     @classmethod
     def of(cls, original: ConicProblem, tolerance: float) -> "Face | None":
-        signs = _exposing_signs(original)
-        if not signs.any():
+        if not original.is_linear_and_symmetric or not (signs := _exposing_signs(original)).any():
             return None
         exposing = signs / np.where(signs != 0, row_maxima(original.a, np.abs(original.a.data)), 1)
         normal = original.a_transposed @ exposing

@@ -35,7 +35,8 @@ class HiddenBlocks(Recasting):
         ]
         singles, others = [c for order, c in parts if order == 1], [part for part in parts if part[0] > 1]
         flat, curved = np.split(np.arange(blocks[0].columns.start), [cones.free + cones.nonnegative])
-        self.kept = np.concatenate([flat, *singles, curved, *(columns for _, columns in others)])
+        asymmetric = np.arange(blocks[-1].columns.stop, self.count)
+        self.kept = np.concatenate([flat, *singles, curved, *(columns for _, columns in others), asymmetric])
         cones = replace(cones, nonnegative=cones.nonnegative + len(singles), psd=tuple(order for order, _ in others))
         self.problem = original.with_data(original.a[:, self.kept], original.b, original.c[self.kept], cones)
 

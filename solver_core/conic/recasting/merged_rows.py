@@ -27,7 +27,7 @@ class MergedRows(Recasting):
     def of(cls, original: ConicProblem) -> "MergedRows | None":
         rows, free = original.a.shape[0], original.cones.free
         least = (1 - WORTHWHILE) * (rows + free) / 2
-        if free < least:
+        if free < least or original.q is not None:
             return None
         columns = original.a[:, :free].tocsc()
         pairs = np.flatnonzero((np.diff(columns.indptr) == 2) & (original.c[:free] == 0))

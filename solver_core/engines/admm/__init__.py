@@ -1,7 +1,5 @@
 """The tuned ADMM: exact affine projection, low-rank cone projection, scaling and acceleration."""
 
-import numpy as np
-
 from solver_core.arrays import largest
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.rays import RayJudge
@@ -27,6 +25,6 @@ def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcom
         inconsistent = largest(unreachable / splitting.scaling.rows) > 1e-9 * largest(splitting.data.b)
         if inconsistent and (outcome := ray_outcome(RayJudge(problem), 0 * problem.c, unreachable)):
             return outcome
-    if not np.any(problem.c) and (outcome := aim_at_interior(splitting, settings, monitor)):
+    if not problem.has_objective and (outcome := aim_at_interior(splitting, settings, monitor)):
         return outcome
     return Iteration(splitting, settings, monitor).run()

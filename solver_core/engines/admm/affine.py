@@ -12,12 +12,13 @@ import scipy.linalg
 import scipy.sparse
 
 from solver_core.arrays import Array, Sparse
-from solver_core.engines.supernodal import SupernodalFactor, is_quicker_sparse, tree_if_it_fills
+from solver_core.engines.factors.quasi_definite import QuasiDefiniteFactor
+from solver_core.engines.factors.supernodal import is_quicker_sparse
 
 Solver = Callable[[Array], Array]
 SMALL_ORDER, DENSE_ORDER, DENSE_COST = 300, 3000, 100
-# AA' is formed only if it takes at most this many products for each entry of A.
-MOST_PRODUCTS = 30
+# A row whose own columns give less than this to the diagonal cannot be divided out.
+WEAK = 1e-7
 # Keeps dependent rows from breaking a factor; refinement removes its effect.
 REGULARISATION = 1e-10
 
@@ -42,7 +43,7 @@ def normal_solver(a: Sparse) -> Solver:
         (a.data[is_shared], (np.cumsum(shared) - 1)[a.indices[is_shared]], pointers), shape=(rows, int(shared.sum()))
     )
     width, transposed = narrow.shape[1], narrow.T
-    weak = diagonal < 1e-7
+    weak = diagonal < WEAK
     dense_order = min(rows, width + int(weak.sum()))
     # A dense solve costs its order squared, which is too much beside a narrow part with few entries.
     is_dense = dense_order <= DENSE_ORDER and dense_order**2 <= max(SMALL_ORDER**2, DENSE_COST * narrow.nnz)
@@ -109,20 +110,11 @@ def _bordered_woodbury(diagonal: Array, narrow: Sparse, weak: Array) -> Solver:
 
 
 def _sparse(diagonal: Array, narrow: Sparse) -> Solver:
-    heights = np.bincount(narrow.indices).astype(float)
-    if heights @ heights <= MOST_PRODUCTS * narrow.nnz:
-        normal = scipy.sparse.csr_array(narrow @ narrow.T + scipy.sparse.diags_array(diagonal))
-        if tree := tree_if_it_fills(normal, factorisations=1):
-            normal.setdiag(normal.diagonal() * (1 + 1e-13))
-            factor = SupernodalFactor(normal, tree)
-            factor.update(normal.data)
-            return factor.solve
-    return _quasi_definite(diagonal, narrow)
-
-
-def _quasi_definite(diagonal: Array, narrow: Sparse) -> Solver:
     """Factor [D B; B' -I], in which a dense column causes no fill."""
-    rows, width = narrow.shape
-    blocks = [[scipy.sparse.diags_array(diagonal), narrow], [None, -scipy.sparse.eye_array(width)]]
-    factor = qdldl.Solver(scipy.sparse.csc_matrix(scipy.sparse.block_array(blocks)), upper=True)
+    (rows, width), entries = narrow.shape, narrow.tocoo()
+    signs = np.r_[np.ones(rows), -np.ones(width)]
+    factor = QuasiDefiniteFactor(
+        entries.row, rows + entries.col, signs, np.r_[diagonal >= WEAK, np.ones(width, bool)], 1
+    )
+    factor.update(entries.data, np.r_[diagonal, signs[rows:]])
     return lambda right: factor.solve(np.concatenate([right, np.zeros(width)]))[:rows]

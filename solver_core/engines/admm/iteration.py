@@ -40,7 +40,7 @@ class Iteration:
         self.best, self.judge = BestPoint(self.problem), RayJudge(self.problem)
         self.anderson = Anderson(len(self.problem.c), MEMORY if len(self.problem.c) < 1e6 else MEMORY // 3)
         self.size_at_last_look = np.inf
-        self.balancings_left, self.next_tuning = tuning.BALANCINGS, float(TUNE_EVERY)
+        self.balancings_left, self.next_tuning = tuning.balancings_for(self.problem.cones), float(TUNE_EVERY)
         self.next_ray_search: float = 2 * RAYS_EVERY
         self.next_advice, self.advice_left = FIRST_ADVICE, MOST_ADVICE
         self.advice: Array | None = None
@@ -136,6 +136,7 @@ class Iteration:
             point = self.splitting.point(state)
             measures = self.problem.measure(point, nearly_met=self.settings.tolerance)
         self.best.offer(point, measures)
+        self.measures = measures
         self.monitor.report(measures, point, self.splitting.rho)
         return state
 
@@ -199,9 +200,8 @@ class Iteration:
             splitting.rescale(splitting.scaling.columns * tuning.balancing_factors(state.x, state.slack, cones))
         if self.settings.adaptive_rho:
             now, before = splitting.scaling.forward(point), splitting.scaling.forward(self.last_tuned)
-            self._set_penalty(
-                tuning.penalty_from_sizes(now, cones) if is_early else tuning.penalty_from_moves(before, now, rho)
-            )
+            wanted = tuning.penalty_from_sizes(now, cones) if is_early else tuning.penalty_from_moves(before, now, rho)
+            self._set_penalty(wanted and tuning.within_balance(wanted, rho, self.measures))
         self.last_tuned = point
         if rescaled or not 1 / 1.5 < splitting.rho / rho < 1.5:
             return self._restart(point)

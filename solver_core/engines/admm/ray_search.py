@@ -20,10 +20,10 @@ def primal_ray_problem(problem: ConicProblem) -> ConicProblem:
 
 
 def dual_ray_problem(problem: ConicProblem) -> ConicProblem:
-    """A'y + z = 0, b'y > 0, z in K*. Its variables are y, and then the part of z that is not fixed at 0."""
+    """A'y + z = 0, b'y > 0, z in K*. Its variables are y, and then the part of z that is not fixed at 0, in K."""
+    problem = problem.for_dual_rays
     rows, columns = problem.a.shape
-    free = problem.cones.free
-    slack = scipy.sparse.eye_array(columns, columns - free, k=-free)
+    slack = problem.cones.onto_dual()[:, problem.cones.free :]
     blocks = [[problem.a_transposed, slack], [scipy.sparse.csr_array([problem.b / largest(problem.b)]), None]]
     a = scipy.sparse.csr_array(scipy.sparse.block_array(blocks, format="csr"))
     return ConicProblem(a, np.r_[np.zeros(columns), 1], np.zeros(a.shape[1]), replace(problem.cones, free=rows))

@@ -6,11 +6,12 @@ The state is one vector v = x - z/ρ, from which the projection onto K recovers 
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 
 from solver_core.arrays import Array
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.scaling import with_unit_rows
-from solver_core.engines.admm.affine import normal_solver
+from solver_core.engines.admm.affine import Solver, normal_solver
 from solver_core.engines.admm.projection import Projector
 from solver_core.engines.admm.tuning import norm
 
@@ -36,12 +37,22 @@ class Splitting:
     def rescale(self, columns: Array) -> None:
         self.scaling = with_unit_rows(self.problem, columns)
         self.data = self.scaling.apply(self.problem)
-        self.solve_normal = normal_solver(self.data.a)
+        self._solver: tuple[float, Solver] | None = None
         self.a_transposed = self.data.a.T.tocsr()
         # By columns, most of which have one entry, the product has no branches to mispredict.
         self.a = self.a_transposed.T
         costly = np.flatnonzero(self.data.c)
         self.costly = costly if 8 * len(costly) < len(columns) else slice(None)
+
+    def solve_normal(self, right: Array) -> Array:
+        """By AA' + ρQ. Without Q, one factor serves every penalty."""
+        a, has_quadratic = self.data.a, self.data.q is not None
+        if self._solver is None or (has_quadratic and self._solver[0] != self.rho):
+            if has_quadratic:
+                root = scipy.sparse.diags_array(np.sqrt(self.rho) * self.scaling.rows) @ self.problem.q_root
+                a = scipy.sparse.hstack([a, root], format="csr")
+            self._solver = self.rho, normal_solver(a)
+        return self._solver[1](right)
 
     def project(self, v: Array, exact: bool) -> Array:
         return (
@@ -72,10 +83,13 @@ class Splitting:
         return vector + self.a_transposed @ self.solve_normal(self.data.b - self.data.a @ vector)
 
     def unreachable_part(self) -> Array:
-        """The part of b outside the range of A, as a dual ray."""
+        """The part of b outside the range of A and Q, as a dual ray."""
         left_over = self.data.b
         for _ in range(2):
-            left_over = left_over - self.data.a @ (self.a_transposed @ self.solve_normal(left_over))
+            y = self.solve_normal(left_over)
+            left_over = left_over - self.data.a @ (self.a_transposed @ y)
+            if self.data.q is not None:
+                left_over -= self.rho * (self.data.q @ y)
         return left_over * self.scaling.rows
 
     def rays(self, state: Evaluation) -> tuple[Array, Array]:

@@ -10,8 +10,10 @@ from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.problem import ConicProblem, Measures, Point
 from solver_core.conic.rays import RayJudge
 from solver_core.conic.scaling import equilibrate
+from solver_core.engines.factors.supernodal import PER_DENSE_OPERATION
 from solver_core.engines.interior_point.embedding import Embedding
-from solver_core.engines.interior_point.linear import NewtonSystem, OrthogonalSystem, SchurSystem
+from solver_core.engines.interior_point.linear import NewtonSystem, OrthogonalSystem, RefinedSystem
+from solver_core.engines.interior_point.plan import newton_plan
 from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Settings, looks_like_a_ray, ray_outcome
 
 MAX_ITERATIONS = 200
@@ -19,6 +21,7 @@ MAX_ITERATIONS = 200
 STALL = 8
 # The last digits cost an iteration or two, and show up an ill-conditioned problem that only looks solved.
 EXTRA_ACCURACY = 1e-2
+CENTRINGS = 3
 # A ray this good ends a run. A rougher one may only mean that the solution is huge, and has to wait for a stall.
 SURE_RAY, MOST_SHARPENINGS = 1e-14, 2
 # A Newton system is no longer solved if this share of its residual is left, or the step is this short.
@@ -39,16 +42,16 @@ class PathFollowing:
         self.problem, self.settings, self.monitor = problem, settings, monitor
         self.scaling = equilibrate(problem)
         rows, columns = problem.a.shape
-        self.qr_cost = max(columns, rows) * (rows**2 + 100 * rows)
+        self.qr_cost = max(columns + rows * (problem.q is not None), rows) * (rows**2 + 100 * rows)
         start = settings.start and self.scaling.forward(settings.start)
         self.state = state = Embedding(self.scaling.apply(problem), start, is_tiny=self.qr_cost < QR_IS_CHEAP)
         self.best, self.judge = BestPoint(problem), RayJudge(problem)
-        self.is_feasibility = not np.any(problem.c)
+        self.is_feasibility = not problem.has_objective
         self.system: NewtonSystem
         if self.qr_cost < QR_IS_CHEAP:
-            self.system = OrthogonalSystem(state.a, state.free)
+            self.system = OrthogonalSystem(state.data)
         else:
-            self.system = SchurSystem(state.a, state.free, state.cones)
+            self.system = RefinedSystem(state.data, newton_plan(problem))
 
     def run(self) -> Outcome:
         outcome = self._follow_path()
@@ -83,7 +86,7 @@ class PathFollowing:
                 if best.error <= tolerance:
                     break
                 if (steps := self._affordable_qr_steps(count)) >= QR_LEAST_STEPS:
-                    self.system, last = OrthogonalSystem(state.a, state.free), min(last, count + steps)
+                    self.system, last = OrthogonalSystem(state.data), min(last, count + steps)
                     continue
                 last = min(last, count + STALL)
             merit = min(doubt, state.tau / state.kappa)
@@ -98,15 +101,25 @@ class PathFollowing:
             ray = ray or point
             verdict = ray_outcome(self.judge, ray.x, ray.y, tolerance=np.inf)
             return verdict or self._linear_ray() or best.outcome("stalled", tolerance)
+        if self.problem.cones.asymmetric_entries and not self.is_feasibility and self.qr_cost < QR_IS_CHEAP:
+            self._centre()
         interior = self._strictly_feasible() if self.settings.strictly_feasible else None
         return interior or best.outcome("converged", tolerance)
 
+    def _centre(self) -> None:
+        """Off the central path, a point in an asymmetric cone has only half the digits that its objective has."""
+        for _ in range(CENTRINGS):
+            _, point, measures = self._take(self.state.restore_feasibility)
+            if measures.worst <= max(self.best.error, EXTRA_ACCURACY * self.settings.tolerance):
+                self.best.point, self.best.measures = point, measures
+
     def _affordable_qr_steps(self, steps_so_far: int) -> int:
-        usual = len(self.problem.b) ** 3 / 3 + 40 * sum(float(order) ** 3 for order in self.problem.cones.psd)
+        usual = min(len(self.problem.b) ** 3 / 3, newton_plan(self.problem).seconds / PER_DENSE_OPERATION)
+        usual += 40 * sum(float(order) ** 3 for order in self.problem.cones.psd)
         return int(max(QR_ALLOWANCE, QR_SHARE * steps_so_far * usual) / self.qr_cost)
 
     def _has_lost_accuracy(self, length: float) -> bool:
-        return isinstance(self.system, SchurSystem) and (self.system.error > LOST_ACCURACY or length < SHORT_STEP)
+        return isinstance(self.system, RefinedSystem) and (self.system.error > LOST_ACCURACY or length < SHORT_STEP)
 
     def _take(self, step: Callable[[NewtonSystem], float]) -> tuple[float, Point, Measures]:
         try:
@@ -138,7 +151,7 @@ class PathFollowing:
         problem = self.problem
         free, x = problem.cones.free, np.zeros(len(problem.c))
         x[:free] = -_outside_range(problem.a[:, :free].T, problem.c[:free])
-        return ray_outcome(self.judge, x, _outside_range(problem.a, problem.b))
+        return ray_outcome(self.judge, x, _outside_range(problem.for_dual_rays.a, problem.b))
 
 
 def _outside_range(matrix: Sparse, vector: Array) -> Array:

@@ -1,6 +1,6 @@
 """Mehrotra's predictor-corrector step on the homogeneous self-dual embedding:
 
-    Ax + Fu = bτ,    A'y + z = cτ,    F'y = dτ,    b'y - c'x - d'u = κ.
+    Ax + Fu + Qy = bτ,    A'y + z = cτ,    F'y = dτ,    b'y - c'x - d'u - y'Qy/τ = κ.
 
 It has a solution whether or not the problem has an interior: an optimum if τ > 0, and a ray if κ > 0.
 """
@@ -39,13 +39,16 @@ class Embedding:
         self.a, self.free = a[:, free:], a[:, :free]
         self.a_transposed, self.free_transposed = self.a.T, self.free.T
         self.b_size, self.c_size = largest(problem.b) or 1.0, largest(problem.c) or 1.0
+        self.q = None if problem.q is None else problem.q * (self.c_size / self.b_size)
+        # The matrices that the Newton systems are made of.
+        self.data = problem if self.q is None else replace(problem, q=self.q)
         self.b, self.c, self.d = problem.b / self.b_size, problem.c[free:] / self.c_size, problem.c[:free] / self.c_size
         self.degree = 1 + sum(batch.degree for batch in self.cones.batches)
         self.x, self.z = self.cones.identity(), self.cones.identity()
         self.u, self.y, self.tau, self.kappa = np.zeros(free), np.zeros(len(self.b)), 1.0, 1.0
         if start is not None:
             self.x = self.cones.project(start.x[free:]) / self.b_size + COLD_SHARE * self.x
-            self.z = self.cones.project(start.z[free:]) / self.c_size + COLD_SHARE * self.z
+            self.z = self.cones.project_dual(start.z[free:]) / self.c_size + COLD_SHARE * self.z
             self.u, self.y = start.x[:free] / self.b_size, start.y / self.c_size
             self.kappa = float(self.x @ self.z) / self.degree or 1.0
         self.scaling = ProductScaling.of(self.cones, self.x, self.z)
@@ -62,25 +65,26 @@ class Embedding:
     def step(self, system: NewtonSystem) -> float:
         """Take one step, and return its length."""
         point, tau, kappa = self.scaling.point, self.tau, self.kappa
-        primal = self.b * tau - self.a @ self.x - self.free @ self.u
+        b = self.b if self.q is None else self.b - self.q @ self.y / tau
+        primal = b * tau - self.a @ self.x - self.free @ self.u
         dual, dual_free = (
             self.c * tau - self.a_transposed @ self.y - self.z,
             self.d * tau - self.free_transposed @ self.y,
         )
         scaled_dual = self.scaling.scale_dual(dual)
-        system.factor(self.scaling)
+        system.factor(self.scaling, self.mu)
 
         # The response to τ is written relative to the present (y, z), which avoids cancellation near the end.
         image = system.image(-(point + scaled_dual))
-        x1, u1, y1 = system.solve(self.b, -(point + scaled_dual) / tau, dual_free / tau, image / tau)
-        curvature = float(x1 @ x1) + kappa / tau
+        x1, u1, y1 = system.solve(b, -(point + scaled_dual) / tau, dual_free / tau, image / tau)
+        curvature = float(x1 @ x1) + kappa / tau + (0.0 if self.q is None else float(y1 @ (self.q @ y1)))
 
         def direction(share: float, target: Array, target_kappa: float, image: Array | None = None) -> Direction:
             dx, du, dy = system.solve(share * primal, target - share * scaled_dual, share * dual_free, image)
             # The last equation, with c and b eliminated through the others.
             cost = (float((point + scaled_dual) @ dx) + float(dual_free @ du) + share * float(self.y @ primal)) / tau
             gap = kappa + (float(point @ point) + dual @ self.x + dual_free @ self.u - self.y @ primal) / tau
-            d_tau = (share * gap + target_kappa / tau + cost - float(self.b @ dy)) / curvature
+            d_tau = (share * gap + target_kappa / tau + cost - float(b @ dy)) / curvature
             dx = dx + d_tau * x1
             d_kappa = (target_kappa - kappa * d_tau) / tau
             return Direction(dx, du + d_tau * u1, dy + d_tau * (y1 + self.y / tau), target - dx, d_tau, d_kappa)
@@ -99,9 +103,8 @@ class Embedding:
         system.factor(self.scaling)
         nothing = np.zeros(len(self.x))
         target = self.scaling.corrector(self.mu, nothing, nothing) - self.scaling.point
-        dx, du, dy = system.solve(
-            self.b * self.tau - self.a @ self.x - self.free @ self.u, target, np.zeros(len(self.u))
-        )
+        b = self.b * self.tau if self.q is None else self.b * self.tau - self.q @ self.y
+        dx, du, dy = system.solve(b - self.a @ self.x - self.free @ self.u, target, np.zeros(len(self.u)))
         move = Direction(dx, du, dy, target - dx, 0.0, 0.0)
         return self._move(move, -(self.a_transposed @ dy), min(1.0, 0.9 * self._longest_step(move)))
 

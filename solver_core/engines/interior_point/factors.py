@@ -1,43 +1,23 @@
 """Regularised factors of [M F; F' 0], for the Schur complement M and the free columns F."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import qdldl
 import scipy.linalg
 import scipy.sparse
-from scipy.linalg import blas, lapack
 
 from solver_core.arrays import Array, Sparse
 from solver_core.conic.elimination_tree import Clique
-from solver_core.engines.supernodal import SupernodalFactor, tree_if_it_fills
+from solver_core.conic.problem import ConicProblem
+from solver_core.engines.factors.dense import RIDGES, cholesky, cholesky_solve
+from solver_core.engines.factors.supernodal import SupernodalFactor, tree_if_it_fills
+from solver_core.engines.interior_point.scaled import ProductScaling
+from solver_core.engines.interior_point.schur import SchurAssembler
 
-# Shares of the diagonal that are added, in turn, until a factor exists.
-RIDGES = (1e-15, 1e-14, 1e-13, 1e-11, 1e-8, 1e-5)
-# NumPy's Cholesky copies its matrix twice, which pays from this order, as it can use threads.
-THREADED_ORDER = 2000
 # The relative error that is let into the free columns' equations, so that they can be eliminated.
 FREE_REGULARISATION = 1e-6
-
-
-def _cholesky(matrix: Array) -> Array:
-    """A lower factor, with as little added to the diagonal as will do."""
-    diagonal = matrix.diagonal().copy()
-    diagonal[diagonal <= 0] = diagonal.max(initial=0) or 1.0
-    for ridge in RIDGES:
-        np.fill_diagonal(matrix, diagonal * (1 + ridge))
-        if len(matrix) < THREADED_ORDER:
-            lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
-            if not failed:
-                return lower
-        else:
-            with contextlib.suppress(np.linalg.LinAlgError):
-                return np.linalg.cholesky(matrix.T, upper=True).T
-    raise np.linalg.LinAlgError("the Schur complement is not positive definite")
-
-
-def _cholesky_solve(factor: Array, right: Array) -> Array:
-    return blas.dtrsv(factor, blas.dtrsv(factor, right, lower=1), lower=1, trans=1) if len(right) else right
 
 
 def _free_weights(free: Sparse, diagonal: Array) -> Array:
@@ -58,17 +38,17 @@ class DenseFactor:
         if self.free.size:
             self.weighted = self.free * _free_weights(self.sparse_free, schur.diagonal())
             schur += self.weighted @ self.free.T
-        self.lower = _cholesky(schur) if schur.size else schur
+        self.lower = cholesky(schur)
         if self.free.size:
             reach = scipy.linalg.solve_triangular(self.lower, self.free, lower=True, check_finite=False)
-            self.free_lower = _cholesky(reach.T @ reach)
+            self.free_lower = cholesky(reach.T @ reach)
 
     def solve(self, r: Array, s: Array) -> tuple[Array, Array]:
         if not self.free.size:
-            return _cholesky_solve(self.lower, r), np.zeros(len(s))
+            return cholesky_solve(self.lower, r), np.zeros(len(s))
         r = r + self.weighted @ s
-        du = _cholesky_solve(self.free_lower, _cholesky_solve(self.lower, r) @ self.free - s)
-        return _cholesky_solve(self.lower, r - self.free @ du), du
+        du = cholesky_solve(self.free_lower, cholesky_solve(self.lower, r) @ self.free - s)
+        return cholesky_solve(self.lower, r - self.free @ du), du
 
 
 class FilledFactor:
@@ -136,3 +116,29 @@ class SparseFactor:
         assert self.ldl is not None
         both = self.ldl.solve(np.concatenate([r, s]))
         return both[: len(r)], both[len(r) :]
+
+
+class SchurFactor:
+    """A sparse complement takes no quadratic term."""
+
+    def __init__(self, problem: ConicProblem, sparse: bool) -> None:
+        free, cones = problem.a[:, : problem.cones.free], replace(problem.cones, free=0)
+        a = problem.a[:, problem.cones.free :]
+        self.assemble, self.a_transposed = SchurAssembler(a, cones, sparse), a.T
+        self.quadratic = None if problem.q is None else problem.q.tocoo()
+        self.factor: DenseFactor | FilledFactor | SparseFactor
+        if sparse:
+            self.factor = FilledFactor.if_it_fills(self.assemble.ones(), free) or SparseFactor(free)
+        else:
+            self.factor = DenseFactor(free)
+
+    def update(self, scaling: ProductScaling) -> None:
+        schur, self.scaling = self.assemble(scaling), scaling
+        if self.quadratic is not None:
+            schur[self.quadratic.row, self.quadratic.col] += self.quadratic.data
+        self.factor.update(schur)
+
+    def solve(self, r: Array, s: Array) -> tuple[Array, Array, Array]:
+        """dx, du and dy."""
+        dy, du = self.factor.solve(r, s)
+        return self.scaling.scale_dual(self.a_transposed @ dy), du, dy

@@ -1,6 +1,6 @@
 """Solves the Newton system in scaled coordinates, where B = AW and F holds the free columns:
 
-B dx + F du = r,    dx = t + B'dy,    F'dy = s.
+B dx + F du + Q dy = r,    dx = t + B'dy,    F'dy = s.
 """
 
 from typing import Protocol
@@ -10,15 +10,14 @@ import scipy.linalg
 import scipy.sparse
 from scipy.linalg import blas
 
-from solver_core.arrays import Array, Sparse, largest
-from solver_core.conic.cones import Cones
-from solver_core.engines.interior_point.factors import DenseFactor, FilledFactor, SparseFactor
+from solver_core.arrays import Array, largest
+from solver_core.conic.problem import ConicProblem
+from solver_core.engines.interior_point.plan import NewtonPlan
 from solver_core.engines.interior_point.scaled import ProductScaling
-from solver_core.engines.interior_point.schur import SchurAssembler
 
 RANK_TOLERANCE = 1e-13
-# Refinement ends at this share of the right side, or at the second share of the terms that cancel in it.
-ACCURACY, ROUNDING = 1e-7, 1e-14
+# Refinement ends at these shares: of the right side, of μ, and of the terms that cancel in the right side.
+ACCURACY, BESIDE_MU, ROUNDING = 1e-7, 1e-5, 1e-14
 # It takes at most this many rounds, and at most the second number without halving the error.
 REFINEMENTS, IDLE_REFINEMENTS = 16, 3
 # If the last factor was this accurate before refinement, the next one's auxiliary solves go unchecked.
@@ -32,7 +31,8 @@ class NewtonSystem(Protocol):
     # The relative error that the last solves left in the first equation.
     error: float
 
-    def factor(self, scaling: ProductScaling) -> None: ...
+    def factor(self, scaling: ProductScaling, mu: float = 0.0) -> None:
+        """Residuals need fall no faster than μ, so an error is also judged beside that."""
 
     def image(self, t: Array) -> Array:
         """Bt, for solves that share a t."""
@@ -55,8 +55,12 @@ class OrthogonalSystem:
 
     error = 0.0
 
-    def __init__(self, a: Sparse | Array, free: Sparse | Array) -> None:
-        dense, free = (m if isinstance(m, np.ndarray) else m.toarray() for m in (a, free))
+    def __init__(self, problem: ConicProblem) -> None:
+        """With Q = RR', the columns of R act like those of B whose t is 0."""
+        free, dense = np.split(problem.a.toarray(), [problem.cones.free], axis=1)
+        self.count = dense.shape[1]
+        if problem.q is not None:
+            dense = np.hstack([dense, problem.q_root.toarray()])
         self.free_inverse: Array | None
         self.free_inverse, _, unconstrained = _split_range(free) if free.shape[1] else (None, None, None)
         rotated = dense if unconstrained is None else unconstrained.T @ dense
@@ -67,8 +71,10 @@ class OrthogonalSystem:
         self.rotation = (np.eye(len(dense)) if unconstrained is None else unconstrained.T)[keep]
         self.rows = np.vstack([rotated[keep], *([] if self.free_inverse is None else [self.free_inverse @ dense])])
 
-    def factor(self, scaling: ProductScaling) -> None:
-        scaled, rank = scaling.scale_dual(self.rows), len(self.rotation)
+    def factor(self, scaling: ProductScaling, mu: float = 0.0) -> None:
+        scaled, rank = scaling.scale_dual(self.rows[:, : self.count]), len(self.rotation)
+        if self.count < self.rows.shape[1]:
+            scaled = np.hstack([scaled, self.rows[:, self.count :]])
         self.scaled, self.scaled_free = scaled[:rank], scaled[rank:]
         self.basis, triangle = np.linalg.qr(self.scaled.T)
         self.triangle = np.asfortranarray(triangle)
@@ -79,32 +85,30 @@ class OrthogonalSystem:
 
     def solve(self, r: Array, t: Array, s: Array, image: Array | None = None) -> Step:
         dy = np.zeros(len(r))
+        if self.count < self.rows.shape[1]:
+            t = np.concatenate([t, np.zeros(self.rows.shape[1] - self.count)])
         if self.free_inverse is not None:
             dy, t = s @ self.free_inverse, t + s @ self.scaled_free
         dx = t
         if len(self.rotation):
             along = blas.dtrsv(self.triangle, self.rotation @ r, trans=1) - t @ self.basis
             dx, dy = t + self.basis @ along, dy + blas.dtrsv(self.triangle, along) @ self.rotation
-        return dx, s if self.free_inverse is None else self.free_inverse @ r - self.scaled_free @ dx, dy
+        du = s if self.free_inverse is None else self.free_inverse @ r - self.scaled_free @ dx
+        return dx[: self.count], du, dy
 
 
-class SchurSystem:
-    """A regularised factor of [BB' F; F' 0], with iterative refinement against the true equations."""
+class RefinedSystem:
+    """A regularised factor of [BB' + Q, F; F', 0], with iterative refinement against the true equations."""
 
-    def __init__(self, a: Sparse, free: Sparse, cones: Cones) -> None:
-        self.a, self.free, self.assemble = a, free, SchurAssembler(a, cones)
-        self.a_transposed, self.free_transposed = a.T, free.T
+    def __init__(self, problem: ConicProblem, plan: NewtonPlan) -> None:
+        self.a, self.free, self.q = problem.a[:, problem.cones.free :], problem.a[:, : problem.cones.free], problem.q
+        self.free_transposed, self.factored = self.free.T, plan.factor_for(problem)
         self.error, self._first_error, self.is_trusted = 0.0, np.inf, False
-        self.factored: DenseFactor | FilledFactor | SparseFactor
-        if self.assemble.sparse:
-            self.factored = FilledFactor.if_it_fills(self.assemble.ones(), free) or SparseFactor(free)
-        else:
-            self.factored = DenseFactor(free)
 
-    def factor(self, scaling: ProductScaling) -> None:
-        self.scaling, self.error = scaling, 0.0
+    def factor(self, scaling: ProductScaling, mu: float = 0.0) -> None:
+        self.scaling, self.error, self.mu = scaling, 0.0, mu
         self.is_trusted, self._first_error = self._first_error < TRUSTED, 0.0
-        self.factored.update(self.assemble(scaling))
+        self.factored.update(scaling)
 
     def image(self, t: Array) -> Array:
         return self.a @ self.scaling.unscale_primal(t)
@@ -119,13 +123,14 @@ class SchurSystem:
 
         if image is not None and self.is_trusted:
             return parts(step + self._correction(left_over))
-        good_enough = ACCURACY * largest(r) + ROUNDING * largest(left_over)
+        good_enough = ACCURACY * largest(r) + BESIDE_MU * self.mu + ROUNDING * largest(left_over)
+        size_of_r = largest(r) + SMALLEST_RESIDUAL + BESIDE_MU / ACCURACY * self.mu
         earlier: list[tuple[Array, Array]] = []
         errors = [largest(left_over)]
         while len(earlier) < REFINEMENTS and errors[-1] > good_enough * bool(earlier):
             correction = self._correction(left_over)
             dx, du, dy = parts(correction)
-            effect = np.concatenate([self.image(dx) + self.free @ du, self.free_transposed @ dy])
+            effect = np.concatenate([self._left_side(dx, du, dy), self.free_transposed @ dy])
             for other_correction, other_effect in earlier:
                 overlap = float(effect @ other_effect)
                 correction, effect = correction - overlap * other_correction, effect - overlap * other_effect
@@ -137,15 +142,18 @@ class SchurSystem:
             errors.append(largest(left_over))
             if len(errors) > IDLE_REFINEMENTS and errors[-1] > errors[-1 - IDLE_REFINEMENTS] / 2:
                 break
-        self._first_error = max(self._first_error, errors[min(1, len(earlier))] / (largest(r) + SMALLEST_RESIDUAL))
+        self._first_error = max(self._first_error, errors[min(1, len(earlier))] / size_of_r)
         dx, du, dy = parts(step)
         if len(earlier) > 1:
             # The recurrence does not see its own rounding.
-            errors.append(largest(r - self.image(dx) - self.free @ du))
-        self.error = max(self.error, errors[-1] / (largest(r) + SMALLEST_RESIDUAL))
+            errors.append(largest(r - self._left_side(dx, du, dy)))
+        self.error = max(self.error, errors[-1] / size_of_r)
         return dx, du, dy
+
+    def _left_side(self, dx: Array, du: Array, dy: Array) -> Array:
+        linear = self.image(dx) + self.free @ du
+        return linear if self.q is None else linear + self.q @ dy
 
     def _correction(self, left_over: Array) -> Array:
         """dx, du and dy, end to end."""
-        dy, du = self.factored.solve(left_over[: self.a.shape[0]], left_over[self.a.shape[0] :])
-        return np.concatenate([self.scaling.scale_dual(self.a_transposed @ dy), du, dy])
+        return np.concatenate(self.factored.solve(left_over[: self.a.shape[0]], left_over[self.a.shape[0] :]))

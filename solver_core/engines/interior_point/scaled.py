@@ -1,4 +1,4 @@
-"""The Nesterov-Todd scaling of the whole cone. Vectors here have no free part."""
+"""The scaling of the whole cone. Vectors here have no free part."""
 
 from collections.abc import Callable
 
@@ -32,11 +32,7 @@ class ProductScaling:
         return self._each(lambda batch, part: part.scale_dual(batch.take(dual)), dual)
 
     def corrector(self, target: float, dx: Array, dz: Array) -> Array:
-        """The u with point ∘ u = target e - dx ∘ dz."""
-        return self._each(
-            lambda batch, part: part.divide(target * batch.identity() - batch.product(batch.take(dx), batch.take(dz))),
-            dx,
-        )
+        return self._each(lambda batch, part: part.corrector(target, batch.take(dx), batch.take(dz)), dx)
 
     def boundary_rate(self, dx: Array, dz: Array) -> float:
         both = np.array([dx, dz])

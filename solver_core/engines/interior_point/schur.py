@@ -68,27 +68,13 @@ def _is_large(batch: ConeBatch) -> bool:
     return batch.dimension > SMALL_CONE
 
 
-def is_sparse(row_count: int, pattern_size: float) -> bool:
-    return row_count > 500 and pattern_size < 0.1 * row_count**2
-
-
-def rows_per_cone(batch: ConeBatch, columns: Sparse) -> Array:
-    """How many rows touch each cone of the batch, from its columns in CSR form."""
-    cone_of = columns.indices // batch.dimension
-    first_in_row = np.ones(len(cone_of), bool)
-    first_in_row[1:] = cone_of[1:] != cone_of[:-1]
-    first_in_row[columns.indptr[:-1][np.diff(columns.indptr) > 0]] = True
-    return np.bincount(cone_of[first_in_row], minlength=batch.count)
-
-
 class SchurAssembler:
-    """Gives a dense matrix, or a sparse one with a fixed pattern when each cone touches few of the rows."""
+    """Gives a dense matrix, or a sparse one with a fixed pattern."""
 
-    def __init__(self, a: Sparse, cones: Cones) -> None:
+    def __init__(self, a: Sparse, cones: Cones, sparse: bool) -> None:
         self.row_count = rows = a.shape[0]
         parts = [a[:, batch.columns] for batch in cones.batches]
-        pattern_size = sum(float((rows_per_cone(b, p) ** 2.0).sum()) for b, p in zip(cones.batches, parts, strict=True))
-        self.sparse = is_sparse(rows, pattern_size)
+        self.sparse = sparse
         self.small: dict[int, SmallCones] = {}
         self.crowded: dict[int, SmallCones] = {}
         self.large: dict[int, list[LargeBlock]] = {}

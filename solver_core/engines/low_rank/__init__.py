@@ -41,7 +41,8 @@ def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcom
 
 def has_large_blocks(problem: ConicProblem) -> bool:
     """Whether most of ADMM's time goes into eigenvalues that a factor would spare."""
-    return 2 * sum(order**2 / 2 for order in problem.cones.psd if order >= LARGE_BLOCK) > len(problem.c)
+    in_large = sum(order**2 / 2 for order in problem.cones.psd if order >= LARGE_BLOCK)
+    return problem.is_linear_and_symmetric and 2 * in_large > len(problem.c)
 
 
 def has_thin_dual(problem: ConicProblem, point: Point) -> bool:
@@ -52,7 +53,7 @@ def has_thin_dual(problem: ConicProblem, point: Point) -> bool:
 def has_sparse_primal(problem: ConicProblem) -> bool:
     """Whether most of the cone is large blocks with sparse data, and the rows are few."""
     rows, orders = problem.a.shape[0], np.array(problem.cones.psd, float)
-    if not (np.any(problem.c) and 0 < rows <= FEW_ROWS * orders.sum()):
+    if not (problem.is_linear_and_symmetric and problem.has_objective and 0 < rows <= FEW_ROWS * orders.sum()):
         return False
     sparse = np.array([part.packing.order for part in primal_parts(problem) if isinstance(part, SparseBlock)], float)
     return bool(rows <= FEW_ROWS * sparse.sum() and 2 * (sparse**2).sum() > (orders**2).sum())

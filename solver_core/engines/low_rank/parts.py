@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.conic.cones.base import ConeBatch
+from solver_core.conic.cones.base import ConeBatch, Symmetric
 from solver_core.conic.cones.psd import Semidefinite
 
 # A factor gains at most this many columns at a time, or half of those that it has.
@@ -101,6 +101,7 @@ class JordanSquares(Part):
     """Non-negative entries and second-order cones, as u ∘ u."""
 
     def __init__(self, batch: ConeBatch) -> None:
+        assert isinstance(batch, Symmetric)
         self.batch, self.columns = batch, batch.column_table().ravel()
 
     def _root(self, vectors: Array) -> Array:

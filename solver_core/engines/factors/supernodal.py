@@ -3,6 +3,8 @@
 QDLDL works entry by entry, which is best for a thin factor and some thirty times slower for a thick one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
@@ -49,24 +51,56 @@ def is_quicker_sparse(pattern: Sparse) -> bool:
     return PER_SPARSE_OPERATION * envelope_operations(pattern) < PER_DENSE_OPERATION * pattern.shape[0] ** 3 / 3
 
 
-def tree_if_it_fills(pattern: Sparse, factorisations: int) -> list[Clique] | None:
-    """For a symmetric pattern. None if QDLDL would be the faster."""
+def tree_seconds(tree: list[Clique]) -> float:
+    return sum(_seconds(len(clique.pivots), len(clique.separator)) for clique in tree)
+
+
+class Analysis(NamedTuple):
+    tree: list[Clique]
+    # QDLDL's seconds, in the same order of elimination.
+    entry_by_entry: float
+
+
+def analysed(pattern: Sparse, factorisations: int) -> Analysis | None:
+    """For a symmetric pattern. None if it is too large, or if QDLDL would surely be quick."""
     if pattern.shape[0] > LARGEST_ORDER:
         return None
-    entry_by_entry = PER_SPARSE_OPERATION * envelope_operations(pattern)
-    if factorisations * entry_by_entry < QUICK_ENOUGH:
+    bound = PER_SPARSE_OPERATION * envelope_operations(pattern)
+    if factorisations * bound < QUICK_ENOUGH:
         return None
     tree = clique_tree(pattern, _seconds)
-    sizes = [(len(clique.pivots), len(clique.separator)) for clique in tree]
-    entry_by_entry = min(entry_by_entry, PER_SPARSE_OPERATION * sum(_operations(*size) for size in sizes) / 2)
-    return tree if sum(_seconds(*size) for size in sizes) < entry_by_entry else None
+    operations = sum(_operations(len(clique.pivots), len(clique.separator)) for clique in tree)
+    return Analysis(tree, min(bound, PER_SPARSE_OPERATION * operations / 2))
+
+
+def tree_if_it_fills(pattern: Sparse, factorisations: int) -> list[Clique] | None:
+    """None if QDLDL would be the faster."""
+    found = analysed(pattern, factorisations)
+    return found.tree if found and tree_seconds(found.tree) < found.entry_by_entry else None
+
+
+def _with_one_sign_each(tree: list[Clique], signs: Array) -> list[Clique]:
+    """A clique with both signs becomes its positive pivots, below its negative ones."""
+    pieces = [[own for sign in (1, -1) if (own := c.pivots[signs[c.pivots] == sign]).size] for c in tree]
+    firsts, split = np.cumsum([0, *map(len, pieces)]).tolist(), list[Clique]()
+    for clique, own in zip(tree, pieces, strict=True):
+        parent = None if clique.parent is None else firsts[clique.parent]
+        if len(own) == 2:
+            split.append(Clique(own[0], np.concatenate([own[1], clique.separator]), len(split) + 1))
+        split.append(Clique(own[-1], clique.separator, parent))
+    return split
 
 
 class SupernodalFactor:
-    """The multifrontal method. Every matrix must have the pattern, and the order of entries, of the first."""
+    """The multifrontal method. Every matrix must have the pattern, and the order of entries, of the first.
 
-    def __init__(self, pattern: Sparse, tree: list[Clique]) -> None:
-        self.tree, entries = tree, pattern.tocoo()
+    With `signs` the matrix is quasi-definite, and those are the signs of its pivots.
+    """
+
+    def __init__(self, pattern: Sparse, tree: list[Clique], signs: Array | None = None) -> None:
+        self.tree = tree = tree if signs is None else _with_one_sign_each(tree, signs)
+        self.signs = [1.0 if signs is None else float(signs[clique.pivots[0]]) for clique in tree]
+        entries = pattern.tocoo()
         home, place = np.empty((2, pattern.shape[0]), np.intp)
         for k, clique in enumerate(tree):
             home[clique.pivots] = k
@@ -87,7 +121,7 @@ class SupernodalFactor:
         self.panels: list[tuple[Array, Array]] = []
 
     def update(self, values: Array) -> None:
-        """Raises LinAlgError unless the matrix with these entries is positive definite."""
+        """Raises LinAlgError unless the matrix with these entries has pivots of the right signs."""
         fronts: dict[int, Array] = {}
         self.panels = []
 
@@ -97,24 +131,25 @@ class SupernodalFactor:
                 fronts[k].ravel()[self.targets[k]] = values[self.sources[k]]
             return fronts[k]
 
-        for k, clique in enumerate(self.tree):
+        for k, (clique, sign) in enumerate(zip(self.tree, self.signs, strict=True)):
             front, count = front_of(k), len(clique.pivots)
             del fronts[k]
-            lower = np.linalg.cholesky(front[:count, :count], upper=True).T
+            lower = np.linalg.cholesky(sign * front[:count, :count], upper=True).T
             below = np.zeros((0, count))
             if clique.parent is not None:
                 below = blas.dtrsm(1.0, lower, front[count:, :count], side=1, lower=1, trans_a=1)
-                front_of(clique.parent)[self.in_parent[k][:, None], self.in_parent[k]] += (
-                    front[count:, count:] - below @ below.T
-                )
+                combined = np.subtract if sign > 0 else np.add
+                update = combined(front[count:, count:], below @ below.T)
+                front_of(clique.parent)[self.in_parent[k][:, None], self.in_parent[k]] += update
             self.panels.append((lower, below))
 
     def solve(self, right: Array) -> Array:
         vector = right.astype(float)
-        for clique, (lower, below) in zip(self.tree, self.panels, strict=True):
+        steps = list(zip(self.tree, self.signs, self.panels, strict=True))
+        for clique, sign, (lower, below) in steps:
             vector[clique.pivots] = own = blas.dtrsv(lower, vector[clique.pivots], lower=1)
-            vector[clique.separator] -= below @ own
-        for clique, (lower, below) in zip(self.tree[::-1], self.panels[::-1], strict=True):
+            vector[clique.separator] -= below @ (sign * own)
+        for clique, sign, (lower, below) in reversed(steps):
             own = vector[clique.pivots] - vector[clique.separator] @ below
-            vector[clique.pivots] = blas.dtrsv(lower, own, lower=1, trans=1)
+            vector[clique.pivots] = blas.dtrsv(lower, sign * own, lower=1, trans=1)
         return vector

@@ -1,0 +1,1 @@
+"""Factorisations of symmetric matrices, for the engines' linear systems."""
