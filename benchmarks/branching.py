@@ -27,7 +27,7 @@ Problem = dict[str, Any]
 GAP, SHIFT = 3e-5, 1.0
 PARTS = (
     *("product cuts", "triangle cuts", "tangent cuts", "cone cuts", "tightening", "diving"),
-    *("completed squares", "shared factors", "semidefinite tree", "linear tree"),
+    *("completed squares", "semidefinite tree", "linear tree"),
 )
 
 
@@ -165,7 +165,7 @@ def _without_each_part(problems: dict[str, Problem], seconds: float) -> None:
 
 def workers(seed: int) -> None:
     heading("One worker against two", "problem", "workers", "nodes", "seconds")
-    for family, size in ((knapsacks, 36), (max_cut, 70)):
+    for family, size in ((knapsacks, 36), (max_cut, 58)):
         for count in (1, 2):
             with tempfile.TemporaryDirectory() as folder, Service(Path(folder), workers=count).ready() as service:
                 request = {"problem": family(size, seed), "options": {"time_limit": 80}}

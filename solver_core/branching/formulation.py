@@ -1,6 +1,6 @@
 """Chooses the columns and the constraints of a tree: which sums get names, and how each monomial is a product."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -11,9 +11,7 @@ from solver_core.kernel.boxes.rows import Row, Term
 from solver_core.kernel.boxes.whole import spacing, whole_variables
 from solver_core.kernel.squares.box import proved_box
 from solver_core.logic.definitions import TRANSCENDENTAL
-from solver_core.logic.formulas import (
-    definitions_in,
-)
+from solver_core.logic.formulas import definitions_in
 from solver_core.logic.goal import Goal
 from solver_core.logic.region import Region
 from solver_core.polynomial.exact import (
@@ -99,7 +97,7 @@ def plain_formulation(goal: Goal, objective: Polynomial, monomials: Iterable[Mon
 
 
 class Naming:
-    """Names the sums that a relaxation should see whole: denominators, shared factors, and the roots of squares."""
+    """Names the sums that a relaxation should see whole: denominators, and the roots of squares."""
 
     def __init__(self, goal: Goal, polynomials: list[Polynomial]) -> None:
         self.count, self.names = len(goal.names), dict[Polynomial, Polynomial]()
@@ -109,10 +107,6 @@ class Naming:
         self.whole = whole_variables(goal.integers, goal.region.equations)
         inverses = [d for d in definitions_in(goal.facts) if d.function == "inverse" and len(d.arguments[0]) > 1]
         self.reciprocals = {d.value * d.arguments[0] - UNIT: d for d in inverses}
-        multipliers = defaultdict[Polynomial, set[int]](set)
-        for v, cofactor in filter(None, map(_common_factor, polynomials)):
-            multipliers[cofactor].add(v)
-        self.shared = {cofactor for cofactor, variables in multipliers.items() if len(variables) > 1}
 
     def name(self, value: Polynomial) -> Polynomial:
         return self.names.setdefault(value, Polynomial.monomial(self.count + len(self.names)))
@@ -124,8 +118,6 @@ class Naming:
         multiples = []
         if inverse := self.reciprocals.get(g):
             multiples.append((self.name(inverse.arguments[0]) - inverse.arguments[0], inverse.value))
-        elif (found := _common_factor(g)) and found[1] in self.shared and is_in_use("shared factors"):
-            multiples.append((self.name(found[1]) - found[1], Polynomial.monomial(found[0]).scaled(_lead(g, *found))))
         elif is_in_use("completed squares"):
             for coefficient, root in self._squares(g, is_equation):
                 multiples.append((self.name(root) - root, (self.name(root) + root).scaled(coefficient)))
@@ -148,25 +140,6 @@ class Naming:
         is_suited = root.is_rational and root.variables <= self.whole.keys()
         factor = lcm(*(int(c.q) for c in root.terms.values())) if is_suited else 1
         return (coefficient / factor**2, root.scaled(factor)) if factor <= LARGEST_FACTOR else (coefficient, root)
-
-
-def _common_factor(g: Polynomial) -> tuple[int, Polynomial] | None:
-    """If the terms of degree 2 are one variable times a sum of others: that variable, and the sum normalised."""
-    products = [monomial for monomial in g.terms if len(monomial) > 1]
-    if (
-        len(products) < 2
-        or g.degree > 2
-        or not g.is_rational
-        or len(common := set.intersection(*map(set, products))) != 1
-    ):
-        return None
-    (v,) = common
-    cofactor = g.by_power(v).get(1, Polynomial()).without_constant()
-    return (v, cofactor.scaled(1 / cofactor.terms[min(cofactor.terms)])) if (v, v) not in g.terms else None
-
-
-def _lead(g: Polynomial, v: int, cofactor: Polynomial) -> Rational:
-    return g.terms[tuple(sorted((v, *min(cofactor.terms))))]
 
 
 def _connected(pairs: Iterable[Monomial]) -> list[frozenset[int]]:
