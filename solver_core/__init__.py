@@ -19,4 +19,6 @@ _HOMES = {"solve": "solver_core.solving", "verify": "solver_core.certificates.ve
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    # The core leaves this to its first use, for the command line's sake. Here no solve should pay for it.
+    import_module("scipy.optimize")
     return getattr(import_module(_HOMES[name]), name)

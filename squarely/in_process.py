@@ -1,5 +1,6 @@
 """`squarely.minimize` and its kin: the client's methods, with no service."""
 
+import os
 import time
 from collections.abc import Mapping
 from types import SimpleNamespace
@@ -22,7 +23,8 @@ _MEASURES = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed"
 
 def limits() -> Limits:
     """The same SQUARELY_MAX_* settings as the service's."""
-    return read_settings().limits
+    has_settings = any(name.upper().startswith("SQUARELY_") for name in os.environ)
+    return read_settings().limits if has_settings else Limits()
 
 
 class _Progress(Watcher):

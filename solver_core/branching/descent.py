@@ -1,10 +1,10 @@
 """Local descent by successive linear programs in a trust region, which suits sparse and degenerate constraints."""
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from solver_core.arrays import Array
-from solver_core.branching.simplex import Block, Simplex
+from solver_core.engines.simplex import Block, Simplex
 from solver_core.search.descent import Landscape
 
 MOST_STEPS = 40

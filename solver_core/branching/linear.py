@@ -6,7 +6,7 @@ import numpy as np
 
 from solver_core.arrays import Array, largest
 from solver_core.branching.model import Model
-from solver_core.branching.simplex import PRIMAL, Block, Simplex, Solution
+from solver_core.engines.simplex import PRIMAL, Block, Simplex, Solution
 from solver_core.kernel.boxes.combination import Combination
 
 # A column's unit is its width, but at most this many times the size of its end that is nearest to 0.

@@ -9,7 +9,7 @@ from solver_core.arrays import Array, largest
 from solver_core.branching.descent import descended
 from solver_core.branching.linear import Linear, Start
 from solver_core.branching.model import Model
-from solver_core.branching.simplex import Simplex
+from solver_core.engines.simplex import Simplex
 from solver_core.kernel.rules.tree import Split
 from solver_core.polynomial.exact import to_float
 from solver_core.search.minima import Minima

@@ -9,7 +9,6 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import scipy.io
 import scipy.sparse
 
 from solver_core.arrays import Array, Sparse

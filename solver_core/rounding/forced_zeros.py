@@ -5,7 +5,6 @@ coefficients, then all of those are 0. This sees layers of zeros that are too de
 """
 
 import numpy as np
-import scipy.optimize
 import scipy.sparse
 
 from solver_core.arrays import Array, ragged_range

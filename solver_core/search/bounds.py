@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from solver_core.kernel.squares.box import proved_box
 from solver_core.logic.region import Region

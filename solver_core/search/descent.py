@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 import scipy.sparse.linalg
 
 from solver_core.arrays import Array, largest, summed_by

@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import lcm
 
 import numpy as np
-import scipy.optimize
+import scipy
 from flint import fmpq, fmpq_mat
 
 from solver_core.arrays import Array, largest

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from solver_core.arrays import Array
 from solver_core.attempts.context import Context
@@ -103,7 +103,7 @@ class Constants:
     def _best(self, room: float) -> Array | None:
         program = self.program
         costs = [to_float(program.objective_at(unit) - program.objective_at([ZERO] * len(unit))) for unit in self.units]
-        found = linprog(
+        found = scipy.optimize.linprog(
             np.array(costs) * (-1 if program.maximize else 1),
             -self.rows[:, :-1],
             self.rows[:, -1] - room,

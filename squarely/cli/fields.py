@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from squarely.cli.options import SolveFlags
+from squarely.cli.quick_start import defer_unused_imports
 from squarely.errors import InvalidRequest
 
 SubjectTo = Annotated[list[str] | None, Option("--subject-to", "--on", help="A relation of the set; may be repeated.")]
@@ -79,6 +80,7 @@ def problem_fields(**flags: Any) -> dict[str, Any]:
 
 
 def run_kind(kind: str, flags: SolveFlags, **fields: Any) -> None:
+    defer_unused_imports()
     from squarely.cli.running import run
 
     raise typer.Exit(run({"problem": {"kind": kind} | problem_fields(**fields)}, flags))

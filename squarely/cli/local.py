@@ -14,10 +14,11 @@ from typing import Any, BinaryIO, NoReturn
 
 import orjson
 
-import solver_core
+from solver_core import errors
 from solver_core.limits import Limits
 from solver_core.result import Result
 from solver_core.schema.result import StopReason
+from solver_core.solving import solve
 from solver_core.watching import Stage, Watcher, cut_short, extra_grace
 from squarely.errors import InvalidRequest, SquarelyError
 from squarely.progress import ProgressLine
@@ -57,10 +58,10 @@ class _Solve(Watcher):
 
     def run(self, request: dict[str, Any], limits: Limits) -> NoReturn:
         try:
-            result = solver_core.solve(request, on_progress=self.on_progress, watcher=self, limits=limits)
+            result = solve(request, on_progress=self.on_progress, watcher=self, limits=limits)
             self.send(b"ending")
             self.send(b"result", result.model_dump_json().encode())
-        except solver_core.InvalidRequest as error:
+        except errors.InvalidRequest as error:
             self.send(b"refusal", orjson.dumps([str(error), [mistake.as_json() for mistake in error.mistakes]]))
         except BaseException:
             traceback.print_exc()
@@ -110,8 +111,8 @@ class _Supervision:
                 case b"result":
                     return Result.model_validate_json(content)
                 case b"refusal":
-                    detail, errors = orjson.loads(content)
-                    raise InvalidRequest(detail, errors=errors)
+                    detail, mistakes = orjson.loads(content)
+                    raise InvalidRequest(detail, errors=mistakes)
         interim = Result.model_validate_json(self.interim) if self.interim else None
         result = cut_short(interim, self.reason, self.stage.phase)
         result.timing["total"] = time.monotonic() - self.started
@@ -126,19 +127,18 @@ def _time_limit(request: dict[str, Any]) -> float:
 
 
 def solve_here(request: dict[str, Any], limits: Limits) -> Result:
-    solver_core.solve  # noqa: B018  (loaded now, so that loading does not count against the limit)
     (reading, writing), tie = os.pipe(), die_with_parent()
     sys.stdout.flush()
     # Neither process may be ended by these before it has its handlers.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGUSR1])
     if not (child := os.fork()):
-        solve = _Solve(os.fdopen(writing, "wb"))
+        own = _Solve(os.fdopen(writing, "wb"))
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGUSR1, lambda *_: setattr(solve, "is_cancelled", True))
+        signal.signal(signal.SIGUSR1, lambda *_: setattr(own, "is_cancelled", True))
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         if tie:
             tie()
-        solve.run(request, limits)
+        own.run(request, limits)
     os.close(writing)
     with os.fdopen(reading, "rb", buffering=0) as pipe, ProgressLine() as line:
         supervision = _Supervision(child, pipe, _time_limit(request), line)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from solver_core.result import Result
 from squarely.cli.display import show_result
 from squarely.cli.exits import Exit
-from squarely.cli.local import solve_here
 from squarely.cli.options import SolveFlags
 from squarely.errors import InvalidRequest, local_mistakes
 from squarely.in_process import limits
@@ -44,6 +43,8 @@ def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
     if flags.name:
         request["name"] = flags.name
     if flags.url is None:
+        from squarely.cli.local import solve_here
+
         return solve_here(request, limits())
     from squarely.client.client import Client
 

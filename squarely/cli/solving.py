@@ -22,6 +22,7 @@ from squarely.cli.fields import (
     run_kind,
 )
 from squarely.cli.options import SolveFlags, with_solve_flags
+from squarely.cli.quick_start import defer_unused_imports
 from squarely.errors import InvalidRequest
 
 
@@ -124,6 +125,7 @@ def solve(
     equilibrium: Equilibrium = None,
 ) -> None:
     """Solve the problem in a file. A flag takes the place of the file's own field."""
+    defer_unused_imports()
     from squarely.cli.running import read_document, run
 
     request = {"name": file.name} | read_document(file)

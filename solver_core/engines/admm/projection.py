@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from solver_core.arrays import Array
 from solver_core.conic.cones import Cones
@@ -22,30 +22,54 @@ PRECONDITIONER_LIFE = 10
 Eigenpairs = tuple[Array, Array]
 
 
+class _Routines:
+    """BLAS and LAPACK in one precision. Those for symmetric matrices read and write only the lower triangle."""
+
+    def __init__(self, prefix: str) -> None:
+        self.symm, self.syrk = (getattr(blas, prefix + name) for name in ("symm", "syrk"))
+        self.unpack, self.pack, self.syevd, self.potrf, self.trtri = (
+            getattr(lapack, prefix + name) for name in ("tpttr", "trttp", "syevd", "potrf", "trtri")
+        )
+
+
+_SINGLE, _DOUBLE = _Routines("s"), _Routines("d")
+
+
+def _routines(array: Array) -> _Routines:
+    return _SINGLE if array.dtype == np.float32 else _DOUBLE
+
+
 class TrackedBlock:
     """Follows the small side's eigenvectors from one iteration to the next, by preconditioned Rayleigh-Ritz.
 
-    Eigenpairs here are those of side × matrix, largest first, so the wanted ones are positive.
+    Eigenpairs here are those of side × matrix, largest first, so the wanted ones are positive. The matrix is the
+    lower triangle of √2 times the block, so that only its diagonal differs from the packed entries.
     """
 
     def __init__(self, start: int, table: Packing) -> None:
         self.columns, self.packing = slice(start, start + len(table.rows)), table
         self.subspace: Array | None = None
         self.side, self.largest, self.age = -1.0, 0.0, 0
-        self.inverse_factor = np.empty(0)
+        self.factor = np.empty(0)
 
     def project(self, vector: Array, out: Array, exact: bool, precision: type) -> None:
-        matrix = self.packing.unpack(vector.astype(precision, copy=False))
+        order, packed = self.packing.order, vector.astype(precision, copy=False)
+        routines = _routines(packed)
+        matrix = routines.unpack(order, packed, uplo="L")[0]
+        matrix.T.reshape(-1)[:: order + 1] *= np.sqrt(2)
         values, vectors = (None if exact else self._refine(matrix)) or self._decompose(matrix)
         rank = int(np.count_nonzero(values > 0))
         width = _width_for(rank)
-        self.subspace = vectors[:, :width] if width <= WIDEST * len(matrix) else None
+        self.subspace = vectors[:, :width] if width <= WIDEST * order else None
         self.largest = max(float(values[0]), 0.0)
-        np.matmul(vectors[:, :rank] * values[:rank], vectors[:, :rank].T, out=matrix)
+        if rank == 0:
+            out[:] = vector if self.side < 0 else 0
+            return
+        matrix = routines.syrk(1.0, vectors[:, :rank] * np.sqrt(values[:rank]), c=matrix, lower=1, overwrite_c=1)
+        matrix.T.reshape(-1)[:: order + 1] /= np.sqrt(2)
+        out[:] = routines.pack(matrix, uplo="L")[0]
         if self.side < 0:
-            np.add(vector, self.packing.pack(matrix), out=out)
-        else:
-            out[:] = self.packing.pack(matrix)
+            out += vector
 
     def _decompose(self, matrix: Array) -> Eigenpairs:
         self.age = 0
@@ -63,30 +87,34 @@ class TrackedBlock:
         if self.subspace is None or (self.age % PRECONDITIONER_LIFE == 0 and not self._factor(matrix)):
             return None
         self.age += 1
-        basis, width = self.subspace, self.subspace.shape[1]
-        if basis.dtype != matrix.dtype:
-            basis = np.linalg.qr(basis.astype(matrix.dtype))[0]
-        newest = images = matrix @ basis
-        for _ in range(2 if width <= NARROW * len(matrix) else 1):
-            residuals = (newest - basis @ (basis.T @ newest)).astype(np.float32, copy=False)
-            fresh = _orthonormal_complement(self.inverse_factor.T @ (self.inverse_factor @ residuals), basis)
-            if fresh is None:
+        subspace, width, symm = self.subspace, self.subspace.shape[1], _routines(matrix).symm
+        if subspace.dtype != matrix.dtype:
+            subspace = np.linalg.qr(subspace.astype(matrix.dtype))[0]
+        corrections = 2 if width <= NARROW * len(matrix) else 1
+        # By columns, so that the first few are one piece of memory.
+        bases, images = np.empty((2, (1 + corrections) * width, len(matrix)), matrix.dtype).mT
+        bases[:, :width], images[:, :width] = subspace, symm(-self.side, matrix, subspace, lower=1)
+        used = width
+        for _ in range(corrections):
+            basis, newest = bases[:, :used], images[:, used - width : used]
+            residuals = newest.T - (newest.T @ basis) @ basis.T
+            directions = lapack.spotrs(self.factor, residuals.T, lower=1, overwrite_b=1)[0]
+            if (fresh := _orthonormal_complement(directions, basis)) is None:
                 break
-            newest = matrix @ fresh
-            basis, images = np.concatenate([basis, fresh], axis=1), np.concatenate([images, newest], axis=1)
-        values, mixing = _eigenpairs(-self.side * (basis.T @ images))
+            bases[:, used : used + width] = fresh
+            images[:, used : used + width] = symm(-self.side, matrix, fresh, lower=1)
+            used += width
+        values, mixing = _eigenpairs(bases[:, :used].T @ images[:, :used])
         if values[width - 1] < 0:
             return None
         kept = _width_for(int(np.count_nonzero(values < 0)))
-        return -values[:kept], basis @ mixing[:, :kept]
+        return -values[:kept], (mixing[:, :kept].T @ bases[:, :used].T).T
 
     def _factor(self, matrix: Array) -> bool:
-        """Shift past the wanted side and invert. Failure shows that the subspace has lost an eigenvector."""
-        shifted = (-self.side * matrix).astype(np.float32, copy=False)
-        shifted.flat[:: len(matrix) + 1] += 1.3 * self.largest
-        factor, failed = lapack.spotrf(shifted.T, lower=1, overwrite_a=1)
-        if not failed:
-            self.inverse_factor = lapack.strtri(factor, lower=1, overwrite_c=1)[0]
+        """Shift past the wanted side and factor. Failure shows that the subspace has lost an eigenvector."""
+        shifted = np.multiply(matrix, -self.side, dtype=np.float32)
+        shifted.T.reshape(-1)[:: len(matrix) + 1] += 1.3 * self.largest
+        self.factor, failed = lapack.spotrf(shifted, lower=1, overwrite_a=1, clean=0)
         return not failed
 
 
@@ -95,26 +123,22 @@ def _width_for(rank: int) -> int:
 
 
 def _eigenpairs(matrix: Array) -> Eigenpairs:
-    """NumPy's routine can use threads, but only in double precision."""
-    if matrix.dtype == np.float32:
-        values, vectors, failed = lapack.ssyevd(matrix.T)
-        if not failed:
-            return values, vectors
-    return np.linalg.eigh(matrix)
+    values, vectors, failed = _routines(matrix).syevd(matrix, lower=1)
+    return np.linalg.eigh(matrix) if failed else (values, vectors)
 
 
 def _orthonormal_complement(vectors: Array, basis: Array) -> Array | None:
     """Two rounds of Gram-Schmidt and Cholesky QR; None if nothing new is left."""
-    cholesky, inverse = (lapack.spotrf, lapack.strtri) if basis.dtype == np.float32 else (lapack.dpotrf, lapack.dtrtri)
+    routines, rows = _routines(basis), vectors.T
     for ridge in (100 * float(np.finfo(basis.dtype).eps), 0.0):
-        vectors = vectors - basis @ (basis.T @ vectors)
-        products = vectors.T @ vectors
+        rows = rows - (rows @ basis) @ basis.T
+        products = rows @ rows.T
         products.flat[:: len(products) + 1] *= 1 + ridge
-        factor, failed = cholesky(products)
+        factor, failed = routines.potrf(products.T, lower=1, overwrite_a=1)
         if failed:
             return None
-        vectors = vectors @ inverse(factor)[0]
-    return vectors
+        rows = routines.trtri(factor, lower=1, overwrite_c=1)[0] @ rows
+    return rows.T
 
 
 class Projector:

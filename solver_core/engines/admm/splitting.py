@@ -62,12 +62,12 @@ class Splitting:
     def evaluate(self, v: Array, exact: bool) -> Evaluation:
         x = self.project(v, exact)
         data, slack = self.data, x - v
-        reflected = x + slack
-        reflected[self.costly] -= data.c[self.costly] / self.rho
+        reflected, pull = x + slack, data.c[self.costly] / self.rho
+        reflected[self.costly] -= pull
         multiplier = self.solve_normal(data.b - self.a @ reflected)
         step = self.a_transposed @ multiplier
-        step += reflected
-        step -= x
+        step += slack
+        step[self.costly] -= pull
         size = norm(step)
         self.projector.follow(size, norm(v))
         return Evaluation(v, x, slack, multiplier, step, size)

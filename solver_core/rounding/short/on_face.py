@@ -5,7 +5,6 @@ from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
 from flint import fmpq, fmpq_mat
 
 from solver_core.arrays import Array
@@ -17,6 +16,7 @@ from solver_core.certificates.squares import (
     length,
     tidied,
 )
+from solver_core.engines import simplex as lp
 from solver_core.kernel.evidence import Square
 from solver_core.polynomial.exact import ONE, ZERO, Monomial, Polynomial, Rational, simplest_within, to_float
 from solver_core.rounding.short.factors import Coefficients, symmetric
@@ -99,13 +99,18 @@ class Face:
         matrix = np.hstack([*columns, table.matrix(free)])
         matrix /= np.abs(matrix).max(axis=0)
         lengths, shares, seen = np.concatenate(costs), np.ones(len(roots)), list[list[int]]()
-        bounds = np.array([(0, np.inf)] * len(roots) + [(-np.inf, np.inf)] * len(free))
+        low, target = np.r_[np.zeros(len(roots)), np.full(len(free), -np.inf)], table.matrix([wanted])[:, 0]
+        simplex, entries = lp.Simplex(), np.nonzero(matrix)
+        simplex.load(
+            np.zeros(len(low)), low, np.full(len(low), np.inf), lp.Block(*entries, matrix[entries], target, target)
+        )
         for _ in range(REWEIGHTINGS):
-            cost = np.r_[lengths / (shares + shares.max() / 10), np.zeros(len(free))]
-            answer = scipy.optimize.linprog(cost, A_eq=matrix, b_eq=table.matrix([wanted])[:, 0], bounds=bounds)
-            if not answer.success or (used := np.flatnonzero(answer.x[: len(roots)] > UNUSED).tolist()) in ([], *seen):
+            simplex.set_costs(np.r_[lengths / (shares + shares.max() / 10), np.zeros(len(free))])
+            if (answer := simplex.solve()) is None or answer.x is None:
                 return
             shares = answer.x[: len(roots)]
+            if (used := np.flatnonzero(shares > UNUSED).tolist()) in ([], *seen):
+                return
             seen.append(used)
             yield [roots[j] for j in used]
 
