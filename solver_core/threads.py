@@ -2,7 +2,7 @@
 
 NumPy's and SciPy's wheels each bring their own BLAS. If both run threads, the idle pool spins on the cores that the
 busy one needs, and a solve takes twice as long as on one core.
-So the pool of SciPy gets one thread, and large products go through NumPy.
+So only one pool at a time gets more than one thread. That is NumPy's, unless an engine says that it leans on SciPy's.
 
 Threads wait for each other by spinning, so two of them on a busy machine are several times slower than one. A solve
 therefore starts on one thread, and takes more only while cores are seen to be free.
@@ -34,22 +34,27 @@ def _pools() -> tuple[list[Any], list[Any]]:
     return [pool for pool in pools if pool not in second], second
 
 
-def _set_threads(count: int) -> None:
-    for pool in _pools()[0]:
-        if pool.get_num_threads() != count:
-            pool.set_num_threads(count)
+def _set_threads(count: int, for_scipy: bool = False) -> None:
+    main, second = _pools()
+    working = second if for_scipy and second else main
+    for pool in main + second:
+        if pool.get_num_threads() != (wanted := count if pool in working else 1):
+            pool.set_num_threads(wanted)
 
 
 class _Governor:
     def __init__(self, most: int) -> None:
         self.most, self.seen = most, usage()
-        self.free = 1 if self.seen else most
-        _set_threads(self.free)
+        self.free, self.for_scipy = 1 if self.seen else most, False
+        self.apply()
+
+    def apply(self) -> None:
+        _set_threads(min(self.most, self.free) if self.seen else self.most, self.for_scipy)
 
     def look(self) -> None:
         if self.most > 1 and self.seen and time.monotonic() > self.seen.wall + LOOK_SECONDS and (now := usage()):
             self.free, self.seen = max(1, int(now.free_cores_since(self.seen) + 1 - FREE_ENOUGH)), now
-            _set_threads(min(self.most, self.free))
+            self.apply()
 
 
 # One for each solve in progress. The pools belong to the process, so the newest decides.
@@ -61,8 +66,6 @@ _quota = cache(available_cores)
 def one_thread_pool() -> Iterator[None]:
     main, second = _pools()
     before = [(pool, pool.get_num_threads()) for pool in main + second]
-    for pool in second:
-        pool.set_num_threads(1)
     _governors.append(governor := _Governor(min([_quota(), *(pool.get_num_threads() for pool in main)])))
     try:
         yield
@@ -72,6 +75,22 @@ def one_thread_pool() -> Iterator[None]:
             pool.set_num_threads(count)
 
 
+@contextmanager
+def threads_for_scipy() -> Iterator[None]:
+    """For work whose large products are SciPy's symmetric and triangular ones, which NumPy does not offer."""
+    if not _governors:
+        yield
+        return
+    governor = _governors[-1]
+    before, governor.for_scipy = governor.for_scipy, True
+    governor.apply()
+    try:
+        yield
+    finally:
+        governor.for_scipy = before
+        governor.apply()
+
+
 def follow_the_load() -> None:
     for governor in _governors[-1:]:
         governor.look()
@@ -79,6 +98,8 @@ def follow_the_load() -> None:
 
 def use_cores(count: int) -> None:
     """At most this many from now on."""
-    for governor in _governors[-1:]:
-        governor.most, count = count, min(count, governor.free) if governor.seen else count
-    _set_threads(count)
+    if _governors:
+        _governors[-1].most = count
+        _governors[-1].apply()
+    else:
+        _set_threads(count)

@@ -1,7 +1,5 @@
 """ADMM is slowest while weight drifts between near-equal local minima. Descent finds the winner at once."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from solver_core.arrays import Array
@@ -21,8 +19,7 @@ PLAUSIBLE = 0.5
 IMPROVEMENT = 1e-9
 
 
-def advisor_for(compiled: Compiled, minima: Minima | None) -> Callable[[Array], Array | None] | None:
-    """Given ADMM's dual iterate, the advisor answers with the moments of the lowest point, if that is news."""
+def advisor_for(compiled: Compiled, minima: Minima | None) -> "LikelyMinimiser | None":
     formulation, lowered = compiled.formulation, compiled.lowered
     if minima is None or len(lowered.rows) < LEAST_ROWS:
         return None
@@ -31,25 +28,43 @@ def advisor_for(compiled: Compiled, minima: Minima | None) -> Callable[[Array], 
     is_plain = formulation.cone == "sos" and formulation.sparsity.kind == "none" and not compiled.scaling.chebyshev
     if not claim.is_bound or has_denominator or not is_plain:
         return None
-    problem, (centre, scale) = lowered.problem, compiled.scaling.arrays(len(minima.model.variables))
-    advised, calls, last_y = np.inf, 0, np.zeros(0)
-    # After a cheaper relaxation, the lowest point is likely to be right however far off the iterate still is.
-    was_sought = bool(minima.points)
+    return LikelyMinimiser(compiled, minima)
 
-    def advise(y: Array) -> Array | None:
-        nonlocal advised, calls, last_y
-        moments = Moments(compiled, y)
-        if not np.array_equal(y, last_y):
-            minima.look(moments.likely_minimisers(is_quick=True)[:, : FIRST_STARTS + 2 * calls], effort=0)
-        if calls and (number := min(len(y) // ROWS_PER_START, MOST_STARTS)):
-            minima.look(moments.scattered_starts(number, seed=calls), effort=0)
-        calls, last_y = calls + 1, y
+
+class LikelyMinimiser:
+    """An advisor whose dual solutions are the moments of local minimisers."""
+
+    def __init__(self, compiled: Compiled, minima: Minima) -> None:
+        self.compiled, self.minima, self.problem = compiled, minima, compiled.lowered.problem
+        self.advised, self.calls, self.last_y = np.inf, 0, np.zeros(0)
+        # After a cheaper relaxation, the lowest point is likely to be right however far off the iterate still is.
+        self.was_sought = bool(minima.points)
+
+    def advise(self, y: Array) -> Array | None:
+        minima, problem, moments = self.minima, self.problem, Moments(self.compiled, y)
+        if not np.array_equal(y, self.last_y):
+            minima.look(moments.likely_minimisers(is_quick=True)[:, : FIRST_STARTS + 2 * self.calls], effort=0)
+        if self.calls and (number := min(len(y) // ROWS_PER_START, MOST_STARTS)):
+            minima.look(moments.scattered_starts(number, seed=self.calls), effort=0)
+        self.calls, self.last_y = self.calls + 1, y
         lowest, estimate = minima.lowest - problem.objective_offset, problem.objective_scale * float(problem.b @ y)
-        is_news = lowest < advised - IMPROVEMENT * abs(lowest)
-        if not (is_news and (was_sought or abs(lowest - estimate) < PLAUSIBLE * abs(estimate))):
+        is_news = lowest < self.advised - IMPROVEMENT * abs(lowest)
+        if not (is_news and (self.was_sought or abs(lowest - estimate) < PLAUSIBLE * abs(estimate))):
             return None
-        advised = lowest
-        powers = np.r_[1.0, (minima.points[0].x - centre) / scale][lowered.row_monomials].prod(axis=1)
-        return powers / lowered.moments(np.ones(len(y)))
+        self.advised = lowest
+        return self.blend(1)
 
-    return advise
+    def count_within(self, excess: float) -> int:
+        highest = self.minima.lowest + excess * abs(self.problem.objective_scale)
+        return sum(point.value <= highest for point in self.minima.points)
+
+    def blend(self, count: int) -> Array:
+        lowered, points = self.compiled.lowered, self.minima.points[:count]
+        centre, scale = self.compiled.scaling.arrays(len(self.minima.model.variables))
+        total = np.zeros(len(self.problem.b))
+        for point in points:
+            total += np.r_[1.0, (point.x - centre) / scale].take(lowered.row_monomials.T).prod(axis=0)
+        return total / (len(points) * lowered.moments(np.ones(len(total))))
+
+    def room(self) -> float:
+        return self.minima.room(self.minima.points[0].level) / abs(self.problem.objective_scale)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from solver_core.arrays import Array
 from solver_core.conic.problem import ConicProblem, Measures, Point
@@ -21,6 +21,22 @@ class Handover(NamedTuple):
 
     cost: float
     accepts: Callable[[Point], bool]
+
+
+class Advisor(Protocol):
+    """Proposes dual solutions, from knowledge that the conic data has lost. Objectives are the conic data's."""
+
+    def advise(self, y: Array) -> Array | None:
+        """Given the dual iterate, a better solution than any that it gave before, if it has found one."""
+
+    def count_within(self, excess: float) -> int:
+        """How many dual solutions it knows whose objectives are at most this far from the best one's."""
+
+    def blend(self, count: int) -> Array:
+        """The mean of so many of the best."""
+
+    def room(self) -> float:
+        """How far a proved objective may be from the best one's, and still be the answer."""
 
 
 @dataclass
@@ -42,8 +58,7 @@ class Settings:
     strictly_dual_feasible: bool = False
     # ADMM gives up optimality, and ends at a strictly feasible point near the start.
     only_inside: bool = False
-    # Given the dual iterate, may propose a better one from knowledge that the conic data has lost.
-    advisor: Callable[[Array], Array | None] | None = None
+    advisor: Advisor | None = None
 
 
 @dataclass

@@ -10,7 +10,7 @@ from solver_core.conic.problem import ConicProblem, LazyPoint, Measures, Point
 from solver_core.conic.rays import RayJudge
 from solver_core.conic.recasting.base import Recasting
 from solver_core.conic.scaling import row_by_row
-from solver_core.engines.protocol import Monitor, Outcome, Settings, ray_outcome
+from solver_core.engines.protocol import Advisor, Monitor, Outcome, Settings, ray_outcome
 
 Run = Callable[..., Outcome]
 
@@ -28,20 +28,34 @@ class _Translating:
         self.monitor.report(measures, LazyPoint(partial(self.recasting.back, point)), rho)
 
 
-def run_recast(run: Run, problem: ConicProblem, recasting: Recasting, settings: Settings, monitor: Monitor) -> Outcome:
-    def advise(y: Array) -> Array | None:
-        assert settings.advisor is not None
-        point = recasting.back(replace(recasting.problem.origin(), y=y))
-        advice = settings.advisor(point.y)
-        return None if advice is None else recasting.forward(replace(point, y=advice)).y
+class _RecastAdvisor:
+    """For a recasting that keeps the sides, and so the objective."""
 
+    def __init__(self, advisor: Advisor, recasting: Recasting) -> None:
+        self.advisor, self.recasting = advisor, recasting
+        self.count_within, self.room = advisor.count_within, advisor.room
+        self.iterate = recasting.back(recasting.problem.origin())
+
+    def advise(self, y: Array) -> Array | None:
+        self.iterate = self.recasting.back(replace(self.recasting.problem.origin(), y=y))
+        advice = self.advisor.advise(self.iterate.y)
+        return None if advice is None else self._forward(advice)
+
+    def blend(self, count: int) -> Array:
+        return self._forward(self.advisor.blend(count))
+
+    def _forward(self, y: Array) -> Array:
+        return self.recasting.forward(replace(self.iterate, y=y)).y
+
+
+def run_recast(run: Run, problem: ConicProblem, recasting: Recasting, settings: Settings, monitor: Monitor) -> Outcome:
     if problem.row_by_row is not None:
         recasting.problem.row_by_row = row_by_row(recasting.problem)
     inner = replace(
         settings,
         tolerance=recasting.margin * settings.tolerance,
         start=settings.start and recasting.forward(settings.start),
-        advisor=advise if settings.advisor and not recasting.swaps_sides else None,
+        advisor=_RecastAdvisor(settings.advisor, recasting) if settings.advisor and not recasting.swaps_sides else None,
         strictly_feasible=settings.strictly_feasible and not recasting.swaps_sides,
         strictly_dual_feasible=settings.strictly_feasible and recasting.swaps_sides,
     )

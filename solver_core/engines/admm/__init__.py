@@ -11,8 +11,10 @@ from solver_core.engines.admm.iteration import Iteration
 from solver_core.engines.admm.nearest import nearest_inside
 from solver_core.engines.admm.splitting import Splitting
 from solver_core.engines.protocol import Monitor, Outcome, Settings, ray_outcome
+from solver_core.threads import threads_for_scipy
 
 
+@threads_for_scipy()
 def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
     columns = equilibrate(problem).columns.copy()
     columns[: problem.cones.free] *= tuning.FREE_WEIGHT

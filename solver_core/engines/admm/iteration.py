@@ -10,7 +10,7 @@ from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
 from solver_core.conic.scaling import equilibrate
 from solver_core.engines.admm import tuning
 from solver_core.engines.admm.anderson import Anderson
-from solver_core.engines.admm.face import Guess, finish_on_face
+from solver_core.engines.admm.finishing import Guess, finish_on_face
 from solver_core.engines.admm.interior import aim_at_interior
 from solver_core.engines.admm.padding import interior_outcome, padding_for
 from solver_core.engines.admm.ray_search import dual_ray_problem, primal_ray_problem
@@ -178,7 +178,7 @@ class Iteration:
         y = self.splitting.point(state).y
 
         def news() -> Array | None:
-            if (found := advisor(y)) is not None:
+            if (found := advisor.advise(y)) is not None:
                 self.advice = found
             return found
 

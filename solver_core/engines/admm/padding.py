@@ -29,13 +29,15 @@ def padding_for(problem: ConicProblem, columns: Array, x: Array, point: Point, t
     return identity * min(MOST_PADDING * tolerance * typical, allowance / pressure if pressure > 0 else np.inf)
 
 
-def interior_outcome(splitting: Splitting, x: Array, padding: Array, dual: Point, tolerance: float) -> Outcome | None:
+def interior_outcome(
+    splitting: Splitting, x: Array, padding: Array, dual: Point, tolerance: float, widest_gap: float = 0.0
+) -> Outcome | None:
     """The affine projection of x with this dual solution, if it lies inside K and is nearly optimal."""
     problem, affine = splitting.problem, splitting.onto_affine(x)
     if not problem.cones.contains(affine - ROOM * padding):
         return None
     point = replace(dual, x=affine * splitting.scaling.columns)
     measures = problem.measure(point)
-    if max(measures.primal, measures.dual, measures.gap / WIDEST_GAP) > tolerance:
+    if max(measures.primal, measures.dual) > tolerance or measures.gap > max(widest_gap, WIDEST_GAP * tolerance):
         return None
     return Outcome("optimal", "converged", point, measures, is_interior=True)
