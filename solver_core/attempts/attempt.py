@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -150,6 +151,10 @@ class Prover:
         self.ray: Outcome | None = None
 
     def prove(self, keep: Keep) -> Attempt:
+        if self.outcome.is_interior and not self.options.exact and (proved := self._at_once()):
+            keep(proved := replace(proved, accepted=self._is_optimal(proved)))
+            self._look_around(proved)
+            return proved
         attempt = self._numbers()
         if self.outcome.error > ROUGHEST and self.outcome.finding != "optimal" and not self.outcome.is_interior:
             return _unproved(attempt, f"its residuals are {attempt.error:.1e}")
@@ -171,6 +176,10 @@ class Prover:
             )
             proved = exact or proved
         return replace(proved, accepted=self._is_optimal(proved))
+
+    def _at_once(self) -> Attempt | None:
+        """A point inside the cone is nearly always a proof as it stands."""
+        return self._first(islice(self._rounding().without_solving(), 1))
 
     def _numbers(self) -> Attempt:
         with self.context.timed("recover"):

@@ -86,7 +86,10 @@ class Polynomial:
     """Immutable, and never holds a zero coefficient."""
 
     def __init__(self, terms: Mapping[Monomial, Rational] | None = None) -> None:
-        self.terms = {monomial: c for monomial, c in terms.items() if c} if terms else {}
+        # A copy keeps the monomials' hashes, and so is far quicker than a filter.
+        self.terms: dict[Monomial, Rational] = dict(terms) if terms else {}
+        if not all(self.terms.values()):
+            self.terms = {monomial: c for monomial, c in self.terms.items() if c}
 
     @classmethod
     def constant(cls, value: Rational) -> "Polynomial":
@@ -188,11 +191,23 @@ class Polynomial:
         return self.terms.get((), ZERO)
 
     @cached_property
+    def floats(self) -> list[float]:
+        """The coefficients, in the order of the terms."""
+        try:
+            return list(map(float, self.terms.values()))
+        except OverflowError:
+            return list(map(to_float, self.terms.values()))
+
+    @cached_property
     def size(self) -> Rational:
         return max(map(abs, self.terms.values()), default=ZERO)
 
     def without_constant(self) -> "Polynomial":
-        return Polynomial({**self.terms, (): ZERO})
+        if () not in self.terms:
+            return self
+        terms = dict(self.terms)
+        del terms[()]
+        return Polynomial(terms)
 
     def normalised(self) -> "Polynomial":
         """The positive multiple whose largest coefficient has size 1."""
@@ -319,8 +334,10 @@ class Polynomial:
     def with_unknowns(self, values: Sequence[Rational]) -> "Polynomial":
         if not self.has_unknowns:
             return self
-        terms = self.terms.items()
-        return Polynomial.collect((m[1:], c * values[-1 - m[0]]) if m and m[0] < 0 else (m, c) for m, c in terms)
+        total = dict(self.terms)
+        unknown_terms = [(m, total.pop(m)) for m in self.terms if m and m[0] < 0]
+        accumulate(total, ((m[1:], c * values[-1 - m[0]]) for m, c in unknown_terms))
+        return Polynomial(total)
 
     def at(self, point: Sequence[Rational] | Mapping[int, Rational]) -> Rational:
         known: dict[Monomial, Rational] = {(): ONE}

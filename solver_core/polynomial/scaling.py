@@ -1,7 +1,7 @@
 """The change of variables x = centre + scale × t, carried out exactly."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -51,9 +51,11 @@ def _stretched(polynomial: Polynomial, factors: dict[int, Rational]) -> Polynomi
     return Polynomial({m: math.prod([factors[v] for v in m if v in factors], start=c) for m, c in terms})
 
 
-def can_shift(polynomials: Iterable[Polynomial], variables: Iterable[int]) -> bool:
+def can_shift(polynomials: Collection[Polynomial], variables: Iterable[int]) -> bool:
     moved, total = set(variables), 0
-    for polynomial in polynomials if moved else ():
+    if not moved or sum(len(polynomial) << polynomial.degree for polynomial in polynomials) <= MOST_SHIFTED_TERMS:
+        return True
+    for polynomial in polynomials:
         for monomial in polynomial.terms:
             total += math.prod(monomial.count(v) + 1 for v in moved.intersection(monomial))
             if total > MOST_SHIFTED_TERMS:

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from solver_core.arrays import Array, largest, ragged_range
-from solver_core.polynomial.exact import Monomial, Polynomial, to_float
+from solver_core.polynomial.exact import Monomial, Polynomial
 
 KNOWN = -1
 
@@ -97,11 +97,7 @@ class Terms:
         if any(p.has_unknowns for p in polynomials):
             unknowns = np.array([-1 - m[0] if m and m[0] < 0 else KNOWN for m in monomials], np.intp)
             monomials = [m[1:] if m and m[0] < 0 else m for m in monomials]
-        exact = [c for p in polynomials for c in p.terms.values()]
-        try:
-            values = np.fromiter(map(float, exact), float, len(exact))
-        except OverflowError:
-            values = np.fromiter(map(to_float, exact), float, len(exact))
+        values = np.fromiter(chain.from_iterable(p.floats for p in polynomials), float, len(monomials))
         return cls(monomial_rows(monomials), values, unknowns)
 
     @classmethod

@@ -24,6 +24,7 @@ from solver_core.reading.tokens import END, Tokens
 from solver_core.schema.validation import suggestion
 
 _DIGITS = frozenset("0123456789")
+_SMALL_POWERS = frozenset("23456789")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 # What may divide, unless the scope has `applications`. a/b c is (a/b) c for a constant b, but in "dynamics" is refused.
 Division = Literal["constants", "fractions", "dynamics"]
@@ -99,6 +100,7 @@ class Parser:
         total: dict[Monomial, Rational] = {}
         fractions: list[Ratio] = []
         while True:
+            self._gather_plain_terms(total)
             product = self._product()
             monomial = tuple(sorted(product.indices))
             terms = {monomial: product.coefficient}
@@ -116,6 +118,35 @@ class Parser:
                 self.budget.spend(len(total) / 4)
                 whole = Ratio(Polynomial(total))
                 return add_ratios([whole, *fractions], self.budget) if fractions else whole
+
+    def _gather_plain_terms(self, total: dict[Monomial, Rational]) -> None:
+        """A short cut through terms such as - 0.5*x*y^2, which make up most long texts. It leaves the last one."""
+        items, variables, start = self.items, self.scope.variables, self.index
+        limits = self.limits
+        most_degree, most_digits = limits.max_degree, limits.max_digits
+        most_exponent = min(limits.max_exponent, most_digits)
+        while True:
+            sign = items[start]
+            index = start + 1 if sign in ("+", "-") else start
+            number, indices = items[index], []
+            if number[:1] not in _DIGITS or len(number) > most_digits or "E" in number:
+                break
+            if "e" in number and abs(int(number.partition("e")[2])) > most_exponent:
+                break
+            while items[index + 1] == "*" and (variable := variables.get(items[index + 2])) is not None:
+                index += 2
+                if items[index + 1] == "^" and items[index + 2] in _SMALL_POWERS:
+                    index += 2
+                    indices += [variable] * int(items[index])
+                else:
+                    indices.append(variable)
+            indices.sort()
+            monomial = tuple(indices)
+            if items[index + 1] not in ("+", "-") or len(monomial) > most_degree or monomial in total:
+                break
+            total[monomial] = from_digits("-" + number if sign == "-" else number)
+            start = index + 1
+        self.index = start
 
     def _bounded(self, value: Rational) -> Rational:
         if bits(value) > self.budget.most_bits:

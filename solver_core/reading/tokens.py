@@ -13,7 +13,10 @@ _NOT_IN_NAMES = rf"\W{_RAISED}¼-¾⅐-⅟{NOT_LETTERS}"
 NAME = re.compile(rf"[^\d{_NOT_IN_NAMES}₀-₉][^{_NOT_IN_NAMES}]*(?:\[[0-9]+(?:, ?[0-9]+)*\])?")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 _COMMAND = r"\\\[[A-Z][A-Za-z]+\]|\\[A-Za-z]+|\\[\s\S]"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME.pattern}|\*[*^]|\.[*^/]|[<>=!~]=|=[<>]|<>|&&|\|\||//|{_COMMAND}|[{_RAISED}]+|\S")
+# The commonest signs come first, only for speed.
+_TOKEN = re.compile(
+    rf"[-+]|\*(?![*^])|{_NUMBER}|{NAME.pattern}|\*[*^]|\.[*^/]|[<>=!~]=|=[<>]|<>|&&|\|\||//|{_COMMAND}|[{_RAISED}]+|\S"
+)
 # Invisible characters, and the line continuations and closing semicolon of MATLAB and Python.
 _IGNORED = re.compile(r"[\u200b-\u200d\u2060\ufeff]|\.\.\.[ \t]*[\r\n]+|;(?=\s{0,20}\Z)")
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")
@@ -63,14 +66,18 @@ class Tokens:
         self.text = _IGNORED.sub(lambda match: " " * len(match[0]), text)
         self._require_backslashes(known)
         found = _TOKEN.findall(self.text)
-        plain = {token: _plain(token) for token in set(found)}
+        # Most of a long text's distinct tokens are numbers, which have only one spelling.
+        words = [token for token in set(found) if not (token[0].isdigit() and token.isascii())]
+        plain = {token: _plain(token) for token in words}
         self._starts: list[int] | None = None
-        if needs_respelling(self.text, plain.values()):
-            located = [Token(plain[match[0]], *match.span()) for match in _TOKEN.finditer(self.text)]
+        self._words = set(plain.values())
+        if needs_respelling(self.text, self._words):
+            located = [Token(plain.get(m[0], m[0]), *m.span()) for m in _TOKEN.finditer(self.text)]
             respelled = Respelling(self.text, located, known).run()
             found, self._starts = [token.text for token in respelled], [token.start for token in respelled]
+            self._words = set(found)
         elif any(token != spelling for token, spelling in plain.items()):
-            found = [plain[token] for token in found]
+            found = [plain.get(token, token) for token in found]
         self.items: list[str] = [*found, END]
 
     def _require_backslashes(self, known: Collection[str]) -> None:
@@ -80,11 +87,11 @@ class Tokens:
                 raise InvalidRequest(f"{detail} (at position {match.start()})", position=match.start())
 
     def names(self) -> set[str]:
-        return set(filter(is_name, set(self.items)))
+        return set(filter(is_name, self._words))
 
     def uncalled_names(self) -> set[str]:
         """The names that appear somewhere with no bracket after them."""
-        if set(self.items).isdisjoint(OPENING):
+        if self._words.isdisjoint(OPENING):
             return self.names()
         return set(filter(is_name, {a for a, b in pairwise(self.items) if b not in OPENING}))
 

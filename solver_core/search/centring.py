@@ -8,10 +8,13 @@ import math
 import numpy as np
 
 from solver_core.polynomial.exact import Polynomial, Rational, decimal, to_float
+from solver_core.polynomial.table import Terms, degrees, distinct, run_lengths
 
 MOST_VARIABLES, MOST_TERMS = 20, 3000
 # The shift must shrink the terms by this much, within this share of the distance to the origin.
 GAIN, NEARBY = 300.0, 1 / 30
+# Coefficients between these sizes can be multiplied as floats.
+SAFE_SIZES = (1e-100, 1e100)
 Centre = dict[int, Rational]
 
 
@@ -37,6 +40,8 @@ def hidden_centre(polynomial: Polynomial, variables: set[int]) -> Centre:
 
 def _is_dense_enough(polynomial: Polynomial, centre: Centre) -> bool:
     """A polynomial that came from a shift already has the terms that shifting it back would make."""
+    if 2**polynomial.degree <= 4 * len(polynomial):
+        return True
     return all(math.prod(m.count(v) + 1 for v in centre.keys() & m) <= 4 * len(polynomial) for m in polynomial.terms)
 
 
@@ -50,21 +55,29 @@ def _short(values: dict[int, float]) -> Centre:
 
 def _from_top_form(polynomial: Polynomial, variables: set[int]) -> Centre:
     """A shift by c adds c · ∇(top form) to the part of the next degree, so choose c to cancel that part."""
-    degree, size = polynomial.degree, polynomial.size
-    below = {m: c for m, c in polynomial.terms.items() if len(m) == degree - 1}
-    top = Polynomial({m: c for m, c in polynomial.terms.items() if len(m) == degree})
-    slopes = {v: slope.terms for v, slope in top.gradient().items() if v in variables}
-    if not (below and slopes):
+    terms, shifted = Terms.of(polynomial), sorted(variables)
+    if not SAFE_SIZES[0] < terms.size < SAFE_SIZES[1]:
+        terms = Terms.of(polynomial.normalised())
+    top, below = (terms[degrees(terms.monomials) == polynomial.degree - less] for less in (0, 1))
+    exponents = run_lengths(top.monomials) * np.isin(top.monomials - 1, shifted)
+    term, place = np.nonzero(exponents)
+    if not (len(below) and len(term)):
         return {}
-    monomials = list({m: None for terms in slopes.values() for m in terms})
-    system = np.array([[to_float(terms.get(m, 0) / size) for terms in (*slopes.values(), below)] for m in monomials])
+    lowered = top.monomials[term]
+    lowered[np.arange(len(term)), place] = 0
+    first, rows = distinct(np.concatenate([np.sort(lowered, axis=1), below.monomials]))
+    used, columns = np.unique(top.monomials[term, place] - 1, return_inverse=True)
+    system = np.zeros((len(first), len(used) + 1))
+    system[rows[: len(term)], columns] = top.coefficients[term] * exponents[term, place]
+    system[rows[len(term) :], -1] = below.coefficients
+    system = system[np.unique(rows[: len(term)])]
     system /= np.abs(system[:, :-1]).max(axis=1, keepdims=True)
     if not np.isfinite(system).all():
         return {}
     norms = np.maximum(np.abs(system[:, :-1]).max(axis=0), 1e-300)
     solution = np.linalg.lstsq(system[:, :-1] / norms, -system[:, -1])[0]
     solution[np.abs(solution) < 1e-12 * np.abs(solution).max()] = 0
-    return _short(dict(zip(slopes, (solution / norms).tolist(), strict=True)))
+    return _short(dict(zip(used.tolist(), (solution / norms).tolist(), strict=True)))
 
 
 def _from_pure_powers(polynomial: Polynomial, variables: set[int]) -> Centre:

@@ -29,8 +29,9 @@ FEASIBLE, SETTLED = 1e-11, 1e-7
 NEARLY_FEASIBLE = 1e-4
 # Terms that all but vanish at a point are judged as if they had this size.
 SMALLEST_TERMS = 1e-4
-# SLSQP goes on trying long after rounding has stopped it. Two steps this short end it.
-STILL = 1e-10
+# SLSQP goes on trying long after rounding has stopped it. Two steps this short end it. So do two steps as short as
+# the second figure, if their line searches took that many values.
+STILL, CREEPING, FAILED_SEARCHES = 1e-10, 1e-7, 10
 
 
 class _Arrived(Exception):
@@ -182,16 +183,22 @@ class Landscape:
             for kind, rows in (("ineq", inequalities), ("eq", equations))
             if len(rows)
         ]
-        path = [start[is_free]]
+        path, evaluations = [start[is_free]], [0]
+
+        def value(u: Array) -> float:
+            evaluations[-1] += 1
+            return float(self.objective(whole(u))[0])
 
         def stop_if_still(u: Array) -> None:
             path.append(u.copy())
-            if len(path) > 2 and max(largest(u - before) for before in path[-3:-1]) < STILL * (1 + largest(u)):
+            shortest = CREEPING if sum(evaluations[-2:]) >= FAILED_SEARCHES else STILL
+            evaluations.append(0)
+            if len(path) > 2 and max(largest(u - before) for before in path[-3:-1]) < shortest * (1 + largest(u)):
                 raise _Arrived
 
         with contextlib.suppress(_Arrived):
             found = scipy.optimize.minimize(
-                lambda u: self.objective(whole(u))[0],
+                value,
                 path[0],
                 jac=lambda u: self.objective.jacobian(whole(u))[0][is_free],
                 method="SLSQP",

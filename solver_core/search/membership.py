@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver_core.arrays import Array
+from solver_core.arrays import Array, largest
 from solver_core.logic.definitions import domain
 from solver_core.logic.formulas import FALSE, And, Relation, variables_in
 from solver_core.logic.goal import Goal
 from solver_core.logic.values import is_true
 from solver_core.polynomial.exact import Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.irrational import rational_near
+from solver_core.polynomial.table import Terms, degrees
 from solver_core.search.confirmation import as_printed, refutation
 from solver_core.search.formulas import Formulas
 
@@ -65,10 +66,7 @@ class Membership:
 
 def widest_gap(objective: Polynomial, x: Array, value: float, asked: float | None = None) -> float:
     """The most by which a bound may miss the value at a point, and be called tight. A wider gap may be asked for."""
-    sizes = np.maximum(np.abs(np.nan_to_num(x)), 1.0)
-    terms = (abs(to_float(c)) * sizes[[v for v in m if v < len(x)]].prod() for m, c in objective.terms.items() if m)
-    unit = 0.0
-    for term in terms:
-        if (unit := max(unit, term)) >= 1:
-            break
+    terms, sizes = Terms.of(objective), np.ones(2 + max(objective.variables | {len(x)}))
+    sizes[1 : 1 + len(x)] = np.maximum(np.abs(np.nan_to_num(x)), 1.0)
+    unit = largest((terms.coefficients * sizes[terms.monomials].prod(axis=1))[degrees(terms.monomials) > 0])
     return max(WIDEST_GAP, (asked or 0) / (1 - (asked or 0))) * (min(1.0, unit or 1.0) + abs(value))

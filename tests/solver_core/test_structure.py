@@ -9,7 +9,7 @@ from benchmarks import families
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import packing
 from solver_core.conic.elimination_tree import clique_tree
-from solver_core.engines import supernodal
+from solver_core.engines.factors import supernodal
 from solver_core.engines.interior_point.scaled import ProductScaling
 from solver_core.engines.interior_point.schur import SchurAssembler
 from tests.support.problems import conic, solve

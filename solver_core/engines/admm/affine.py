@@ -19,6 +19,8 @@ Solver = Callable[[Array], Array]
 SMALL_ORDER, DENSE_ORDER, DENSE_COST = 300, 3000, 100
 # A row whose own columns give less than this to the diagonal cannot be divided out.
 WEAK = 1e-7
+# If they give every row this much, AA' is so well conditioned that a solve needs no refinement.
+STRONG = 1e-4
 # Keeps dependent rows from breaking a factor; refinement removes its effect.
 REGULARISATION = 1e-10
 
@@ -56,6 +58,8 @@ def normal_solver(a: Sparse) -> Solver:
         solve = _cholesky((narrow @ transposed).toarray() + np.diag(padded))
     else:
         solve = _sparse(padded, narrow)
+    if diagonal.min() > STRONG:
+        return solve
 
     def refined(right: Array) -> Array:
         y = solve(right)

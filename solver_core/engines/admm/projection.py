@@ -53,8 +53,8 @@ class TrackedBlock:
         self.factor = np.empty(0)
 
     def project(self, vector: Array, out: Array, exact: bool, precision: type) -> None:
-        order, packed = self.packing.order, vector.astype(precision, copy=False)
-        routines = _routines(packed)
+        packed: Array = vector.astype(precision, copy=False)
+        order, routines = self.packing.order, _routines(packed)
         matrix = routines.unpack(order, packed, uplo="L")[0]
         matrix.T.reshape(-1)[:: order + 1] *= np.sqrt(2)
         values, vectors = (None if exact else self._refine(matrix)) or self._decompose(matrix)

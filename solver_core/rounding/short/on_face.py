@@ -100,10 +100,9 @@ class Face:
         matrix /= np.abs(matrix).max(axis=0)
         lengths, shares, seen = np.concatenate(costs), np.ones(len(roots)), list[list[int]]()
         low, target = np.r_[np.zeros(len(roots)), np.full(len(free), -np.inf)], table.matrix([wanted])[:, 0]
-        simplex, entries = lp.Simplex(), np.nonzero(matrix)
-        simplex.load(
-            np.zeros(len(low)), low, np.full(len(low), np.inf), lp.Block(*entries, matrix[entries], target, target)
-        )
+        simplex, (rows, cols) = lp.Simplex(), np.nonzero(matrix)
+        equations = lp.Block(rows, cols, matrix[rows, cols], target, target)
+        simplex.load(np.zeros(len(low)), low, np.full(len(low), np.inf), equations)
         for _ in range(REWEIGHTINGS):
             simplex.set_costs(np.r_[lengths / (shares + shares.max() / 10), np.zeros(len(free))])
             if (answer := simplex.solve()) is None or answer.x is None:
