@@ -18,8 +18,8 @@ from solver_core.engines.admm.splitting import Splitting
 from solver_core.engines.admm.tuning import norm
 from solver_core.engines.protocol import Monitor, Outcome, Settings
 
-# A wrong guess shows as a distance that has stopped falling over this many iterations.
-PATIENCE = 30
+# A wrong guess shows as a distance that has stopped falling over this many iterations, or this share of all so far.
+PATIENCE, GROWING_PATIENCE = 30, 0.25
 MEASURE_EVERY = 5
 # A better guess is asked for after this many iterations, and again each time that their number has doubled.
 FIRST_REVIEW = 15
@@ -77,7 +77,7 @@ class _Finish:
     def run(self, news: News) -> Outcome | Guess | None:
         monitor, on_boundary = self.monitor, None
         record = measured = np.inf
-        next_review = FIRST_REVIEW
+        next_review, next_check = FIRST_REVIEW, PATIENCE
         for count in itertools.count(1):
             descent = self.descent
             descent.step()
@@ -98,8 +98,9 @@ class _Finish:
                     return outcome
             if monitor.stop_reason and on_boundary is not None:
                 break
-            is_stuck = count % PATIENCE == 0 and not descent.least < 0.9 * record
-            record = descent.least if count % PATIENCE == 0 else record
+            is_stuck = count == next_check and not descent.least < 0.9 * record
+            if count == next_check:
+                record, next_check = descent.least, count + max(PATIENCE, int(GROWING_PATIENCE * count))
             if on_boundary is None and (is_stuck or count == next_review):
                 next_review *= 2
                 if (better := news()) is not None:
