@@ -152,7 +152,7 @@ def test_cores_follow_the_cgroup(tmp_path, groups, files, quotas):
 def test_threads_follow_the_load(monkeypatch):
     counts, readings = [], iter([Usage(-9, 0), Usage(-8, 3.9), Usage(-7, 5.2), Usage(-6, 7.1)])
     monkeypatch.setattr(threads, "usage", lambda: next(readings))
-    monkeypatch.setattr(threads, "_set_threads", counts.append)
+    monkeypatch.setattr(threads, "_set_threads", lambda count, _: counts.append(count))
     governor = threads._Governor(most=3)
     for _ in range(3):
         governor.look()

@@ -46,3 +46,21 @@ def test_a_wrong_guess_is_given_up_for_a_lower_point(monkeypatch):
     assert guesses[0].value > right.upper_bound + 1e-4
     assert result.tight and result.objective == about(right.objective, 2e-5)
     assert result.solver.iterations < 3 * right.solver.iterations
+
+
+@pytest.mark.parametrize(
+    ("problem", "iterations"),
+    [(families.quartic(16, 1), 60), (families.on_box(12, 2), 300), (families.quartic(22, 3), 150)],
+)
+def test_the_last_digits_are_spared_and_the_bound_is_still_tight(problem, iterations):
+    result = solve(problem, method="admm", sparsity="none")
+    assert result.tight and result.check.strict and result.solver.iterations <= iterations
+    assert solver_core.verify({"problem": problem, "result": result}).passed
+
+
+def test_equal_minima_are_all_on_the_face():
+    """The minimisers are the 2^10 corners, up to a tilt that is far below the tolerance."""
+    wells = " + ".join(f"(x{k}^2 - 1)^2" for k in range(10)) + " + " + " + ".join(f"y{k}^4 + y{k}^2" for k in range(4))
+    problem = {"kind": "minimize", "objective": f"{wells} + 1e-9*x0*x1*x2"}
+    result = solve(problem, method="admm", sparsity="none")
+    assert result.tight and result.objective == about(0, 1e-4)

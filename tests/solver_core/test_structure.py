@@ -116,6 +116,7 @@ def test_a_linear_program_whose_factor_fills_in(method, free, monkeypatch):
     monkeypatch.setattr(supernodal.SupernodalFactor, "update", lambda *given: used.append(update(*given)))
     monkeypatch.setattr(supernodal, "QUICK_ENOUGH", 0)
     monkeypatch.setattr(supernodal, "PER_SPARSE_OPERATION", 1.0)
+    monkeypatch.setattr(supernodal, "tree_seconds", lambda _: 0.0)
     problem, optimum = families.sparse_lp(1200, free=free)
     assert solve(problem, method=method, tolerance=1e-5).objective == pytest.approx(optimum, rel=1e-3)
     assert used
@@ -130,7 +131,7 @@ def test_the_schur_complement_of_thin_rows_and_crowded_cones():
     large = table.pack(np.array(rows))[generator.permutation(20)]
     cones, a = Cones(psd=(3,) * 40 + (50,)), np.hstack([generator.normal(size=(20, 240)), large])
     x, z = (cones.project(generator.normal(size=cones.dimension)) + cones.identity() for _ in range(2))
-    scaling, assemble = ProductScaling.of(cones, x, z), SchurAssembler(scipy.sparse.csr_array(a), cones)
+    scaling, assemble = ProductScaling.of(cones, x, z), SchurAssembler(scipy.sparse.csr_array(a), cones, sparse=False)
     assert assemble.crowded and len(assemble.large[1][0].thin) == 6
     assert np.allclose(assemble(scaling), scaling.scale_dual(a) @ scaling.scale_dual(a).T)
 

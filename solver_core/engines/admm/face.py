@@ -64,12 +64,19 @@ class FaceDescent:
         # The nearest point of the padded face, and the same before its projection onto K.
         self.x = self.flat = start
         self.distance = self.least = self.slope = np.inf
+        self._is_stale = False
+
+    def change_padding(self, padding: Array) -> None:
+        """The curvature that was learnt still holds, but the next two gradients cannot be compared."""
+        self.padding, self._is_stale = padding, True
 
     def step(self) -> None:
         if self.distance < np.inf:
             gradient = self.affine - self.splitting.onto_affine(self.x)
             self.slope = norm(gradient)
             self.affine = self.search.next_point(self.affine, gradient, self.distance**2)
+            if self._is_stale:
+                self.search.last, self._is_stale = None, False
         self.flat = self.face.flatten(self.affine - self.padding)
         self.x = self.projector(self.flat, exact=False)
         self.x += self.padding

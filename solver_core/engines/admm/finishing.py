@@ -1,6 +1,8 @@
 """Finishes a solve whose dual solution has been guessed, by seeking x on the face of K complementary to z.
 
-That is a feasibility problem, with none of the slow drift between near-equal minima that the full problem has.
+That is a feasibility problem, with none of the slow drift between near-equal minima that the full problem has. A proof
+needs a point inside K. So the search aims a margin inside the face, which costs the objective nothing, and can end as
+soon as the distance is below that margin.
 """
 
 import itertools
@@ -26,13 +28,16 @@ FIRST_REVIEW = 15
 # Padding moves the minimiser, so the padded face may be missed by a little. The distance is then at its floor once
 # the gradient is the first share of it, and it keeps the second from one measurement to the next.
 AT_THE_FLOOR, LEVEL = 0.1, 0.97
+# Progress is slow if the distance keeps this share between two measurements.
+SLOW = 0.7
 # Dual solutions count as equal while their objectives differ by less than this many times what the distance is worth.
 # At most so many do, and the worse half is let go once the distance keeps this share between two measurements.
 AS_GOOD, MOST_EQUALS, SLOWING = 2.0, 24, 0.8
-# The share of the advisor's room that padding may use grows by the first figure an iteration, up to the second.
+# The share of the advisor's room that the gap may use grows by the first figure an iteration, up to the second.
 ROOM_PER_ITERATION, MOST_ROOM = 1 / 400, 0.8
-# Padding that exceeds the distance covers it within so many iterations, if it does at all.
-COVERING_ITERATIONS = 30
+# The margin begins at this share of a typical diagonal entry. It can matter once the distance is within so many
+# margins, and it is dropped when it is down to so many paddings.
+FIRST_MARGIN, WITHIN_REACH, LEAST_MARGIN = 5e-3, 10.0, 3.0
 
 
 class Guess(NamedTuple):
@@ -61,41 +66,43 @@ class _Finish:
         self.splitting, self.settings, self.monitor, self.advisor = splitting, settings, monitor, settings.advisor
         self.problem, self.columns, self.tolerance = splitting.problem, splitting.scaling.columns, settings.tolerance
         self.y, self.z = guess.y, self._slack(guess.y)
-        self.face, self.identity = Face(self.problem.cones, self.z * self.columns), self.problem.cones.identity()
+        self.scaled_z = self.z * self.columns
+        self.face, self.identity = Face(self.problem.cones, self.scaled_z), self.problem.cones.identity()
         # What a unit of padding costs the objective.
-        self.pressure = float(self.identity @ (self.z * self.columns))
+        self.pressure = float(self.identity @ self.scaled_z)
         self.padding = (
             padding_for(self.problem, self.columns, guess.x, self._point(guess.x), self.tolerance)
             if settings.strictly_feasible
             else 0 * guess.x
         )
+        self.inward = self.face.flatten(self.identity)
+        typical = float(self.identity @ guess.x) / self.identity.sum()
+        self.margin = FIRST_MARGIN * typical if settings.strictly_feasible else 0.0
         start, projector = splitting.onto_affine(guess.x), Projector(self.problem.cones)
         projector.follow(norm(start), norm(start))
-        self.descent = FaceDescent(splitting, projector, start, self.face, self.padding)
-        self.first_iteration, self.uncovered = monitor.iteration, np.inf
+        self.descent = FaceDescent(splitting, projector, start, self.face, self.padding + self.margin * self.inward)
+        self.first_iteration, self.has_shared = monitor.iteration, False
+        # The least distance at the last measurement.
+        self.measured = np.inf
 
     def run(self, news: News) -> Outcome | Guess | None:
         monitor, on_boundary = self.monitor, None
-        record = measured = np.inf
-        next_review, next_check = FIRST_REVIEW, PATIENCE
+        record, next_review, next_check = np.inf, FIRST_REVIEW, PATIENCE
         for count in itertools.count(1):
             descent = self.descent
             descent.step()
             if monitor.advance() or count % MEASURE_EVERY == 0:
                 point, measures = self._report(descent)
-                if self._is_met(measures):
+                if is_met := self._is_met(measures):
                     on_boundary = descent.flat
                     if not self.settings.strictly_feasible:
                         break
-                    if outcome := interior_outcome(self.splitting, descent.x, self.padding, point, self.tolerance):
-                        return outcome
-                    if descent.slope < AT_THE_FLOOR * descent.distance and descent.least > LEVEL * measured:
-                        break
-                    measured = descent.least
+                if (is_met or descent.distance < WITHIN_REACH * self.margin / 2) and (outcome := self._inside()):
+                    return outcome
+                if is_met and self._is_at_the_floor():
+                    break
                 if on_boundary is None and (reason := monitor.stop_reason):
                     return Outcome("unknown", reason, point, measures)
-                if outcome := self._cover_the_distance():
-                    return outcome
             if monitor.stop_reason and on_boundary is not None:
                 break
             is_stuck = count == next_check and not descent.least < 0.9 * record
@@ -105,11 +112,35 @@ class _Finish:
                 next_review *= 2
                 if (better := news()) is not None:
                     return Guess(descent.x, better)
-                if not is_stuck and count == FIRST_REVIEW:
-                    self._treat_close_solutions_as_equal()
-            if is_stuck:
+            if is_stuck and not descent.distance < WITHIN_REACH * self.margin:
                 break
+            if is_stuck:
+                self._set_margin(0.0)
+            elif count % MEASURE_EVERY == 0:
+                self._adapt(may_share=on_boundary is None and count >= FIRST_REVIEW)
         return None if on_boundary is None else self._on_the_boundary(on_boundary)
+
+    def _is_at_the_floor(self) -> bool:
+        descent = self.descent
+        is_level = descent.slope < AT_THE_FLOOR * descent.distance and descent.least > LEVEL * self.measured
+        return is_level and not self.margin
+
+    def _adapt(self, may_share: bool) -> None:
+        """The margin follows the distance down, and goes below it if it may be what holds the distance up."""
+        descent = self.descent
+        is_slow, self.measured = descent.least > SLOW * self.measured, descent.least
+        if descent.distance < self.margin / 2:
+            self._set_margin(descent.distance)
+        elif is_slow and descent.distance < WITHIN_REACH * self.margin:
+            self._set_margin(max(self.margin / 4, min(self.margin, self._affordable_gap() / self.pressure)))
+        if is_slow and may_share and not self.has_shared:
+            self.has_shared = True
+            self._treat_close_solutions_as_equal()
+
+    def _set_margin(self, margin: float) -> None:
+        if margin < self.margin:
+            self.margin = margin if margin > LEAST_MARGIN * self.padding.max() else 0.0
+            self.descent.change_padding(self.padding + self.margin * self.inward)
 
     def _treat_close_solutions_as_equal(self) -> None:
         """x must all but vanish along a dual solution that is nearly optimal, and the distance is very flat there.
@@ -125,25 +156,21 @@ class _Finish:
             if self.monitor.stop_reason:
                 break
         if descent is not self.descent:
-            self.descent = descent.turned_to(self.face, self.padding)
+            self.descent, self.measured = descent.turned_to(self.face, self.descent.padding), np.inf
 
-    def _cover_the_distance(self) -> Outcome | None:
-        """Spares the last digits, by padding that the objective can afford. The longer the solve, the more it takes."""
+    def _affordable_gap(self) -> float:
+        """The longer the solve, the more of the advisor's room it may take."""
         share = min(MOST_ROOM, ROOM_PER_ITERATION * (self.monitor.iteration - self.first_iteration))
-        room, distance = self.advisor.room(), self.descent.distance
-        is_due = self.padding.max() < distance < self.uncovered / 2 and distance * self.pressure <= share * room
-        if not (self.settings.strictly_feasible and is_due):
-            return None
-        self.uncovered, padding = distance, share * room / self.pressure * self.identity
-        descent = self.descent.turned_to(self.face, padding)
-        widest_gap = room / self.problem.objective_size(float(self.problem.b @ self.y))
-        for _ in range(COVERING_ITERATIONS // MEASURE_EVERY):
-            if not self._advance(descent):
-                break
-            point = self._point(descent.x)
-            if outcome := interior_outcome(self.splitting, descent.x, padding, point, self.tolerance, widest_gap):
-                return outcome
-        return None
+        return max(share * self.advisor.room(), float(self.padding @ self.scaled_z))
+
+    def _inside(self) -> Outcome | None:
+        """The iterate's affine projection, as it is or moved off the face by the gap that can be afforded."""
+        affine = self.splitting.onto_affine(self.descent.x)
+        if self.margin:
+            along = self.splitting.onto_affine(affine + self.scaled_z) - affine
+            affine += (self._affordable_gap() - affine @ self.scaled_z) / (along @ self.scaled_z) * along
+        widest_gap = self.advisor.room() / self.problem.objective_size(float(self.problem.b @ self.y))
+        return interior_outcome(self.splitting, affine, self.padding, self._point(affine), self.tolerance, widest_gap)
 
     def _advance(self, descent: FaceDescent) -> bool:
         """To the next measurement. False if the solve must stop."""
