@@ -16,7 +16,7 @@ class Limits(BaseModel):
     max_digits: int = Field(1000, gt=0, le=4000, description="Digits in a number")
     max_exponent: int = Field(300, gt=0, le=300, description="The power of ten of a number, in either direction")
     max_variables: int = Field(100_000, gt=0, description="Variables in one problem")
-    max_dimension: int = Field(20_000_000, gt=0, description="Rows or columns of conic data")
+    max_dimension: int = Field(30_000_000, gt=0, description="Rows or columns of conic data")
     max_memory_bytes: int = Field(8 * 2**30, gt=0, description="The estimated memory of one solve")
 
     def require(self, limit: str, amount: float, what: str, pointer: str = "") -> None:

@@ -8,6 +8,7 @@ Threads wait for each other by spinning, so two of them on a busy machine are se
 therefore starts on one thread, and takes more only while cores are seen to be free.
 """
 
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,9 @@ FREE_ENOUGH = 0.7
 @cache
 def _pools() -> tuple[list[Any], list[Any]]:
     """The main pools, and those that only SciPy uses."""
+    if all(os.environ.get(name) == "1" for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS")):
+        # They have no threads to share, and finding them takes as long as a small solve.
+        return [], []
     pools = ThreadpoolController().select(user_api="blas").lib_controllers
     second = [pool for pool in pools if Path(pool.filepath).parent.name == "scipy.libs"]
     return [pool for pool in pools if pool not in second], second
@@ -66,7 +70,7 @@ _quota = cache(available_cores)
 def one_thread_pool() -> Iterator[None]:
     main, second = _pools()
     before = [(pool, pool.get_num_threads()) for pool in main + second]
-    _governors.append(governor := _Governor(min([_quota(), *(pool.get_num_threads() for pool in main)])))
+    _governors.append(governor := _Governor(min([_quota() if main else 1, *(pool.get_num_threads() for pool in main)])))
     try:
         yield
     finally:

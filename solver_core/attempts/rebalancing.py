@@ -11,6 +11,7 @@ from solver_core.conic.problem import ConicProblem
 from solver_core.conic.rays import RayJudge
 from solver_core.conic.rebalancing import Rebalanced
 from solver_core.conic.scaling import row_maxima
+from solver_core.engines.choice import as_last_resort
 from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Outcome, ray_outcome
 from solver_core.rounding.exact_system import projected
@@ -23,7 +24,7 @@ FAINT = 1e-4
 
 
 def solve_with_rescaling(problem: ConicProblem, context: Context) -> Outcome:
-    latest, current, steps = context.run(problem), problem, list[Rebalanced]()
+    latest, current, steps = context.run(problem, no_second_opinion=True), problem, list[Rebalanced]()
     best, tolerance = latest, context.options.tolerance
     for _ in range(MOST_ROUNDS):
         is_doubtful = _rests_on_faint_entries(current, latest)
@@ -37,6 +38,10 @@ def solve_with_rescaling(problem: ConicProblem, context: Context) -> Outcome:
         current, steps = step.problem, [step, *steps]
         latest = context.run(current, tolerance=FURTHER * tolerance, no_second_opinion=True, patience=2000)
         found = _as_given(latest, steps, problem, tolerance)
+        best = found if found.finding != "unknown" or found.error < best.error else best
+    is_untried = context.options.method == "auto" and "admm" not in context.monitor.methods
+    if best.finding == "unknown" and is_untried and not context.monitor.stop_reason:
+        found = context.run(problem, "admm", **as_last_resort(problem))
         best = found if found.finding != "unknown" or found.error < best.error else best
     return best
 

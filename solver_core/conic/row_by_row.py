@@ -51,8 +51,12 @@ class RowByRow:
         for batch in self.cones.batches:
             if batch.dimension == 1:
                 continue
-            own, shared = batch.take(sizes), SHARED_UNITS * batch.take(units)
+            own = batch.take(sizes)
             peak = own.max(axis=-1, keepdims=True)
+            if (peak <= SHARED_UNITS * batch.take(units).min(axis=-1, keepdims=True)).all():
+                batch.put(sizes, np.broadcast_to(peak, own.shape))
+                continue
+            shared = SHARED_UNITS * batch.take(units)
             if isinstance(batch, Semidefinite) and (peak > shared[..., :1]).any():
                 own = np.maximum(own, batch.stretch(batch.axis_sizes(own)))
             batch.put(sizes, np.minimum(peak, np.maximum(own, shared)))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -101,6 +102,12 @@ def _run_as_it_is(problem: ConicProblem, method: str, settings: Settings, monito
     return outcomes[-1]
 
 
+def as_last_resort(problem: ConicProblem) -> dict[str, Any]:
+    """The settings for ADMM after the interior-point method has stalled."""
+    cost = estimate_cost(problem)
+    return {"patience": LAST_RESORT, "rival": max(cost.interior_point, LAST_RESORT_SECONDS) / cost.admm_iteration}
+
+
 def _better(first: Outcome, second: Outcome) -> Outcome:
     if second.finding == "unknown" and first.error < second.error:
         return replace(first, stop_reason=second.stop_reason, is_handed_over=second.is_handed_over)
@@ -123,10 +130,7 @@ def _plan(
             yield "admm", replace(settings, patience=QUICK_TRY)
         yield "interior_point", replace(settings, start=None) if outcomes else settings
         if not settings.no_second_opinion:
-            yield (
-                "admm",
-                replace(settings, patience=LAST_RESORT, rival=max(rival, LAST_RESORT_SECONDS / cost.admm_iteration)),
-            )
+            yield "admm", replace(settings, **as_last_resort(problem))
         return
     may_factor = has_objective and (rival is None or rival > LOW_RANK_TAIL) and low_rank.has_large_blocks(problem)
     handover = Handover(LOW_RANK_TAIL, partial(low_rank.has_thin_dual, problem)) if may_factor else None

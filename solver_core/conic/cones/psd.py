@@ -4,26 +4,50 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.linalg.lapack
+import scipy.sparse
 
 from solver_core.arrays import Array
 from solver_core.conic.cones.base import Scaling, Symmetric
 
 # From this order a step length comes from so many Lanczos steps, unless they leave this relative doubt.
 LANCZOS_ORDER, LANCZOS_STEPS, LANCZOS_DOUBT = 90, 16, 0.03
+# From this order, a matrix with at most this share of entries is multiplied as a sparse one.
+SPARSE_ORDER, SPARSE = 150, 0.04
 
 
 class Packing:
     """Index tables between a symmetric matrix and its packed vector."""
 
     def __init__(self, order: int) -> None:
-        self.order = order
-        self.rows, self.cols = np.triu_indices(order)
-        self.weights = np.where(self.rows == self.cols, 1.0, np.sqrt(2))
-        self.diagonal = np.flatnonzero(self.rows == self.cols)
-        self.flat = self.rows * order + self.cols
-        self.position = np.empty((order, order), np.intp)
-        self.position[self.rows, self.cols] = self.position[self.cols, self.rows] = np.arange(len(self.rows))
-        self._inverse_weights = 1 / self.weights
+        self.order, self._lengths = order, np.arange(order, 0, -1)
+        self.diagonal = np.cumsum(self._lengths) - self._lengths
+        self.rows = np.repeat(np.arange(order), self._lengths)
+
+    # A large sparse block needs few of these tables, and each is as large as the block.
+    @cached_property
+    def cols(self) -> Array:
+        cols = np.arange(len(self.rows))
+        cols -= np.repeat(self.diagonal - np.arange(self.order), self._lengths)
+        return cols
+
+    @cached_property
+    def flat(self) -> Array:
+        return np.flatnonzero(np.tri(self.order, dtype=bool).T)
+
+    @cached_property
+    def position(self) -> Array:
+        upper = (self.diagonal - np.arange(self.order))[:, None] + np.arange(self.order)
+        return np.minimum(upper, upper.T)
+
+    @cached_property
+    def weights(self) -> Array:
+        weights = np.full(len(self.rows), np.sqrt(2))
+        weights[self.diagonal] = 1
+        return weights
+
+    @cached_property
+    def _inverse_weights(self) -> Array:
+        return 1 / self.weights
 
     @cached_property
     def _single_weights(self) -> tuple[Array, Array]:
@@ -114,6 +138,19 @@ class CongruenceScaling(Scaling):
         return self.packing.pack(self.factor @ self.packing.unpack(scaled) @ self.factor.mT)
 
     def scale_dual(self, dual: Array) -> Array:
+        order = self.packing.order
+        if (
+            order >= SPARSE_ORDER
+            and dual.size == len(self.packing.rows)
+            and np.count_nonzero(dual) < SPARSE * dual.size
+        ):
+            used, factor = np.flatnonzero(dual), self.factor[0]
+            rows, cols, values = self.packing.rows[used], self.packing.cols[used], dual.ravel()[used] * np.sqrt(0.5)
+            values[rows == cols] *= np.sqrt(0.5)
+            matrix = scipy.sparse.coo_array(
+                (np.r_[values, values], (np.r_[rows, cols], np.r_[cols, rows])), factor.shape
+            )
+            return self.packing.pack(factor.T @ (matrix.tocsr() @ factor)).reshape(dual.shape)
         return self.packing.pack(self.factor.mT @ self.packing.unpack(dual) @ self.factor)
 
     def corrector(self, target: float, dx: Array, dz: Array) -> Array:
