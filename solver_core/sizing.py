@@ -39,7 +39,8 @@ from solver_core.sos.compiler import Compiled, Formulation
 from solver_core.sos.plan import Planner, choose_sparsities, plan_all
 from solver_core.statement.dynamics.attraction import read_attraction
 from solver_core.statement.dynamics.lyapunov import read_system
-from solver_core.statement.dynamics.trajectories import read_average, read_barrier
+from solver_core.statement.dynamics.safety import read_barrier
+from solver_core.statement.dynamics.trajectories import read_average
 from solver_core.statement.general import Bisection, read_program
 from solver_core.statement.on_set import OnSetRequest, ProblemOnSet, read_on_set
 from solver_core.statement.polynomial_on_set import PolynomialOnSet

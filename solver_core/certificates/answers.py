@@ -8,7 +8,8 @@ import numpy as np
 from solver_core.certificates.assertions import REPEATED
 from solver_core.certificates.conic import objective_terms
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE
-from solver_core.certificates.text import CertificateReader
+from solver_core.certificates.text import CertificateReader, vocabulary_of
+from solver_core.certificates.writing import answer_of
 from solver_core.conic.user_data import UserData
 from solver_core.kernel.evidence import Rejected, require
 from solver_core.kernel.verdict import Verdict
@@ -38,7 +39,7 @@ _OPTIONAL = (
 
 
 def require_only(result: ResultRecord, *allowed: str) -> None:
-    for name in (*_OPTIONAL.split(), "values"):
+    for name in (*_OPTIONAL.split(), "values", "equilibrium"):
         is_empty = getattr(result, name) in (None, [], {}) or getattr(result, name) is False
         require(is_empty or name in allowed, f"nothing shows the `{name}` of this result")
 
@@ -51,7 +52,7 @@ def require_same_answer(model: Any, verdict: Verdict, result: ResultRecord, limi
             "counterexample" if verdict.status == "refuted" else "escape_curve" * (verdict.status == "unbounded"),
         )
     _require_same_numbers(model, verdict.assertion, result, limits)
-    proved = ("objective", "values", "level")
+    proved = ("objective", "values", "level", "equilibrium")
     if isinstance(model, ProblemOnSet) and model.objective is not None:
         fields = ("maximizers", "lower_bound") if model.is_negated else ("minimizers", "upper_bound")
         require_only(result, *proved, *fields, "best_point", "tight", "gap")
@@ -66,12 +67,17 @@ def require_same_answer(model: Any, verdict: Verdict, result: ResultRecord, limi
 def _require_same_numbers(model: Any, assertion: Assertion, result: ResultRecord, limits: Limits) -> None:
     pairs: dict[str, tuple[Any, Any]] = {"objective": (result.objective, assertion.bound)}
     pairs |= {f"values.{name}": (value, assertion.values.get(name)) for name, value in result.values.items()}
-    reader = CertificateReader(assertion.variables, False, limits, model.flow.angles if hasattr(model, "flow") else ())
+    reader = CertificateReader(assertion.variables, False, limits, vocabulary_of(model))
+    answer = answer_of(assertion) if assertion.equilibrium is not None else {}
+    is_placed = result.equilibrium is None or result.equilibrium == answer.get("equilibrium")
+    require(is_placed, "`equilibrium` is not the one that the certificate is about")
     for name, (stated, proved) in pairs.items():
         if stated is None:
             continue
         require(proved is not None, f"`{name}` is not what the certificate proves")
-        if isinstance(stated, str) or isinstance(proved, Polynomial):
+        if assertion.shown is not None:
+            is_same = stated == answer["values"].get(name.removeprefix("values."))
+        elif isinstance(stated, str) or isinstance(proved, Polynomial):
             is_same = reader.polynomial(str(stated)) == (
                 proved if isinstance(proved, Polynomial) else Polynomial.constant(proved)
             )
@@ -79,8 +85,12 @@ def _require_same_numbers(model: Any, assertion: Assertion, result: ResultRecord
             is_same = to_float(abs(decimal(stated) - proved)) <= FLOAT_SPACING * abs(stated) + math.ulp(0)
         require(is_same, f"`{name}` is not what the certificate proves")
     if result.level is not None and not (isinstance(model, Attraction) and assertion.level is None):
-        room = -1 if assertion.level is None else assertion.level - decimal(result.level)
-        require(room > 0 if assertion.is_level_open else room >= 0, "`level` is higher than the certificate proves")
+        highest = assertion.level if assertion.shown is None or answer["level"] is None else decimal(answer["level"])
+        room = -1 if highest is None else highest - decimal(result.level)
+        require(
+            room > 0 if assertion.is_level_open and not assertion.shown else room >= 0,
+            "`level` is higher than the certificate proves",
+        )
 
 
 def _require_true_points(model: ProblemOnSet, bound: float, result: ResultRecord, optimal: str, best: str) -> None:

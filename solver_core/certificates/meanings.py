@@ -18,6 +18,9 @@ _MEANINGS = {
     "invariance": "trajectories near the equilibrium stay in the set",
     "level": "the level set of V lies inside the set",
     "subject_to": "the level set of V keeps a limit",
+    "range": "the level set of V lies in the box where the functions are enclosed",
+    "domain": "the system is defined on the level set of V",
+    "unreached unsafe": "no point of the unsafe set meets the invariants",
     "initial": "B is at most 0 on the initial set",
     "unsafe": "B is at least 1 on the unsafe set",
 }
@@ -36,6 +39,8 @@ def meaning(name: str, statement: dict[str, Any] | None) -> str:
         return "B cannot rise above 0" if kind == "barrier" else f"the quantity plus V's change is {side} the bound"
     if stem == "decreasing" and (kind == "region_of_attraction" or statement.get("asymptotic")):
         return "V falls along trajectories" + (" in its level set" if kind == "region_of_attraction" else "")
+    if stem.startswith("input "):
+        return f"the feedback for {stem.removeprefix('input ')} keeps its range"
     if stem.startswith("far side of "):
         return f"the level set of V does not go round in {name.removeprefix('far side of ')}"
     return _MEANINGS.get(stem, name)

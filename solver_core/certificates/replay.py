@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver_core.certificates.assertions import REPEATED
+from solver_core.certificates.assertions import REPEATED, Source
 from solver_core.certificates.checking import by_identity, identity_error
 from solver_core.certificates.numerical import check_numerically
 from solver_core.certificates.steps import new_names, rule_in
-from solver_core.certificates.text import CertificateReader
+from solver_core.certificates.text import NO_WORDS, CertificateReader, Vocabulary
 from solver_core.certificates.writing import own_polynomial
 from solver_core.derivation.names import require_room
 from solver_core.kernel.evidence import Decomposition, Proof, Rejected, as_goal, require
@@ -21,30 +21,27 @@ from solver_core.kernel.theorem import Step, Theorem, by
 from solver_core.limits import Limits
 from solver_core.logic.goal import Goal, Proposition, SumOfSquares
 from solver_core.logic.region import Region
-from solver_core.polynomial.exact import Polynomial, Rational, binary, decimal, to_float
-from solver_core.polynomial.trigonometry import Angle
+from solver_core.polynomial.exact import Polynomial, binary, decimal, to_float
 from solver_core.schema import result, steps
 from solver_core.statement.program import Claim, Expression, SosProgram
 
 # Up to this many Gram entries, floats that leave no room are also tried as the exact numbers that they spell.
 MOST_ENTRIES_READ_EXACTLY = 20_000
-# A claim of a program, that program, and the values of its unknowns.
-Source = tuple[Claim, SosProgram, list[Rational]]
 
 
 class Replay:
     """`errors` has the largest that the identities showed as they are written."""
 
     def __init__(
-        self, certificate: result.Certificate, limits: Limits, allows_unproved: bool, angles: Sequence[Angle] = ()
+        self, certificate: result.Certificate, limits: Limits, allows_unproved: bool, words: Vocabulary = NO_WORDS
     ) -> None:
-        self.certificate, self.limits, self.allows_unproved, self.angles = certificate, limits, allows_unproved, angles
+        self.certificate, self.limits, self.allows_unproved, self.words = certificate, limits, allows_unproved, words
         self.errors = {"identity": 0.0, "eigenvalue": 0.0}
         self._readers: dict[tuple[str, ...], CertificateReader] = {}
 
     def reader(self, names: Sequence[str]) -> CertificateReader:
         if (key := tuple(names)) not in self._readers:
-            self._readers[key] = CertificateReader(names, self.certificate.exact, self.limits, self.angles)
+            self._readers[key] = CertificateReader(names, self.certificate.exact, self.limits, self.words)
         return self._readers[key]
 
     def all_by_steps(self, propositions: Sequence[Proposition]) -> list[Theorem]:

@@ -3,10 +3,10 @@
 import math
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -130,13 +130,35 @@ def _rejecting_mistakes() -> Iterator[None]:
         raise Rejected(f"the certificate holds text that cannot be read: {error}") from None
 
 
+class Vocabulary(NamedTuple):
+    """What the texts about a dynamical system may hold besides its variables."""
+
+    angles: Sequence[Angle]
+    constants: Mapping[str, Rational]
+
+
+NO_WORDS = Vocabulary((), {})
+
+
+def vocabulary_of(model: Any) -> Vocabulary:
+    """For a problem as it was read."""
+    if not hasattr(model, "flow"):
+        return NO_WORDS
+    return Vocabulary(model.flow.angles, model.rest.constants if hasattr(model, "rest") else {})
+
+
 class CertificateReader:
-    def __init__(self, variables: Sequence[str], exact: bool, limits: Limits, angles: Sequence[Angle] = ()) -> None:
+    def __init__(self, variables: Sequence[str], exact: bool, limits: Limits, words: Vocabulary = NO_WORDS) -> None:
         # Exact corrections make numbers much longer than any that a person writes.
         roomier = limits.model_copy(update={"max_digits": 4000, "max_terms": 10 * limits.max_terms})
         self.reader = Reader(roomier, is_typed=False)
-        self.reader.declare(list(variables[: len(variables) - 2 * len(angles)]))
-        self.reader.scope.angles = Angles.holding(angles) if angles else None
+        scope, waves = self.reader.scope, {v for angle in words.angles for v in (angle.sine, angle.cosine)}
+        plain = [v for v in range(len(variables)) if v not in waves]
+        self.reader.declare([variables[v] for v in plain])
+        scope.variables = dict(zip(scope.variables, plain, strict=True))
+        scope.angles = Angles.holding(words.angles) if words.angles else None
+        scope.definitions = {name: Polynomial.constant(value) for name, value in words.constants.items()}
+        self.indices = {name: v for v, name in enumerate(variables)} | scope.variables
         self.exact, self._known = exact, dict[str, Polynomial]()
 
     def polynomial(self, text: str) -> Polynomial:
@@ -150,9 +172,9 @@ class CertificateReader:
             return TRUE if text == "true" else FALSE if text == "false" else self.reader.formula(text, "")
 
     def variable(self, name: str) -> int:
-        if name not in self.reader.scope.variables:
+        if name not in self.indices:
             raise Rejected(f"{name[:40]!r} is not a variable at this step")
-        return self.reader.scope.variables[name]
+        return self.indices[name]
 
     def number(self, value: float | str) -> Rational:
         if not isinstance(value, str):

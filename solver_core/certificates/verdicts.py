@@ -1,12 +1,13 @@
 """From someone's evidence for a polynomial problem to a verdict. The problem is given as it was read."""
 
+from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
-from solver_core.certificates.assertions import as_chosen, assertion_in, rejecting, values_of
+from solver_core.certificates.assertions import Source, as_chosen, assertion_in, rejecting, values_of
 from solver_core.certificates.quotients import implied_proof
-from solver_core.certificates.replay import Replay, Source
-from solver_core.certificates.text import CertificateReader
+from solver_core.certificates.replay import Replay
+from solver_core.certificates.text import CertificateReader, vocabulary_of
 from solver_core.derivation.identities import cut_off
 from solver_core.kernel.evidence import Rejected, as_goal, require
 from solver_core.kernel.rules.curve import Curve
@@ -31,8 +32,8 @@ EIGENVALUE_KEYS = ("eigenvalue_real", "eigenvalue_imag")
 
 
 def by_certificate(problem: Any, model: Any, certificate: Certificate, allows_unproved: bool, limits: Limits) -> Found:
-    assertion, programs = assertion_in(model, certificate, limits)
-    replay = Replay(certificate, limits, allows_unproved, model.flow.angles if hasattr(model, "flow") else ())
+    assertion, sources = assertion_in(model, certificate, limits)
+    replay = Replay(certificate, limits, allows_unproved, vocabulary_of(model))
     if certificate.steps:
         require(certificate.cutoff is None, "a certificate with steps has its cutoff among them")
         theorems = replay.all_by_steps(assertion.propositions)
@@ -40,13 +41,12 @@ def by_certificate(problem: Any, model: Any, certificate: Certificate, allows_un
         goal, bound = as_goal(assertion.propositions[0]), -assertion.safe_side * (assertion.bound or ZERO)
         theorems = [implied_proof(problem, model, goal, bound, _room(assertion, goal, replay), replay)]
     else:
-        sources = [(claim, program, values) for program, values in programs for claim in program.claims]
         theorems = _one_identity_each(assertion, assertion.propositions, sources, replay)
     return Verdict(assertion, theorems, allows_unproved), replay.errors
 
 
 def _one_identity_each(
-    assertion: Assertion, propositions: list[Proposition], sources: list[Source], replay: Replay
+    assertion: Assertion, propositions: list[Proposition], sources: Sequence[Source | None], replay: Replay
 ) -> list[Theorem]:
     identities, theorems = replay.certificate.identities, []
     counts = f"{len(propositions)} identities, but the certificate has {len(identities)}"
@@ -93,10 +93,12 @@ def _by_eigenvalue(model: AtRest, point: dict[str, float], certificate: Certific
         if isinstance(model, DynamicalSystem) and "_invariance" in certificate.values:
             model = as_chosen(model, certificate, limits)
             programs = [] if model.is_interior else [model.invariance()]  # type: ignore[attr-defined]
-            values = [value for program in programs for value in values_of(program, certificate, limits)]
+            values = [
+                value for program in programs for value in values_of(program, certificate, limits, vocabulary_of(model))
+            ]
         assertion = instability(model, {v: decimal(point[name]) for name, v in names.items()}, values)
     *staying, unstable = assertion.propositions
-    replay = Replay(certificate, limits, False, model.flow.angles)
+    replay = Replay(certificate, limits, False, vocabulary_of(model))
     theorems = _one_identity_each(assertion, staying, [(c, p, values) for p in programs for c in p.claims], replay)
     eigenvalue = by(Eigenvalue(complex(*(point[key] for key in EIGENVALUE_KEYS))), unstable)
     return Verdict(assertion, [*theorems, eigenvalue]), {}

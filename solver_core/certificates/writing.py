@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from flint import fmpq
+
 from solver_core.certificates.steps import step_out
 from solver_core.certificates.text import Style, identity_out, number_out, safely_rounded, value_out
 from solver_core.derivation.identities import CUTOFF, claim_of
@@ -15,26 +17,31 @@ from solver_core.kernel.theorem import Step, Theorem
 from solver_core.kernel.verdict import Verdict
 from solver_core.logic.formulas import FALSE, Relation, definitions_in
 from solver_core.logic.goal import Goal, Proposition, SumOfSquares
-from solver_core.polynomial.exact import UNIT, Polynomial, Rational
+from solver_core.polynomial.exact import UNIT, Polynomial, Rational, to_float
 from solver_core.schema import result, steps
 from solver_core.statement.assertion import Assertion
 from solver_core.statement.program import SosProgram
+
+# Where V is shown about a rounded equilibrium, the level gives up this share.
+ROOM_FOR_ROUNDING = fmpq(1, 10**9)
 
 
 def reported_level(assertion: Assertion) -> float | None:
     """A float for which the closed set V <= level is proved."""
     if assertion.level is None:
         return None
-    level = safely_rounded(assertion.level, -1)
+    level = safely_rounded(assertion.level * (1 - ROOM_FOR_ROUNDING if assertion.shown else 1), -1)
     return math.nextafter(level, 0) if level and assertion.is_level_open else level
 
 
 def answer_of(assertion: Assertion) -> dict[str, Any]:
-    """`objective`, `values` and `level`."""
+    """`objective`, `values`, `level` and `equilibrium`."""
     objective = None if assertion.bound is None else safely_rounded(assertion.bound, assertion.safe_side)
     shown = {name: value for name, value in assertion.values.items() if name not in assertion.helpers}
-    values = {name: value_out(value, assertion.variables, "floats") for name, value in shown.items()}
-    return {"objective": objective and objective + 0.0, "values": values, "level": reported_level(assertion)}
+    values = {name: value_out(value, assertion.shown or assertion.variables, "floats") for name, value in shown.items()}
+    answer = {"objective": objective and objective + 0.0, "values": values, "level": reported_level(assertion)}
+    point = assertion.equilibrium
+    return answer if point is None else answer | {"equilibrium": {name: to_float(c) for name, c in point.items()}}
 
 
 def check_of(verdict: Verdict, errors: dict[str, float]) -> result.Check:

@@ -27,7 +27,7 @@ LEAST_SIZE = 1e-4
 def solve_average(model: LongTimeAverage, context: Context) -> ResultRecord:
     sign, simulator = 1 if model.is_maximum else -1, Simulator(model.flow)
     with context.timed("simulate"):
-        averages = Averages(simulator, model.region)
+        averages = Averages(simulator, model.pieces)
         met = averages.highest(model.quantity.scaled(sign))
         met = met and met._replace(value=sign * met.value + 0.0, witness=Witness(model, met.point))
         model = replace(model, sign=simulator.denominator_sign(averages.starts))
@@ -78,7 +78,7 @@ def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: 
         )
     shown, tight = wording.at_least(bound) if model.is_maximum else wording.at_most(bound), _is_tight(attempt, met)
     message = (
-        f"The long-time average is {side} {shown} on every bounded trajectory{' in the set' * bool(model.region)}. "
+        f"The long-time average is {side} {shown} on every bounded trajectory{' in the set' * all(model.pieces)}. "
     )
     message += seen if tight else f"{seen} {context.why_cut_short('A higher degree may narrow the gap.')}"
     return wording.concluded(

@@ -3,56 +3,58 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from solver_core.attempts.attempt import Attempt
 from solver_core.attempts.context import Context
+from solver_core.attempts.scheduler import PATIENCE
 from solver_core.kinds import wording
-from solver_core.logic.region import Region
-from solver_core.polynomial.exact import ZERO, Rational, decimal
 from solver_core.schema.result import ResultRecord, Trajectory
-from solver_core.search.dynamics.orbits import STARTS, Path, points_in, reaching
-from solver_core.search.dynamics.simulation import Simulator
-from solver_core.statement.dynamics.trajectories import Safety
+from solver_core.search.dynamics.orbits import Path
+from solver_core.statement.dynamics.safety import Invariant, Safety
+from solver_core.strategy.dynamics.ledger import Ledger
+from solver_core.strategy.dynamics.safety import SafetySearch
+from solver_core.strategy.dynamics.steering import steered
 from solver_core.tactics.relaxations import best_attempt
 
-# The rates that are tried after 0: for a flow in multiples of its speed, and for a map as they are.
-FLOW_RATES, MAP_RATES = (1.0, 0.1, 5.0), (0.5, 0.1, 1.0)
+# The share of the time that is left, which one feedback may use.
+SHARE_FOR_A_LOOP = 0.2
 
 
 def solve_barrier(model: Safety, context: Context) -> ResultRecord:
-    simulator, within = Simulator(model.flow), model.region
-    with context.timed("simulate"):
-        pieces = (
-            Region(one.inequalities + within.inequalities, one.equations + within.equations) for one in model.initial
-        )
-        drawn = [points_in(simulator, piece, STARTS // len(model.initial) + 1) for piece in pieces]
-        starts = np.column_stack([np.zeros((simulator.size, 0)), *drawn])[:, :STARTS]
-        model = replace(model, sign=simulator.denominator_sign(starts))
-        paths = (reaching(simulator, starts, unsafe, within) for unsafe in model.unsafe if starts.size)
-        path = next(filter(None, paths), None)
-    if path is not None:
-        context.keep(lambda: _without_a_barrier(None, _trajectory(path, model), len(starts.T), context))
-    attempts = []
-    # Once a trajectory is known to get through, one attempt is enough to say that no barrier exists.
-    rates = [ZERO] if path else [ZERO, *_rates(simulator, starts)]
-    for order, rate in ((order, rate) for order in model.orders[: 1 if path else None] for rate in rates):
-        chosen = replace(model, rate=rate)
-        attempts.append(best_attempt(context, chosen.program(order)))
-        if attempts[-1].accepted:
-            return _report(chosen, attempts[-1], context)
-        if context.monitor.stop_reason:
+    ledger, monitor = Ledger(context), context.monitor
+    if not model.flow.inputs:
+        search = SafetySearch(model, ledger)
+        return _report(search, context) if search.run() else _unproved(search, context)
+    for loop in steered(model, ledger):
+        left, is_proved = (monitor.time_limit or 2 * PATIENCE) - monitor.elapsed, False
+        if left <= 0 or monitor.stop_reason:
             break
-    doubtful = next((attempt for attempt in attempts if attempt.finding != "infeasible"), attempts[-1])
-    return _without_a_barrier(doubtful, path and _trajectory(path, model), len(starts.T), context)
+        with ledger.guessing("closed loop", "", SHARE_FOR_A_LOOP * left):
+            is_proved = (search := SafetySearch(loop, ledger)).run()
+            context.attempts.note("proved" if is_proved else "failed")
+        if is_proved:
+            return _report(search, context)
+    message = "Undecided: no feedback was found with which the system is proved safe, and keeps its inputs' ranges."
+    return context.result("undecided", message, advice="Try a higher feedback_degree, or a bounded set.")
 
 
-def _rates(simulator: Simulator, starts: np.ndarray) -> list[Rational]:
-    if simulator.flow.is_discrete:
-        return list(map(decimal, MAP_RATES))
-    jacobians = np.nan_to_num(simulator.jacobians(starts[:, :20]))
-    speed = float(np.median(np.abs(np.linalg.eigvals(jacobians)).max(axis=1))) if starts.size else 1.0
-    return [decimal(share * (speed if 1e-100 < speed < 1e100 else 1.0), 1) for share in FLOW_RATES]
+def _unproved(search: SafetySearch, context: Context) -> ResultRecord:
+    """One more attempt, at one barrier for everything, says whether there is none."""
+    model, tried = replace(search.model, invariants=()), search.starts.shape[1] * search.has_simulated
+    trajectory = search.path and _trajectory(search.path, model)
+    context.keep(lambda: _without_a_barrier(None, trajectory, tried, context))
+    if context.monitor.stop_reason:
+        return _without_a_barrier(None, trajectory, tried, context)
+    program = model.program(model.orders[0 if trajectory else -1])
+    program.claims += model.denominators(program)
+    attempt = best_attempt(context, program)
+    if attempt.accepted and attempt.proof:
+        function, values = program.unknowns["B"], attempt.proof.values
+        barrier = Invariant(max(map(len, function.monomials)), excludes=tuple(range(len(model.unsafe))))
+        search.model = model.with_invariant(replace(barrier, function=function.polynomial.with_unknowns(values)))
+        search.multiple, search.ledger.attempt = values[len(function.monomials) :], attempt
+        search.ledger.theorems += attempt.theorems
+        return _report(search, context)
+    return _without_a_barrier(attempt, trajectory, tried, context)
 
 
 def _trajectory(path: Path, model: Safety) -> Trajectory:
@@ -62,13 +64,24 @@ def _trajectory(path: Path, model: Safety) -> Trajectory:
     return Trajectory(times=path.times.tolist(), states=states, parameters=parameters)
 
 
-def _report(model: Safety, attempt: Attempt, context: Context) -> ResultRecord:
-    assert attempt.proof is not None
+def _report(search: SafetySearch, context: Context) -> ResultRecord:
+    model, ledger = search.model, search.ledger
     message = "No trajectory from the initial set reaches the unsafe set"
-    message += " while it stays in the set" if model.region else ""
+    message += " while it stays in the set" if all(model.pieces) else ""
     message += ", for any values of the parameters" if model.flow.parameters else ""
-    message += ": B is at most 0 on the first, at least 1 on the second, and cannot rise above 0."
-    return wording.concluded(model.assertion(attempt.proof.values), attempt.theorems, message, attempt, context)
+    message += f", under the feedback for {wording.inputs_of(model.flow)}" if model.flow.inputs else ""
+    if len(model.invariants) == 1 and not model.remaining:
+        message += ": B is at most 0 on the first, at least 1 on the second, and cannot rise above 0."
+    else:
+        held = [
+            f"{name} {one.comparison} 0"
+            + (f" from piece {one.start + 1} of the initial set" if one.start is not None else "")
+            for name, one in zip(model.names_of(len(model.invariants)), model.invariants, strict=True)
+        ]
+        message += f": trajectories keep {', then '.join(held)}, and no unsafe point does."
+    assertion = model.assertion(search.multiple)
+    theorems = [theorem for one in model.all_conditions(search.multiple) if (theorem := ledger.theorem_for(one.goal))]
+    return wording.concluded(assertion, theorems, message, ledger.attempt, context)
 
 
 def _without_a_barrier(
@@ -80,7 +93,9 @@ def _without_a_barrier(
             f"A simulated trajectory reaches the unsafe set at time {trajectory.times[-1]:.4g}; it is in `trajectory`."
         )
     elif tried:
-        seen = f"None of {tried} simulated trajectories reached the unsafe set. Try a higher degree or max_order."
+        seen = f"None of {tried} simulated trajectories reached the unsafe set. Try a higher degree, or a bounded set."
+    elif attempt is None:
+        seen = "No barrier was found in time."
     else:
         seen = "No point of the initial set was found, so nothing was simulated."
     if attempt is None:

@@ -45,7 +45,7 @@ def _unstable_eigenvalue(matrix: Unstable) -> complex | None:
 
 def is_locally_stable(model: AtRest) -> bool:
     """With parameters, in the middle of their ranges."""
-    matrix = linearisation(model, {v: (low + high) / 2 for v, (low, high) in model.flow.parameters.items()})
+    matrix = linearisation(model, model.flow.middle)
     return matrix is not None and is_stable(matrix.rows, matrix.is_discrete)
 
 
@@ -60,7 +60,7 @@ def refuted(headline: str, model: AtRest, invariance: Attempt | None, context: C
     shown = f"{value.real:.6g}" + (f" ± {abs(value.imag):.6g}i" if value.imag else "")
     shown += ", outside the unit circle" if model.flow.is_discrete else ""
     where = f"for {', '.join(f'{name} = {c:.6g}' for name, c in named.items())} " if named else ""
-    along = " along the set's equations" if model.region.equations else ""
+    along = " along the set's equations" if model.pieces[0].equations else ""
     message = f"{headline}: {where}the equilibrium is unstable, as its Jacobian{along} has the eigenvalue {shown}."
     assertion = instability(model, parameters, invariance.proof.values if invariance and invariance.proof else [])
     theorems = [*(invariance.theorems if invariance else ()), by(Eigenvalue(value), matrix)]

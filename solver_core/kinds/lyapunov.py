@@ -20,8 +20,7 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> ResultRecord:
     with context.timed("presolve"):
         system = replace(system, units=units_of_states(system.flow, system.centre))
     system, invariance = (system, None) if system.is_interior else prove_invariance(system, context)
-    is_free_to_move = all(g.at(system.centre) > 0 for g in system.region.inequalities)
-    if system.is_interior or (is_free_to_move and invariance is not None and invariance.check.strict):
+    if system.is_interior or (system.is_free_to_move and invariance is not None and invariance.check.strict):
         with context.timed("presolve"):
             if refuted := linearisation.refuted("No Lyapunov function exists", system, invariance, context):
                 return refuted
@@ -32,16 +31,20 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> ResultRecord:
     staying = invariance.proof.values if invariance and invariance.proof else []
     if not (attempt.accepted and attempt.proof):
         fields = wording.unproved(attempt, partial(system.stability, invariance=staying), context)
-        return wording.undecided(attempt, context, "" if system.region else _locally(system), **fields)
+        return wording.undecided(attempt, context, _locally(system) if system.is_unlimited else "", **fields)
     stable, falls = ("asymptotically stable", "falls") if system.asymptotic else ("stable", "never grows")
-    where = "on the region" if system.region else "everywhere"
+    stable += f" under the feedback for {wording.inputs_of(system.flow)}" if system.flow.inputs else ""
+    is_partial = bool(system.flow.domain(frozenset()))
+    where = (
+        ("wherever the system is defined" if is_partial else "everywhere") if system.is_unlimited else "on the region"
+    )
     where += ", for all values of the parameters" if system.flow.parameters else ""
     message = f"The equilibrium is {stable}: {where}, V is positive definite and {falls} along the flow."
     assertion, theorems = system.stability(attempt.proof.values, staying), list(attempt.theorems)
     if invariance is not None:
         message += " That is within the region, which trajectories near the equilibrium are proved not to leave."
         theorems += invariance.theorems
-    elif system.region.inequalities and system.is_interior:
+    elif system.limits and system.is_interior:
         context.keep(partial(wording.concluded, assertion, tuple(theorems), message, attempt, context))
         levels: list[Attempt] = []
         with context.attempts.trying("level set"), context.timed("level_set"):
@@ -62,6 +65,8 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> ResultRecord:
 
 def _locally(system: DynamicalSystem) -> str:
     """For a request with no region, which asked for more than may be true."""
+    if system.flow.inputs:
+        return "Try a region, a higher feedback_degree, or region_of_attraction."
     if not linearisation.is_locally_stable(system):
         return (
             "The linearisation does not decide local stability. Try a higher degree, a region, or region_of_attraction."
@@ -74,8 +79,8 @@ def _locally(system: DynamicalSystem) -> str:
 
 
 def _what_to_try(system: DynamicalSystem) -> str:
-    for divisor in system.divisors:
-        search = Search(divisor, system.flow.with_facts(system.region, divisor.variables), len(system.variables))
+    for divisor, region in system.divisors_on_the_set():
+        search = Search(divisor, region, len(system.variables))
         if (points := search.low_points()) and points[0].value <= 0:
             text = polynomial_text(divisor, system.variables)[:80]
             return f"The denominator {text} does not keep its sign on the region; choose a region on which it does."
@@ -84,6 +89,8 @@ def _what_to_try(system: DynamicalSystem) -> str:
             "The equilibrium is on the region's boundary, and trajectories were not proved to stay in the region, "
             "so V had to work all around the equilibrium. Try a region with the equilibrium inside, or a higher degree."
         )
-    if not system.region:
+    if system.flow.input_limits:
+        return "The feedback must keep its range on the whole region. Try a smaller one, or region_of_attraction."
+    if system.is_unlimited:
         return _locally(system)
     return "The equilibrium may still be stable. Try a higher degree or order, or a smaller region."

@@ -18,6 +18,7 @@ from solver_core.kernel.verdict import Verdict
 from solver_core.polynomial.exact import Rational
 from solver_core.schema.result import Check, ResultRecord
 from solver_core.statement.assertion import Assertion
+from solver_core.statement.dynamics.flow import Flow
 
 MOST_REPORTED_MOMENTS = 20_000
 SHOWN_DIGITS = 8
@@ -191,3 +192,7 @@ def undecided(attempt: Attempt, context: Context, remark: str = "", advice: str 
     message = f"{message} {remark}".strip()
     advice = LACKS_PROOF if attempt.finding == "optimal" else advice
     return result("undecided", message, attempt, context, advice=advice, check=check, **fields)
+
+
+def inputs_of(flow: Flow) -> str:
+    return " and ".join(flow.variables[v] for v in flow.inputs)

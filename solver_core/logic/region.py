@@ -44,6 +44,19 @@ class Region:
     def __bool__(self) -> bool:
         return bool(self.inequalities or self.equations)
 
+    def __and__(self, other: "Region") -> "Region":
+        inequalities, equations = self.inequalities + other.inequalities, self.equations + other.equations
+        return Region(inequalities, equations, self.nonzero + other.nonzero)
+
+    @property
+    def closure(self) -> "Region":
+        """With the boundaries of its strict relations."""
+        return Region(self.inequalities, self.equations)
+
+    @property
+    def variables(self) -> frozenset[int]:
+        return frozenset().union(*(polynomial.variables for polynomial in self.polynomials + self.nonzero))
+
     @property
     def polynomials(self) -> list[Polynomial]:
         return self.inequalities + self.equations

@@ -290,13 +290,29 @@ def _cosine_of_twelfths(angle: Number) -> Number | None:
     return quadrant[step] if step <= 6 else -quadrant[12 - step]
 
 
-def cos(angle: Number) -> Number:
+def _cosine_by_a_tangent(angle: Number) -> Number | None:
+    """The cosine of a multiple of π/12 plus or minus one arctangent, which has roots alone."""
+    for (radicand, atoms), sign in _terms(angle).items():
+        if radicand == 1 and abs(sign) == 1 and [(atom.function, k) for atom, k in atoms] == [("atan", 1)]:
+            rest, tangent = angle - Irrational({(1, atoms): sign}), sign * atoms[0][0].argument
+            cosine, sine = _cosine_of_twelfths(rest), _cosine_of_twelfths(PI / 2 - rest)
+            if cosine is not None and sine is not None:
+                return (cosine - sine * tangent) / sqrt(1 + tangent * tangent)
+    return None
+
+
+def _known_cosine(angle: Number) -> Number | None:
     known = _cosine_of_twelfths(angle)
+    return _cosine_by_a_tangent(angle) if known is None else known
+
+
+def cos(angle: Number) -> Number:
+    known = _known_cosine(angle)
     return _applied("cos", abs(angle)) if known is None else known
 
 
 def sin(angle: Number) -> Number:
-    known = _cosine_of_twelfths(PI / 2 - angle)
+    known = _known_cosine(PI / 2 - angle)
     return _sign(angle) * _applied("sin", abs(angle)) if known is None else known
 
 
@@ -308,6 +324,19 @@ def atan(value: Number) -> Number:
     if not value or abs(value) == 1:
         return value * PI / 4
     return _sign(value) * _applied("atan", abs(value))
+
+
+def asin(value: Number) -> Number:
+    if abs(value) > 1:
+        raise InvalidRequest("asin and acos need a constant between -1 and 1")
+    twelfths = (PI * fmpq(k, 12) for k in range(-6, 7))
+    known = next((angle for angle in twelfths if sin(angle) == value), None)
+    return atan(value / sqrt(1 - value * value)) if known is None else known
+
+
+def enclosed(name: str, enclosure: arb) -> Irrational:
+    """A number that is known only to lie in a very small ball, and that goes by this name."""
+    return Irrational({(1, ((Atom(name, "", enclosure), 1),)): fmpq(1)})
 
 
 def root(value: Number, degree: int) -> Number:

@@ -1,12 +1,12 @@
 """sin and cos of whole multiples of states, as polynomials in each state's own sine and cosine."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from solver_core.errors import InvalidRequest
 from solver_core.polynomial import irrational
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import ZERO, Polynomial, Rational
+from solver_core.polynomial.exact import ZERO, Polynomial, Rational, is_whole
 from solver_core.polynomial.printer import polynomial_text
 
 
@@ -24,16 +24,16 @@ class Angle(NamedTuple):
 
 
 class Angles:
-    """A state gets its two variables when it is first used as an angle. They are numbered from `first`."""
+    """A state gets its two variables when it is first used as an angle. `numbers` gives their indices."""
 
-    def __init__(self, states: int, first: int, offsets: Mapping[int, Rational] | None = None) -> None:
-        self.states, self.first, self.offsets = states, first, offsets or {}
+    def __init__(self, states: int, numbers: Iterator[int], offsets: Mapping[int, Rational] | None = None) -> None:
+        self.states, self.numbers, self.offsets = states, numbers, offsets or {}
         self.by_state: dict[int, Angle] = {}
 
     @classmethod
     def holding(cls, angles: Sequence[Angle]) -> "Angles":
         """Just these, and no further ones."""
-        fixed = cls(0, 0)
+        fixed = cls(0, iter(()))
         fixed.by_state = {angle.state: angle for angle in angles}
         return fixed
 
@@ -45,9 +45,12 @@ class Angles:
         if state not in self.by_state:
             if not 0 <= state < self.states:
                 raise InvalidRequest("only a state can be an angle, and not a parameter or another sine")
-            sine = self.first + 2 * len(self.by_state)
-            self.by_state[state] = Angle(state, sine, sine + 1, self.offsets.get(state, ZERO))
+            self.by_state[state] = Angle(state, next(self.numbers), next(self.numbers), self.offsets.get(state, ZERO))
         return self.by_state[state]
+
+    def can_expand(self, argument: Polynomial) -> bool:
+        are_whole = all(is_whole(c) for monomial, c in argument.terms.items() if monomial)
+        return argument.degree == 1 and are_whole and max(argument.variables) < self.states
 
     def expand(self, function: str, argument: Polynomial, budget: Budget) -> Polynomial:
         """By the addition theorems, one whole turn of one state at a time."""

@@ -1,6 +1,7 @@
 """Reads the polynomial text of a result, and writes it for a reader, for NumPy or for SymPy."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -39,15 +40,15 @@ def rounded_text(value: float, digits: int) -> str:
 
 def cut_short(text: str, most: int = MOST_TERMS_SHOWN) -> str:
     """Expanded text, with a count in place of all but its first terms. It is not parsed, as it may be huge."""
-    count = text.count(" + ") + text.count(" - ") + 1
-    if count <= most or "…" in text[-40:]:
+    terms = text.count(" + ") + text.count(" - ") + 1
+    if terms <= most or "…" in text[-40:]:
         return text
     end = depth = seen = 0
     while end < len(text) and (depth or seen < most // 2):
         end += 1
         depth += (text[end - 1] == "(") - (text[end - 1] == ")")
         seen += text[end : end + 3] in (" + ", " - ")
-    return text if end >= len(text) else f"{text[:end]} + … ({count - seen} more terms)"
+    return text if end >= len(text) else f"{text[:end]} + … ({terms - seen} more terms)"
 
 
 class Notation:
@@ -57,7 +58,7 @@ class Notation:
         found = {name for text in texts for name in Tokens(text, variables).uncalled_names()}
         self.variables = [*variables, *sorted(found - {*variables, *CONSTANTS, *FUNCTIONS}, key=natural_order)]
         self.source = CertificateReader(self.variables, False, Limits())
-        self.angles = self.source.reader.scope.angles = Angles(len(self.variables), len(self.variables))
+        self.angles = self.source.reader.scope.angles = Angles(len(self.variables), count(len(self.variables)))
 
     @property
     def names(self) -> list[str]:

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from solver_core.errors import InvalidRequest
 from solver_core.logic.definitions import branches
-from solver_core.logic.formulas import Definition, Formula, any_of, inputs_of, negation
+from solver_core.logic.formulas import Definition, Formula, any_of, negation
 from solver_core.polynomial import irrational
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ZERO, Polynomial, Rational
@@ -30,26 +30,23 @@ def unused_names(taken: Container[str], stem: str = "t") -> Iterator[str]:
 
 
 class Applications:
-    """They are numbered from `first`, in the order in which the text brings them in."""
+    """`numbers` gives their indices, in the order in which the text brings them in."""
 
-    def __init__(self, first: int, budget: Budget, warn: Callable[[str], None]) -> None:
-        self.first, self.budget, self.warn = first, budget, warn
+    def __init__(self, numbers: Iterator[int], budget: Budget, warn: Callable[[str], None]) -> None:
+        self.numbers, self.budget, self.warn = numbers, budget, warn
         self.definitions: dict[Definition, Definition] = {}
         # Each function is defined, or if it stands in a branch of a Piecewise, it is defined in that branch.
         self.facts: dict[Formula, None] = {}
 
-    def arguments_of(self, variable: int) -> frozenset[int]:
-        """The declared variables that a name depends on."""
-        own = next((d for d in self.definitions.values() if d.variable == variable), None)
-        inputs = inputs_of(own) if own else frozenset()
-        return frozenset().union(*({v} if v < self.first else self.arguments_of(v) for v in inputs))
+    def definition_of(self, variable: int) -> Definition | None:
+        return next((d for d in self.definitions.values() if d.variable == variable), None)
 
     def value(
         self, function: str, *arguments: Polynomial, degree: int = 0, conditions: tuple[Formula, ...] = ()
     ) -> Polynomial:
         key = Definition(0, function, arguments, degree, conditions)
         if key not in self.definitions:
-            variable = self.first + len(self.definitions)
+            variable = next(self.numbers)
             self.budget.limits.require("max_variables", variable + 1, "there are too many variables and functions")
             self.definitions[key] = replace(key, variable=variable)
         self.facts[self.definitions[key]] = None

@@ -26,6 +26,8 @@ def _derivative(scope: Scope, expression: Polynomial, variable: int) -> Polynomi
     if scope.angles is None or (angle := scope.angles.by_state.get(variable)) is None:
         _require_polynomial(scope, expression, [variable], "diff")
         return slopes.get(variable, zero)
+    others = Polynomial.monomial(*expression.variables - {angle.sine, angle.cosine})
+    _require_polynomial(scope, others, [variable], "diff")
     sine, cosine = Polynomial.monomial(angle.sine), Polynomial.monomial(angle.cosine)
     return slopes.get(variable, zero) + slopes.get(angle.sine, zero) * cosine - slopes.get(angle.cosine, zero) * sine
 

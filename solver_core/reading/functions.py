@@ -57,7 +57,7 @@ def _of_constants(name: str, function: Callable[..., Rational], counts: range = 
         scope.budget.spend(100)
         if all(argument.is_constant for argument in arguments):
             return Polynomial.constant(function(*(argument.constant_term for argument in arguments)))
-        if scope.applications is None or name in ("number", "factorial"):
+        if scope.applications is None or name in ("number", "factorial", "asin", "acos"):
             advice = "; write abs(e) <= c as -c <= e <= c" if name == "abs" else ""
             raise NotOfAConstant(f"{name} is not allowed on a variable here: this must be a polynomial{advice}")
         return scope.applications.called(name, *arguments)
@@ -100,6 +100,8 @@ _ELEMENTARY: dict[str, Callable[[Rational], Rational]] = {
     "abs": abs,
     "tanh": irrational.tanh,
     "atan": irrational.atan,
+    "asin": irrational.asin,
+    "acos": lambda x: irrational.PI / 2 - irrational.asin(x),
     "tan": lambda x: _divided(irrational.sin(x), irrational.cos(x)),
     "sinh": lambda x: (irrational.exp(x) - irrational.exp(-x)) / 2,
     "cosh": lambda x: (irrational.exp(x) + irrational.exp(-x)) / 2,

@@ -26,7 +26,8 @@ from solver_core.schema.validation import suggestion
 _DIGITS = frozenset("0123456789")
 _SMALL_POWERS = frozenset("23456789")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
-# What may divide, unless the scope has `applications`. a/b c is (a/b) c for a constant b, but in "dynamics" is refused.
+# What may divide. With `applications` anything may, and unless in "dynamics" its reciprocal is held as a variable.
+# a/b c is (a/b) c for a constant b, but in "dynamics" is refused.
 Division = Literal["constants", "fractions", "dynamics"]
 Parsed = TypeVar("Parsed")
 _ADVICE = {
@@ -53,6 +54,7 @@ class Parser:
         self.tokens, self.items, self.scope, self.division = tokens, tokens.items, scope, division
         self.budget, self.limits = scope.budget, scope.budget.limits
         self.index = self.depth = 0
+        self.names_reciprocals = scope.applications is not None and division != "dynamics"
         # The depth of each |…| that is open.
         self.bars: list[int] = []
 
@@ -197,7 +199,7 @@ class Parser:
         if self.items[self.index] == "!":
             base, self.index = self._applied("factorial", _as_ratio(base)), self.index + 1
         power = self._exponent()
-        if not isinstance(power, int) or (power < 0 and self.scope.applications):
+        if not isinstance(power, int) or (power < 0 and self.names_reciprocals):
             base, power = self._power(base, power), 1
         exponent = -power if dividing else power
         if isinstance(base, int) and exponent >= 0:
@@ -226,12 +228,12 @@ class Parser:
         if _constant(base) is None and not self.scope.applications:
             raise self._fail("an exponent must be a whole number", -1)
         exponent = Polynomial.constant(exponent) if isinstance(exponent, int) else exponent
-        return Ratio(WHEN_CALLED["pow"].apply(self.scope, _as_ratio(base).numerator, exponent))
+        return Ratio(WHEN_CALLED["pow"].apply(self.scope, self._as_argument(_as_ratio(base)), exponent))
 
     def _inverse(self, base: Ratio, dividing: bool) -> Ratio:
         if not base.numerator:
             raise self._fail("division by zero", -1)
-        if self.scope.applications and not base.numerator.is_constant:
+        if self.scope.applications and self.names_reciprocals and not base.numerator.is_constant:
             return Ratio(self.scope.applications.reciprocal(base.numerator))
         if not base.numerator.is_constant:
             if not dividing and self.division == "constants":
@@ -253,7 +255,9 @@ class Parser:
             if (value := _constant(ratio)) is None and not self.scope.applications:
                 raise self._fail("an exponent must be a whole number", -1)
             sign, is_whole = -1 if digits == "-" else 1, isinstance(value, fmpq) and value.q == 1
-            exponent = sign * int(ratio.numerator.constant_term.p) if is_whole else ratio.numerator.scaled(sign)
+            exponent = (
+                sign * int(ratio.numerator.constant_term.p) if is_whole else self._as_argument(ratio).scaled(sign)
+            )
         elif digits[1 if digits[0] in "+-" else 0 :].isdigit() and len(digits) < 20:
             exponent = int(digits)
         else:
@@ -370,10 +374,29 @@ class Parser:
     def _piecewise(self) -> Ratio:
         raise self._fail("Piecewise is not allowed here: this must be a polynomial")
 
+    def _as_argument(self, ratio: Ratio) -> Polynomial:
+        """A function takes a polynomial, in which a quotient's reciprocals are variables."""
+        polynomial = ratio.numerator
+        for factor, exponent in ratio.denominator.items():
+            if self.scope.applications is None:
+                raise self._fail("a function is not allowed on a quotient here", -1)
+            reciprocal = self.budget.power(self.scope.applications.reciprocal(factor), exponent)
+            polynomial = self.budget.multiply(polynomial, reciprocal)
+        return polynomial
+
     def _applied(self, name: str, argument: Ratio) -> Ratio:
-        if argument.denominator:
-            raise self._fail(f"{name} is not allowed on a quotient here")
-        return Ratio((FUNCTIONS.get(name) or WHEN_CALLED[name]).apply(self.scope, argument.numerator))
+        return Ratio((FUNCTIONS.get(name) or WHEN_CALLED[name]).apply(self.scope, self._as_argument(argument)))
+
+    def _of_an_angle(self, name: str, argument: Polynomial) -> Polynomial:
+        """sin, cos or tan in a dynamical system, where those of the states are variables on a circle."""
+        angles, applications = self.scope.angles, self.scope.applications
+        assert angles is not None
+        if name == "tan" and applications is not None:
+            sine, cosine = (self._of_an_angle(part, argument) for part in ("sin", "cos"))
+            return self.budget.multiply(sine, applications.reciprocal(cosine))
+        if applications is not None and not angles.can_expand(argument):
+            return applications.value(name, argument)
+        return angles.expand(name, argument, self.budget)
 
     def _call(self, name: str) -> Ratio:
         function = FUNCTIONS.get(name) or WHEN_CALLED[name]
@@ -381,12 +404,14 @@ class Parser:
         # As in cos^2(1). An exponent of -1 would mean the inverse function.
         power = self._exponent() if self._is_power_of_function() else 1
         arguments = self._bracketed(MOST_ARGUMENTS) if self.items[self.index] in _CLOSING else []
-        if len(arguments) not in function.counts or any(argument.denominator for argument in arguments):
+        has_quotient = any(argument.denominator for argument in arguments)
+        if len(arguments) not in function.counts or (has_quotient and self.scope.applications is None):
             raise self.tokens.error(start, f"{name} is called as {function.usage}, with its brackets")
-        polynomials = [argument.numerator for argument in arguments]
+        polynomials = list(map(self._as_argument, arguments))
         try:
-            if name in ("sin", "cos") and self.scope.angles and not polynomials[0].is_constant:
-                value = self.scope.angles.expand(name, polynomials[0], self.budget)
+            is_circular = name in ("sin", "cos") or (name == "tan" and self.scope.applications is not None)
+            if is_circular and self.scope.angles and not polynomials[0].is_constant:
+                value = self._of_an_angle(name, polynomials[0])
             else:
                 value = function.apply(self.scope, *polynomials)
         except NotOfAConstant as error:

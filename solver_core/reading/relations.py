@@ -156,7 +156,7 @@ class RelationParser(Parser):
                 raise self._fail("Piecewise is called as Piecewise((value, condition), ..., (value, True))")
             start = self._open()
             with applications.branch(needed):
-                value = self._sum().numerator
+                value = self._as_argument(self._sum())
             if not self._takes(","):
                 raise self._fail("each piece needs a value and a condition, as in (x, x > 0)")
             condition = TRUE if self._takes("True", "true") else self._disjunction(commas=False)
@@ -172,7 +172,9 @@ class RelationParser(Parser):
         if (word := self.items[self.index + len(sign)]) in INFINITIES and word not in self.scope:
             self.index += len(sign) + 1
             return Operand(-1 if sign == "-" else 1, [])
-        return Operand(self._sum(), self.items[start : self.index])
+        value = self._sum()
+        value = Ratio(self._as_argument(value)) if self.scope.applications else value
+        return Operand(value, self.items[start : self.index])
 
     def _chain(self) -> _Chain:
         start = self.index

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from solver_core.logic.formulas import inputs_of
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Polynomial
 from solver_core.polynomial.trigonometry import Angles
@@ -44,8 +45,9 @@ class Scope:
 
     def arguments_of(self, variable: int) -> frozenset[int]:
         """The declared variables of which this one is a function, if it stands for one."""
-        if self.applications is not None:
-            return self.applications.arguments_of(variable) if variable >= len(self.variables) else frozenset()
+        if self.applications is not None and (definition := self.applications.definition_of(variable)):
+            inputs = inputs_of(definition)
+            return frozenset().union(*({v} if v < len(self.variables) else self.arguments_of(v) for v in inputs))
         angles = self.angles.by_state.values() if self.angles else ()
         return frozenset(angle.state for angle in angles if variable in (angle.sine, angle.cosine))
 

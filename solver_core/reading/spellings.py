@@ -108,6 +108,8 @@ _CALLED = _each(
         "Ne": "Unequal Unequality",
         "diff": "Derivative",
         "atan": "arctan ArcTan",
+        "asin": "arcsin ArcSin",
+        "acos": "arccos ArcCos",
         "factorial": "Factorial",
         "min": "minimum",
         "max": "maximum",

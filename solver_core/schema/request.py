@@ -1,5 +1,6 @@
 """A request: one problem of some kind, options, and a label."""
 
+from math import isinf
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -119,7 +120,17 @@ class Dynamical(OnASet):
     max_order: MaxOrder = Field(None, description="Raise the order up to this")
 
 
-class AboutAnEquilibrium(Dynamical):
+RangeEnd = Annotated[Scalar, BeforeValidator(lambda end: str(end) if isinstance(end, float) and isinf(end) else end)]
+
+
+class Controlled(Dynamical):
+    inputs: dict[str, tuple[RangeEnd, RangeEnd]] = Field(
+        {}, description='[low, high] for each, where an end may be "-inf" or "inf"; a feedback is designed for it'
+    )
+    feedback_degree: Positive = Field(1, description="The degree of that feedback")
+
+
+class AboutAnEquilibrium(Controlled):
     equilibrium: (
         Annotated[
             Annotated[dict[str, Scalar], Tag("<object>")] | Annotated[list[Scalar], Tag("<list>")],
@@ -134,7 +145,7 @@ class Lyapunov(AboutAnEquilibrium):
     """A positive definite V that does not grow along the flow."""
 
     kind: Literal["lyapunov"]
-    degree: Positive = Field(2, description="The even degree of V")
+    degree: Positive | None = Field(None, description="The even degree of V; by default it rises from 2")
     monomials: Texts | None = Field(None, min_length=1, description="V's monomials, taken about the equilibrium")
     asymptotic: Flag = Field(False, description="Ask that V strictly falls")
 
@@ -143,16 +154,16 @@ class RegionOfAttraction(AboutAnEquilibrium):
     """As large a set {V <= level} as can be proved to tend to the equilibrium, within the limits of `subject_to`."""
 
     kind: Literal["region_of_attraction"]
-    degree: Positive = Field(4, description="The even degree of V")
+    degree: Positive | None = Field(None, description="The even degree of V; by default it rises from 2")
 
 
-class Barrier(Dynamical):
+class Barrier(Controlled):
     """A proof that no trajectory from `initial` reaches `unsafe` while it stays in the set."""
 
     kind: Literal["barrier"]
     initial: Texts = Field(min_length=1)
     unsafe: Texts = Field(min_length=1)
-    degree: Positive = Field(4, description="The degree of B")
+    degree: Positive | None = Field(None, description="The degree of B; by default it rises from a low one")
 
 
 class Average(Dynamical):

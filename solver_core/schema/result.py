@@ -175,6 +175,8 @@ class ResultRecord(Record):
     order: int | None = None
     level: float | None = Field(None, description="{V <= level} lies in the region, or is the region of attraction")
     volume: float | None = Field(None, description="region_of_attraction: an estimate of that set's volume")
+    simulated_volume: float | None = Field(None, description="The same for what was seen to converge in simulation")
+    equilibrium: dict[str, float] | None = Field(None, description="The state that V is about")
     trajectory: Trajectory | None = Field(None, description="barrier: one that was simulated, into the unsafe set")
     counterexample: dict[str, float] | None = None
     escape_curve: dict[str, str] | None = Field(None, description="A curve in t on which the objective falls for ever")

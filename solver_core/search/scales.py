@@ -225,8 +225,8 @@ def program_scaling(program: SosProgram, centre: dict[int, Rational] | None = No
 
 def units_of_states(flow: Flow, centre: dict[int, Rational]) -> dict[int, Rational]:
     """An angle keeps its natural unit."""
-    middle = flow.at({v: (low + high) / 2 for v, (low, high) in flow.parameters.items()})
-    rows = [numerator.shifted({v: c for v, c in centre.items() if c}) for numerator in middle.numerators]
+    numerators = flow.at(flow.middle).modes[0].numerators
+    rows = [numerator.shifted({v: c for v, c in centre.items() if c}) for numerator in numerators]
     tables = [Terms.of(row.without_constant() if flow.is_discrete else row) for row in rows]
     free = set(flow.states) - {angle.state for angle in flow.angles}
     found = balancing_scales(tables, free, len(flow.variables), as_flow=True)

@@ -25,6 +25,10 @@ class Assertion:
     is_level_open: bool = False
     # Those of the values that belong to the proof, and are no part of the answer.
     helpers: frozenset[str] = frozenset()
+    # The state that the values are about.
+    equilibrium: Mapping[str, Rational] | None = None
+    # If the variables are measured from a point that is only enclosed: each in the user's own, with the point rounded.
+    shown: list[str] | None = None
 
     def with_helpers(self, values: Mapping[str, Rational | Polynomial]) -> "Assertion":
         return replace(self, values={**self.values, **values}, helpers=self.helpers.union(values))

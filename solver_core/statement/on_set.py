@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 from solver_core.errors import InvalidRequest
@@ -78,7 +78,7 @@ def read_on_set(problem: OnSetRequest, limits: Limits) -> ProblemOnSet:
     else:
         reader.declare(problem.variables)
     scope, variables, is_negated = reader.scope, reader.names, problem.kind == "maximize"
-    functions = scope.applications = Applications(len(variables), scope.budget, scope.warn)
+    functions = scope.applications = Applications(count(len(variables)), scope.budget, scope.warn)
     objective = None
     if key == "polynomial" and reader.is_relation(expression):
         stated = claim = reader.formula(expression, pointer)

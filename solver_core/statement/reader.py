@@ -180,9 +180,7 @@ class Reader:
 
     def pieces(self, texts: list[str], pointer: str) -> list[Region]:
         """Closed sets whose union is the set."""
-        pieces: list[list[Formula]] = [[]]
-        for formula in map(self.closed, self.facts(texts, pointer)):
-            pieces = _intersected(pieces, formula, pointer)
+        pieces = conjunctions(And(tuple(map(self.closed, self.facts(texts, pointer)))), pointer)
         return [Goal((), FALSE).with_facts(piece).region for piece in pieces]
 
     def region(self, texts: list[str], pointer: str) -> Region:
@@ -215,6 +213,11 @@ class Reader:
             for near in map(rational_near, polynomial.terms.values()):
                 if near.height_bits() > threshold and not 1 / self._largest <= abs(near) <= self._largest:
                     self.limits.require("max_exponent", float("inf"), "a coefficient is too large or too small")
+
+
+def conjunctions(formula: Formula, pointer: str) -> list[list[Formula]]:
+    """Lists of relations, of which all of one list hold just where the formula does."""
+    return _intersected([[]], formula, pointer)
 
 
 def _intersected(pieces: list[list[Formula]], formula: Formula, pointer: str) -> list[list[Formula]]:

@@ -13,8 +13,9 @@ from solver_core.presentation.plots.figure import Figure, Range
 from solver_core.presentation.plots.functions import SHARES, Scene, draw_set, graphs
 from solver_core.presentation.plots.sampling import Field, contour, extent, filled, window
 from solver_core.presentation.plots.view import Choice, Drawing, View
-from solver_core.schema.request import Dynamical
+from solver_core.schema.request import Request
 from solver_core.schema.result import ResultRecord
+from solver_core.schema.validation import validated
 from solver_core.search.dynamics.orbits import points_in
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.statement.dynamics.reader import FlowReader
@@ -31,16 +32,17 @@ AROUND = 0.3
 class Portrait:
     def __init__(self, statement: dict[str, Any], result: ResultRecord, choice: Choice) -> None:
         self.statement, self.result = statement, result
-        read = FlowReader(Dynamical(**{k: v for k, v in statement.items() if k in Dynamical.model_fields}), Limits())
-        sets = {key: read.reader.region(statement[key], "") for key in ("initial", "unsafe") if key in statement}
-        self.flow = read.flow()
+        read = FlowReader(validated(Request, {"problem": statement}).problem, Limits())  # type: ignore[arg-type]
+        sets = {key: read.pieces_of(key) for key in ("initial", "unsafe") if key in statement}
+        laws = {v: read.reader.polynomial(str(result.values.get(read.names[v], 0)), "") for v in read.inputs}
+        self.flow = read.flow().mapped(lambda polynomial: polynomial.substituted(laws))
         self.simulator = simulator = Simulator(self.flow)
         self.notation = notation = Notation(self.flow.variables[: simulator.size])
-        self.equilibrium = {
+        self.equilibrium = result.equilibrium or {
             name: to_float(notation.source.number(text)) for name, text in statement.get("equilibrium", {}).items()
         }
         # Points of the initial and the unsafe set.
-        self.samples = {key: points_in(simulator, region, 40) for key, region in sets.items()}
+        self.samples = {key: points_in(simulator, pieces, 40) for key, pieces in sets.items()}
         self.view = View(notation, simulator.count, self._default_point(), choice)
         text = result.values.get("V", result.values.get("B")) if result.status == "solved" else None
         self.function = None if text is None or statement["kind"] == "average" else str(text)
@@ -120,7 +122,10 @@ class Portrait:
     def _graphs(self, x: Range, marks: Array, inside: Field | None) -> Drawing | None:
         ((state, rate),), name = self.statement["dynamics"].items(), "B" if "B" in self.result.values else "V"
         functions = {name: self.function} if self.function else {}
-        functions[f"next {state}" if self.flow.is_discrete else f"d{state}/dt"] = rate
+        if self.flow.inputs:
+            functions |= {name: str(self.result.values.get(name, 0)) for name in self.statement["inputs"]}
+        else:
+            functions[f"next {state}" if self.flow.is_discrete else f"d{state}/dt"] = rate
         level = self.result.level if self._proved_set() else None
         scene = Scene(functions, mark_label="equilibrium", level=level, level_label="proved level")
         figure = graphs(self.view, scene, x, marks, inside)

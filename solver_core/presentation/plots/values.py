@@ -1,5 +1,6 @@
 """The text of a statement as functions of NumPy arrays, with one array for each variable."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
@@ -23,7 +24,7 @@ class Numerically:
         self.reader = Reader(Limits(), is_typed=False)
         self.reader.declare(variables)
         scope = self.reader.scope
-        self.functions = scope.applications = Applications(len(variables), scope.budget, scope.warn)
+        self.functions = scope.applications = Applications(itertools.count(len(variables)), scope.budget, scope.warn)
 
     def of(self, text: str) -> Function:
         reader = self.reader
@@ -40,7 +41,7 @@ class Numerically:
         ]
 
     def _function(self, formula: Formula) -> Function:
-        count = self.functions.first + len(self.functions.definitions)
+        count = len(self.reader.names) + len(self.functions.definitions)
         formulas = Formulas([formula, *self.functions.definitions.values()], count)
 
         def level(part: Any, values: Array, points: Array) -> Array:

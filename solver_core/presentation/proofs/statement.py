@@ -54,7 +54,7 @@ class Statement:
                 self.hypotheses.append(where)
             known += relations(definition, goal.facts) if definition in goal.facts else []
         self._scope = Scope({name: v for v, name in enumerate(self.variables)}, Budget(Limits()))
-        self._scope.applications = Applications(0, self._scope.budget, self._scope.warn)
+        self._scope.applications = Applications(iter(()), self._scope.budget, self._scope.warn)
         self._in_full = list(goal.names)
         for definition in self.definitions:
             conditions = [formula_out(condition, self._in_full) for condition in definition.conditions]

@@ -1,5 +1,6 @@
-"""What trajectories do within a set: whether one reaches another set, and what they average to."""
+"""What trajectories do within a set: where they start, and what they average to."""
 
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -12,16 +13,15 @@ from solver_core.search.bounds import derived_box, is_bounded
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.search.points import Search
 
-# Trajectories that are followed towards the unsafe set, the steps that they get, and the looks between two steps.
-STARTS, STEPS, LOOKS = 200, 1200, 8
-# The same for averages. The first share of the steps is a transient.
+# Points that stand for a set.
+STARTS = 200
+# Trajectories that are averaged over, and the steps that they get. The first share of the steps is a transient.
 AVERAGED_STARTS, AVERAGED_STEPS, TRANSIENT = 24, 2400, 0.25
 # A point meets a constraint that it misses by this share of its terms' sizes.
 SLACK = 1e-7
 # A trajectory that gets this many times as far out as any began has escaped.
 ESCAPED = 1e6
 NEWTON_STEPS, AT_REST = 40, 1e-10
-MOST_SHOWN = 400
 
 
 class Path(NamedTuple):
@@ -40,30 +40,40 @@ class Met(NamedTuple):
 
 
 class Membership:
-    def __init__(self, simulator: Simulator, region: Region) -> None:
-        self.simulator, self.constraints = simulator, simulator.evaluator(region.polynomials)
-        self.is_equation = np.arange(len(region.polynomials))[:, None] >= len(region.inequalities)
+    """Of a union of pieces."""
+
+    def __init__(self, simulator: Simulator, pieces: Sequence[Region]) -> None:
+        self.simulator, self.constraints = simulator, [simulator.evaluator(piece.polynomials) for piece in pieces]
+        self.are_equations = [np.arange(len(piece.polynomials))[:, None] >= len(piece.inequalities) for piece in pieces]
 
     def __call__(self, points: Array, slack: float = SLACK) -> Array:
         """Equations drift in a simulation, and always get the usual slack."""
-        lifted = self.simulator.lifted(points)
-        values, sizes = self.constraints(lifted), self.constraints.magnitudes(lifted)
-        is_met = np.where(self.is_equation, np.abs(values) <= 1e3 * SLACK * sizes, values >= -slack * sizes)
-        return np.asarray(is_met.all(axis=0) & np.isfinite(points).all(axis=0))
+        lifted, is_inside = self.simulator.lifted(points), np.zeros(points.shape[1], bool)
+        for constraints, is_equation in zip(self.constraints, self.are_equations, strict=True):
+            values, sizes = constraints(lifted), constraints.magnitudes(lifted)
+            is_inside |= np.where(is_equation, np.abs(values) <= 1e3 * SLACK * sizes, values >= -slack * sizes).all(
+                axis=0
+            )
+        return np.asarray(is_inside & np.isfinite(points).all(axis=0))
 
 
-def points_in(simulator: Simulator, region: Region, count: int, spread: float = 1.0) -> Array:
-    """Random ones, from the region's box, and on its boundary. There may be fewer, or none."""
+def points_in(simulator: Simulator, pieces: Sequence[Region], count: int) -> Array:
+    """Random ones, from each piece's box, and on its boundary. There may be fewer, or none."""
+    drawn = [_points_in(simulator, piece, -(-count // len(pieces))) for piece in pieces]
+    return np.column_stack([np.zeros((simulator.size, 0)), *drawn])
+
+
+def _points_in(simulator: Simulator, region: Region, count: int) -> Array:
     generator, states, box = np.random.default_rng(0), simulator.count, derived_box(region)
     search = Search(Polynomial(), region, len(simulator.flow.variables))
-    sizes = spread * 10 ** generator.uniform(-1, 1, 20 * count)
+    sizes = 10 ** generator.uniform(-1, 1, 20 * count)
     drawn = search.centre[:states, None] + search.scale[:states, None] * sizes * generator.normal(
         size=(states, len(sizes))
     )
     for v in range(states):
         if is_bounded(box, v):
             drawn[v] = generator.uniform(*box[v], len(sizes))
-    drawn, contains = simulator.with_parameters(drawn), Membership(simulator, region)
+    drawn, contains = simulator.with_parameters(drawn), Membership(simulator, [region])
     is_inside, settled = contains(drawn, slack=0), []
     for point in drawn[:, ~is_inside].T[: count // 4]:
         if (t := search.landscape.settle(search.inside(simulator.lifted(point[:, None]))[:, 0], SLACK)) is not None:
@@ -72,27 +82,7 @@ def points_in(simulator: Simulator, region: Region, count: int, spread: float = 
     return points[:, contains(points, slack=0)][:, :count]
 
 
-def reaching(simulator: Simulator, starts: Array, target: Region, within: Region) -> Path | None:
-    """A trajectory from one of the starts into the target that never leaves the set, if one turns up."""
-    has_arrived, is_allowed = Membership(simulator, target), Membership(simulator, within)
-    sizes = np.abs(starts[: simulator.count]).max(axis=1, keepdims=True, initial=0)
-    unit = 1e-3 * np.where(sizes > 0, sizes, sizes.max() or 1.0)
-    history, is_alive = [Path(np.zeros(starts.shape[1]), starts)], np.ones(starts.shape[1], bool)
-    latest = history[0]
-    steps = islice(simulator.steps(starts, unit), STEPS)
-    while is_alive.any():
-        for look in _between(simulator, history[-1], latest):
-            is_alive &= is_allowed(look.points) & (np.abs(look.points[: simulator.count]) < 1e3 * ESCAPED * unit).all(0)
-            if (arrivals := np.flatnonzero(is_alive & has_arrived(look.points, slack=0))).size:
-                return _one_path([*history, look], int(arrivals[0]))
-        history.append(latest)
-        if (step := next(steps, None)) is None:
-            break
-        latest = Path(*step)
-    return None
-
-
-def _between(simulator: Simulator, before: Path, after: Path, looks: int = LOOKS) -> list[Path]:
+def between(simulator: Simulator, before: Path, after: Path, looks: int) -> list[Path]:
     """Points on the cubic through both ends, so that a small set is not stepped over."""
     if simulator.flow.is_discrete or before is after:
         return [after]
@@ -105,18 +95,12 @@ def _between(simulator: Simulator, before: Path, after: Path, looks: int = LOOKS
     ]
 
 
-def _one_path(history: list[Path], k: int) -> Path:
-    times, places = np.unique([moment.times[k] for moment in history], return_index=True)
-    shown = np.unique(np.linspace(0, len(times) - 1, MOST_SHOWN).round().astype(int))
-    return Path(times[shown], np.column_stack([history[place].points[:, k] for place in places[shown]]))
-
-
 class Averages:
     """Equilibria and long trajectories in a set. `sizes` says how far out they go, in each state."""
 
-    def __init__(self, simulator: Simulator, region: Region, starts: Array | None = None) -> None:
-        self.simulator, self.contains = simulator, Membership(simulator, region)
-        self.starts = starts = points_in(simulator, region, 4 * AVERAGED_STARTS) if starts is None else starts
+    def __init__(self, simulator: Simulator, pieces: Sequence[Region], starts: Array | None = None) -> None:
+        self.simulator, self.contains = simulator, Membership(simulator, pieces)
+        self.starts = starts = points_in(simulator, pieces, 4 * AVERAGED_STARTS) if starts is None else starts
         self.times, self.points = self._bounded_trajectories(starts[:, :AVERAGED_STARTS])
         visited = self.points[:: AVERAGED_STEPS // 8].transpose(1, 0, 2).reshape(simulator.size, -1)
         self.equilibria = self._equilibria(np.column_stack([starts, visited]))
@@ -166,7 +150,7 @@ class Averages:
             if not simulator.flow.is_discrete:
                 # Simpson's rule on each step.
                 ends = Path(times[:-1], points[:, :-1]), Path(times[1:], points[:, 1:])
-                middles = _between(simulator, *ends, looks=2)[0].points
+                middles = between(simulator, *ends, looks=2)[0].points
                 values = (values[:-1] + 4 * evaluate(simulator.lifted(middles))[0] + values[1:]) / 6
             mean = float(values[: len(weights)] @ weights / weights.sum())
             # A trajectory that has come to rest is better shown by its equilibrium.

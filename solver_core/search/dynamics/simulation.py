@@ -7,9 +7,9 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.deadline import checkpoint
-from solver_core.polynomial.exact import Polynomial, to_float
-from solver_core.polynomial.table import Terms
+from solver_core.polynomial.exact import UNIT, Polynomial, to_float
 from solver_core.search.evaluator import Evaluator
+from solver_core.search.formulas import Formulas, evaluator_of
 from solver_core.statement.dynamics.flow import Flow
 
 # The error allowed in one step, relative to the state's size.
@@ -29,7 +29,7 @@ _ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 /
 
 
 class Simulator:
-    """A point is a column of the states and then the parameters."""
+    """A point is a column of the states and then the parameters. In an open loop the inputs may follow."""
 
     def __init__(self, flow: Flow) -> None:
         self.flow, self.count = flow, len(flow.states)
@@ -37,15 +37,35 @@ class Simulator:
         # An angle that has wound up needs the same absolute accuracy as ever.
         turning = [angle.state for angle in flow.angles]
         self._largest = np.where(np.isin(flow.states, turning), 1.0, np.inf)[:, None]
-        self._equations = self.evaluator([*flow.numerators, flow.denominator])
+        self._modes = [self.evaluator([*mode.numerators, mode.denominator]) for mode in flow.modes]
+        guards = ([*mode.guard.polynomials, *(-h for h in mode.guard.equations), UNIT] for mode in flow.modes)
+        self._guards = list(map(self.evaluator, guards)) if len(flow.modes) > 1 else []
+        self._functions = Formulas(flow.functions, len(flow.variables))
 
     def evaluator(self, polynomials: Sequence[Polynomial]) -> Evaluator:
         """For points that have been `lifted`."""
-        return Evaluator.of(Terms.of(*polynomials), [len(p) for p in polynomials], len(self.flow.variables))
+        return evaluator_of(polynomials, len(self.flow.variables))
 
     def lifted(self, points: Array) -> Array:
-        turns = [points[angle.state] - to_float(angle.offset) for angle in self.flow.angles]
-        return np.vstack([points, *(f(turn) for turn in turns for f in (np.sin, np.cos))]) if turns else points
+        """With a row for every variable. A function is NaN where it is not defined."""
+        if len(points) == len(self.flow.variables):
+            return points
+        lifted = np.zeros((len(self.flow.variables), points.shape[1]))
+        lifted[: len(points)] = points
+        for angle in self.flow.angles:
+            turn = points[angle.state] - to_float(angle.offset)
+            lifted[angle.sine], lifted[angle.cosine] = np.sin(turn), np.cos(turn)
+        return self._functions.completed(lifted) if self.flow.functions else lifted
+
+    def _equations(self, lifted: Array) -> Array:
+        """The numerators and the denominator, each point in the first mode whose guard holds."""
+        if not self._guards:
+            return self._modes[0](lifted)
+        misses = [np.nan_to_num(np.minimum(guard(lifted).min(axis=0), 0), nan=-np.inf) for guard in self._guards]
+        chosen, values = np.argmax(misses, axis=0), np.empty((self.count + 1, lifted.shape[1]))
+        for k in np.unique(chosen).tolist():
+            values[:, chosen == k] = self._modes[k](lifted[:, chosen == k])
+        return values
 
     def parameter_choices(self) -> Array:
         """The middle of their box, and corners of it. One a column."""
@@ -72,7 +92,9 @@ class Simulator:
         """At most of these points."""
         return -1 if np.sign(np.nan_to_num(self._equations(self.lifted(points))[-1])).sum() < 0 else 1
 
-    def steps(self, points: Array, unit: float | Array = 1.0) -> Iterator[tuple[Array, Array]]:
+    def steps(
+        self, points: Array, unit: float | Array = 1.0, tolerance: float = STEP_TOLERANCE
+    ) -> Iterator[tuple[Array, Array]]:
         """The times and the points after each step, for ever. Each trajectory has its own step, which may be 0.
 
         `unit` is the size of a state below which errors count absolutely.
@@ -92,7 +114,7 @@ class Simulator:
                 errors = np.abs(lengths * np.tensordot(_ERROR, slopes, 1))[: self.count]
                 excess = (errors / (np.minimum(np.abs(points[: self.count]), self._largest) + unit)).max(
                     axis=0
-                ) / STEP_TOLERANCE
+                ) / tolerance
                 is_taken = excess <= 1
                 times = times + np.where(is_taken, lengths, 0)
                 points, slope = np.where(is_taken, trial, points), np.where(is_taken, slopes[-1], slope)
@@ -104,6 +126,6 @@ class Simulator:
         """Of the drift, by central differences, with shape (points, states, states)."""
         columns, widths = [], 1e-6 * (np.abs(points[: self.count]) + unit)
         for k in range(self.count):
-            nudge = np.eye(self.size)[:, [k]] * widths[k]
+            nudge = np.eye(len(points))[:, [k]] * widths[k]
             columns.append((self.drift(points + nudge) - self.drift(points - nudge))[: self.count] / (2 * widths[k]))
         return np.transpose(columns, (2, 1, 0))

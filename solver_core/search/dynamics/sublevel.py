@@ -1,10 +1,13 @@
 """Samples a sublevel set of V along rays from the equilibrium: its volume, its extent, and where it must end."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import Polynomial, to_float
 from solver_core.polynomial.table import Terms
 from solver_core.search.dynamics.simulation import Simulator
@@ -17,6 +20,8 @@ PLANE_RAYS, SPACE_RAYS, RADII = 240, 1500, 40
 HALVINGS = 12
 # Points that are evaluated at once, which bounds the memory.
 BATCH = 4000
+# A relation that is missed by this share of its terms still holds.
+ROUNDING = 1e-9
 
 
 class Rays:
@@ -37,22 +42,36 @@ class Rays:
         self.longest = np.pi / np.maximum(turning, 1e-100)
         self.origin = model.scaling.arrays(len(model.variables))[0]
 
-    def _evaluator(self, expression: Expression) -> Evaluator:
-        """About the equilibrium, where no terms cancel."""
+    def _evaluator(self, expression: Expression, where: Region | None = None) -> Callable[[Array], Array]:
+        """Of offsets from the equilibrium, about which no terms cancel. It is infinite outside `where`."""
         centre = self.model.scaling.centre
         terms = Expression([(a.shifted(centre), b.shifted(centre)) for a, b in expression.products]).terms
-        return Evaluator.of(Terms.known(terms.monomials, terms.coefficients), [len(terms)], len(self.origin))
+        evaluate = Evaluator.of(Terms.known(terms.monomials, terms.coefficients), [len(terms)], len(self.origin))
+        if not where or (len(self.model.flow.modes) == len(self.model.pieces) == 1):
+            return lambda offsets: evaluate(offsets)[0]
+        sides = [*where.polynomials, *(-h for h in where.equations)]
+        limits = [self.simulator.evaluator([g.shifted(centre)]) for g in sides]
 
-    def _values(self, evaluate: Evaluator, radii: Array, parameters: Array | None = None) -> Array:
+        def on_the_region(offsets: Array) -> Array:
+            is_outside = np.any(
+                [g(offsets)[0] < -ROUNDING * (g.magnitudes(offsets)[0] + ROUNDING) for g in limits], axis=0
+            )
+            return np.where(is_outside, np.inf, evaluate(offsets)[0])
+
+        return on_the_region
+
+    def _values(self, evaluate: Callable[[Array], Array], radii: Array, parameters: Array | None = None) -> Array:
         """`radii` has a column for each ray."""
         states = (self.centre[:, None, None] + self.directions[:, None] * radii).reshape(len(self.centre), -1)
         parameters = self.simulator.parameter_choices()[:, 0] if parameters is None else parameters
         points = np.vstack([states, np.repeat(parameters[:, None], states.shape[1], axis=1)])
         offsets = self.simulator.lifted(points) - self.origin[:, None]
-        parts = [evaluate(offsets[:, start : start + BATCH])[0] for start in range(0, states.shape[1], BATCH)]
+        parts = [evaluate(offsets[:, start : start + BATCH]) for start in range(0, states.shape[1], BATCH)]
         return np.concatenate(parts).reshape(radii.shape)
 
-    def _first_failure(self, evaluate: Evaluator, radii: Array, parameters: Array | None = None) -> Array:
+    def _first_failure(
+        self, evaluate: Callable[[Array], Array], radii: Array, parameters: Array | None = None
+    ) -> Array:
         """On each ray, the radius at which the polynomial first falls below 0; infinite if it does not."""
         radii = np.minimum(radii[:, None], self.longest)
         fails = ~(self._values(evaluate, radii, parameters) >= 0)
@@ -68,11 +87,10 @@ class Rays:
         """No higher level can be proved, as far as the samples between these radii show."""
         radii, height = np.geomspace(nearest, farthest, RADII), self._evaluator(Expression.of(function))
         ends, choices = self.longest.copy(), self.simulator.parameter_choices()
-        for claim in self.model.conditions(function, 1).inside:
-            evaluate = self._evaluator(claim.expression)
-            for parameters in choices.T[
-                : 1 if claim.expression.variables.isdisjoint(self.model.flow.parameters) else None
-            ]:
+        flow = self.model.flow
+        for claim in replace(self.model, box={}).conditions(function, 1).inside:
+            evaluate = self._evaluator(claim.expression, claim.region)
+            for parameters in choices.T[: 1 if flow.parameters.keys().isdisjoint(claim.variables) else None]:
                 ends = np.minimum(ends, self._first_failure(evaluate, radii, parameters))
         levels = self._values(height, np.minimum(ends, farthest)[None])[0]
         return float(levels[ends <= farthest].min(initial=np.inf))
@@ -82,14 +100,21 @@ class Rays:
         model, radii = self.model, np.array([[0.02], [0.1], [0.3], [0.6]]) * outline
         distances = self._values(self._evaluator(Expression.of(Polynomial.sum(x * x for x in model.offsets))), radii)
         heights = self._values(self._evaluator(Expression.of(function)), radii)
-        fall = self._evaluator(model.flow.fall(function, Polynomial()))
-        falls = np.min([self._values(fall, radii, choice) for choice in self.simulator.parameter_choices().T], axis=0)
+        by_mode = [self._evaluator(one.fall(function, Polynomial()), one.mode.guard) for one in model.flow.by_mode]
+        choices = self.simulator.parameter_choices().T
+        falls = np.min([self._values(fall, radii, choice) for fall in by_mode for choice in choices], axis=0)
         return float((heights / distances).min()), float((falls / distances**model.power).min())
 
     def outline(self, function: Polynomial) -> Array:
         """How far each ray runs in {V <= 1}."""
         room = self._evaluator(Expression.of(Polynomial.constant(1) - function))
         return np.minimum(self._first_failure(room, np.geomspace(0.05, 200, RADII)), np.minimum(self.longest, 200))
+
+    def extents(self, outline: Array) -> tuple[Array, Array]:
+        """The least and the greatest offset of each variable from the equilibrium, along the outline."""
+        states = self.centre[:, None] + self.directions * outline
+        offsets = self.simulator.lifted(self.simulator.with_parameters(states)) - self.origin[:, None]
+        return np.fmin.reduce(offsets, axis=1, initial=0), np.fmax.reduce(offsets, axis=1, initial=0)
 
     def volume(self, outline: Array) -> float:
         """Of the part that can be seen from the equilibrium."""

@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.logic.formulas import FALSE, Definition, Formula, Relation
+from solver_core.logic.formulas import FALSE, Formula, Relation, all_of, any_of
 from solver_core.logic.goal import Goal
 from solver_core.polynomial.exact import ONE, Polynomial, simplest_within, to_float
 from solver_core.search.confirmation import as_printed, refutation
 from solver_core.search.dynamics.orbits import STARTS, Averages, points_in
 from solver_core.search.dynamics.simulation import Simulator
+from solver_core.statement.dynamics.flow import Mode
 from solver_core.statement.dynamics.trajectories import LongTimeAverage
 
 # A bound is tight within this share of the average, and this share of the quantity's size, or of 1 if that is less.
@@ -39,7 +40,7 @@ class Witness:
 
     @cached_property
     def _unit(self) -> float:
-        samples = self._quantity_at(points_in(self.simulator, self.model.region, STARTS))
+        samples = self._quantity_at(points_in(self.simulator, self.model.pieces, STARTS))
         return min(1.0, float(np.abs(samples).max(initial=0)))
 
     @cached_property
@@ -54,21 +55,24 @@ class Witness:
     def _at_rest(self) -> Goal:
         """A goal whose counterexamples are the equilibria in the set."""
         flow = self.model.flow
-        facts: list[Formula] = [*self.model.region.facts, Relation(flow.denominator, "!=")]
-        for v, numerator in enumerate(flow.numerators):
-            step = numerator - Polynomial.monomial(v) * flow.denominator if flow.is_discrete else numerator
-            facts.append(Relation(step, "="))
+
+        def at_rest(mode: Mode) -> Formula:
+            numerators, denominator, guard = mode
+            steps = (
+                p - Polynomial.monomial(v) * denominator if flow.is_discrete else p for v, p in enumerate(numerators)
+            )
+            return all_of([*guard.facts, Relation(denominator, "!="), *(Relation(step, "=") for step in steps)])
+
+        facts = [any_of(all_of(piece.facts) for piece in self.model.pieces), any_of(map(at_rest, flow.modes))]
         for v, (low, high) in flow.parameters.items():
             facts += [Relation(Polynomial({(v,): side, (): -side * end})) for side, end in ((ONE, low), (-ONE, high))]
-        for angle in flow.angles:
-            facts += [Definition(angle.sine, "sin", (angle.turn,)), Definition(angle.cosine, "cos", (angle.turn,))]
-        return Goal((), FALSE, flow.variables).with_facts(facts)
+        return Goal((), FALSE, flow.variables).with_facts([*facts, *flow.definitions])
 
     def _of_an_attractor(self) -> float | None:
         count = self.simulator.count
         starts = np.repeat(self.point[:, None], 3, axis=1)
         starts[:count, 1:] *= 1 + NUDGE * np.outer(np.random.default_rng(0).uniform(0.5, 1, count), [1, -1])
-        met = Averages(self.simulator, self.model.region, starts).met(self.model.quantity)
+        met = Averages(self.simulator, self.model.pieces, starts).met(self.model.quantity)
         values = [one.value for one in met if not one.is_equilibrium]
         is_shared = len(values) > 1 and np.ptp(values) <= RELATIVE * abs(values[0]) + ABSOLUTE * self._unit
         return values[0] if is_shared else None

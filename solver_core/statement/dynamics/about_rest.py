@@ -1,18 +1,33 @@
 """What the kinds about an equilibrium share: a flow at rest, and sizes for its states."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import combinations, product
+from typing import Any, NamedTuple, Self
 
+from solver_core.errors import InvalidRequest
 from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational, to_float
 from solver_core.polynomial.scaling import Scaling
 from solver_core.polynomial.trigonometry import Angle
+from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.flow import Flow
+from solver_core.statement.dynamics.reader import HIGHEST_FREE_DEGREE, function_monomials
+from solver_core.statement.dynamics.rest import Rest
+from solver_core.statement.dynamics.switching import width_between
 from solver_core.statement.program import Claim, Expression, SosProgram
 
 LARGEST_CHOICE = 1e150
+MOST_LIMITS = 256
+
+
+class Limit(NamedTuple):
+    """The polynomial must not be negative, but only where the region's relations hold."""
+
+    polynomial: Polynomial
+    where: Region
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +36,12 @@ class AtRest:
 
     flow: Flow
     equilibrium: list[Rational]
-    region: Region
+    # The set is their union.
+    pieces: list[Region]
+    rest: Rest
+    # The problem named none, so that V may have any degree.
+    is_degree_free: bool
+    feedback_degree: int
     # V's, about the equilibrium.
     monomials: list[Monomial]
     # Those to try. None is the smallest that fits.
@@ -40,6 +60,54 @@ class AtRest:
     def centre(self) -> dict[int, Rational]:
         return self.flow.lifted(self.equilibrium)
 
+    @property
+    def degree(self) -> int:
+        return max(map(len, self.monomials))
+
+    def of_degree(self, degree: int) -> Self:
+        if degree % 2 or not 0 < degree <= (HIGHEST_FREE_DEGREE if self.is_degree_free else self.degree):
+            raise ValueError("V has a degree that the problem does not allow")
+        return replace(self, monomials=function_monomials(self.flow, 2, degree, Budget(self.budget.limits)))
+
+    def with_feedback(self, feedback: Mapping[int, Polynomial]) -> Self:
+        return replace(self, flow=self.flow.closed_by(feedback, self.feedback_degree))
+
+    @property
+    def is_unlimited(self) -> bool:
+        return not all(self.pieces)
+
+    @property
+    def region(self) -> Region:
+        """For a set that is no union."""
+        (region,) = self.pieces
+        return region
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """A point that meets them all lies in the set, if that has no equations."""
+        if len(self.pieces) == 1:
+            return [Limit(g, Region()) for g in self.region.inequalities]
+        # Outside the union, one inequality of each piece fails.
+        clauses: list[list[Polynomial]] = [[]]
+        for piece in self.pieces:
+            grown = (list(dict.fromkeys([*clause, g])) for clause, g in product(clauses, piece.inequalities))
+            clauses = _shortest([clause for clause in grown if not _is_always_met(clause)])
+            if len(clauses) > MOST_LIMITS:
+                raise InvalidRequest("this union has too many pieces", "/problem/subject_to")
+        ordered = (sorted(clause, key=lambda g: not self._is_kept_at_rest(g)) for clause in clauses)
+        return [Limit(first, Region([-g for g in others])) for first, *others in ordered]
+
+    def _is_kept_at_rest(self, g: Polynomial) -> bool:
+        return g.variables <= self.centre.keys() and bool(g.at(self.centre) > 0)
+
+    def stating(self, assertion: Assertion) -> Assertion:
+        """With the feedback, the equilibrium, and the choices."""
+        laws = {self.variables[v]: law for v, law in self.flow.feedback.items()}
+        stated = replace(
+            assertion, values=assertion.values | laws, equilibrium=self.rest.location, shown=self.rest.shown
+        )
+        return stated.with_helpers(self.choices())
+
     @cached_property
     def scaling(self) -> Scaling:
         return Scaling(self.centre, self.units)
@@ -51,16 +119,25 @@ class AtRest:
 
     @cached_property
     def is_interior(self) -> bool:
-        return not self.region.equations and all(g.at(self.centre) > 0 for g in self.region.inequalities)
+        return not any(piece.equations for piece in self.pieces) and self.is_free_to_move
+
+    @property
+    def is_free_to_move(self) -> bool:
+        """Whether the equilibrium is off the boundary of each inequality."""
+        return all(self._is_kept_at_rest(limit.polynomial) for limit in self.limits)
 
     def blank_program(self) -> SosProgram:
         return self.flow.blank_program(self.centre, self.units)
 
-    def zero_at_rest(self, name: str, expression: Expression, region: Region, **fields: Any) -> Claim:
+    def zero_at_rest(
+        self, name: str, expression: Expression, region: Region, known: Region | None = None, **fields: Any
+    ) -> Claim:
         """A claim whose expression is 0 at the equilibrium."""
-        full, flow = self.flow.with_facts(region, expression.variables), self.flow
+        full, flow = self.flow.with_facts(region, expression.variables, known=known), self.flow
         pinned = frozenset(flow.arguments) | {v for angle in flow.angles for v in (angle.sine, angle.cosine)}
-        return Claim(name, expression, full, vanishes_with=pinned if flow.angles or flow.parameters else None, **fields)
+        pinned |= {definition.variable for definition in flow.functions if definition.variable in self.centre}
+        is_plain = not (flow.angles or flow.parameters or flow.functions)
+        return Claim(name, expression, full, vanishes_with=None if is_plain else pinned, **fields)
 
     def choices(self) -> dict[str, Rational]:
         """What a certificate records besides the unknowns."""
@@ -71,6 +148,21 @@ class AtRest:
 
     def unit_names(self) -> set[str]:
         return {f"_unit{v}" for v in range(len(self.variables))}
+
+
+def _is_always_met(clause: list[Polynomial]) -> bool:
+    """Whether one of the polynomials is plainly not negative, wherever the point is."""
+    widths = (width_between(g, h) for g, h in combinations(clause, 2))
+    return any(width is not None and width >= 0 for width in widths)
+
+
+def _shortest(clauses: list[list[Polynomial]]) -> list[list[Polynomial]]:
+    """Without those that hold another."""
+    kept: list[list[Polynomial]] = []
+    for clause in sorted(clauses, key=len):
+        if not any(set(other) <= set(clause) for other in kept):
+            kept.append(clause)
+    return kept
 
 
 def on_far_side(function: Polynomial, angle: Angle) -> Polynomial:

@@ -8,17 +8,20 @@ from flint import fmpq
 
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
+from solver_core.logic.definitions import TRANSCENDENTAL
 from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, Polynomial, Rational
 from solver_core.schema import request
 from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.about_rest import AtRest, are_moderate, on_far_side
-from solver_core.statement.dynamics.reader import orders_for, read_at_rest, require_orders, with_positive_denominator
+from solver_core.statement.dynamics.reader import HIGHEST_FREE_DEGREE, orders_for, require_orders
+from solver_core.statement.dynamics.rest import RestReader
 from solver_core.statement.program import Claim, Expression, SosProgram
 
 # V must exceed the level by this share where an angle is π from the equilibrium, so that no trajectory goes round.
 CLEARANCE = fmpq(1, 1000)
 MOST_POWER = 4
+USUAL_DEGREE = 4
 
 
 class Conditions(NamedTuple):
@@ -39,36 +42,70 @@ class Attraction(AtRest):
     floor: Rational = field(default_factory=lambda: ONE)
     rate: Rational = field(default_factory=lambda: ONE)
     power: int = 1
+    # Bounds on the states that functions depend on. They are proved on the set, and tighten the enclosures.
+    box: dict[int, tuple[Rational, Rational]] = field(default_factory=dict)
 
     def choice_names(self) -> set[str]:
-        return {"_floor", "_rate", "_power", *self.unit_names()}
+        return {"_floor", "_rate", "_power", *self.unit_names(), *(name for v in self.flow.states for name in _ends(v))}
 
     def choices(self) -> dict[str, Rational]:
-        return super().choices() | {"_floor": self.floor, "_rate": self.rate, "_power": fmpq(self.power)}
+        ends = {name: end for v, own in self.box.items() for name, end in zip(_ends(v), own, strict=True)}
+        return super().choices() | {"_floor": self.floor, "_rate": self.rate, "_power": fmpq(self.power)} | ends
 
     def with_choices(self, chosen: dict[str, Rational]) -> "Attraction":
+        ends = {v: [chosen.pop(name, None) for name in _ends(v)] for v in self.flow.states}
+        box = {v: (low, high) for v, (low, high) in ends.items() if low is not None and high is not None}
         if not ({"_floor", "_rate", "_power"} <= chosen.keys() and are_moderate(chosen)):
             raise ValueError("_floor, _rate, _power and each unit must be given as positive numbers")
         if chosen["_power"] not in range(1, MOST_POWER + 1):
             raise ValueError(f"_power must be a whole number from 1 to {MOST_POWER}")
         margins = {"floor": chosen["_floor"], "rate": chosen["_rate"], "power": int(chosen["_power"])}
-        return replace(self, units=self.units_from(chosen), **margins)
+        return replace(self, units=self.units_from(chosen), box=box, **margins)
+
+    @property
+    def enclosed_states(self) -> list[int]:
+        """Those whose bounds would tighten an enclosure."""
+        flow = self.flow
+        needed = flow.used | flow.needed_for(v for piece in self.pieces for v in piece.variables)
+        curved = (d.variable for d in flow.functions if d.function in TRANSCENDENTAL and d.variable in needed)
+        return sorted(flow.needed_for(curved).intersection(flow.states))
 
     def conditions(self, function: Polynomial, level: Rational) -> Conditions:
         flow, distance = self.flow, Polynomial.sum(x * x for x in self.offsets)
 
-        def plain(name: str, polynomial: Polynomial) -> Claim:
+        def plain(name: str, polynomial: Polynomial, where: Region | None = None, box: Region | None = None) -> Claim:
             used = polynomial.variables | (frozenset() if name.startswith("far") else function.variables)
-            return Claim(name, Expression.of(polynomial), flow.with_facts(Region(), used, is_near=True))
+            region = flow.with_facts(where or Region(), used, is_near=True, known=box)
+            return Claim(name, Expression.of(polynomial), region)
 
-        falls = [one.fall(function, (distance**self.power).scaled(self.rate)) for one in flow.instances]
-        inside = [
-            self.zero_at_rest("decreasing" + f"[{k}]" * (len(falls) > 1), fall, Region())
-            for k, fall in enumerate(falls)
+        def positive(polynomial: Polynomial) -> Polynomial:
+            return polynomial.normalised() - Polynomial.constant(self.floor**2)
+
+        ends = [
+            Polynomial({(v,): side, (): -side * end})
+            for v, own in self.box.items()
+            for side, end in zip((ONE, -ONE), own, strict=True)
         ]
-        inside += [plain(f"subject_to[{k}]", g) for k, g in enumerate(self.region.inequalities)]
-        if not flow.denominator.is_constant:
-            inside.append(plain("denominator", flow.denominator.normalised() - Polynomial.constant(self.floor**2)))
+        box, at_least, count = Region(ends), (distance**self.power).scaled(self.rate), len(flow.instances)
+        inside = [
+            self.zero_at_rest("decreasing" + f"[{k}]" * (count > 1), one.fall(function, at_least), one.mode.guard, box)
+            for k, one in enumerate(flow.instances)
+        ]
+        inside += [plain(f"subject_to[{k}]", g, where, box) for k, (g, where) in enumerate(self.limits)]
+        inside += [
+            plain("denominator", positive(mode.denominator), mode.guard, box)
+            for mode in flow.modes
+            if not (mode.denominator.is_constant and mode.denominator.constant_term > 0)
+        ]
+        inside += [plain(name, room) for name, room in flow.input_limits]
+        inside += [plain(f"range[{k}]", g) for k, g in enumerate(ends)]
+        for k, (where, definition) in enumerate(flow.domain(frozenset().union(*(p.variables for p in self.pieces)))):
+            (argument,), values = definition.arguments, self.centre | flow.middle
+            is_negative = argument.variables <= values.keys() and argument.at(values) < 0
+            argument = -argument if is_negative and definition.function == "inverse" else argument
+            inside.append(
+                plain(f"domain[{k}]", argument if definition.function == "root" else positive(argument), where)
+            )
         beyond = Polynomial.constant(level * (1 + CLEARANCE))
         return Conditions(
             self.zero_at_rest("positive", Expression.of(function - distance.scaled(self.floor)), Region()),
@@ -94,29 +131,28 @@ class Attraction(AtRest):
         return program
 
     def attraction(self, function: Polynomial, level: Rational | None) -> Assertion:
-        if function.degree > max(map(len, self.monomials)):
+        if function.degree > (HIGHEST_FREE_DEGREE if self.is_degree_free else self.degree):
             raise ValueError("V has a higher degree than the problem allows")
         feasible = self.program(function, level).feasibility([])
-        return replace(feasible, values={"V": function}, level=level).with_helpers(self.choices())
+        return self.stating(replace(feasible, values={"V": function}, level=level))
+
+
+def _ends(state: int) -> tuple[str, str]:
+    return f"_low{state}", f"_high{state}"
 
 
 def read_attraction(problem: request.RegionOfAttraction, limits: Limits) -> Attraction:
-    read, point, statement = read_at_rest(problem, limits)
-    flow = read.flow()
-    flow = with_positive_denominator(flow, flow.lifted(point))
-    monomials = read.even_monomials(flow, problem.degree)
-    read.afford(flow, monomials, any(point))
+    about = RestReader(problem, limits)
+    monomials = about.read.even_monomials(about.flow, problem.degree or USUAL_DEGREE)
+    about.read.afford(about.flow, monomials, any(about.point))
     model = Attraction(
-        flow=flow,
-        equilibrium=point,
-        region=read.region,
+        **about.fields(),
         monomials=monomials,
-        orders=[problem.order],
-        warnings=read.warnings,
-        budget=read.budget,
-        statement=statement | {"degree": problem.degree},
+        is_degree_free=problem.degree is None,
+        feedback_degree=problem.feedback_degree,
+        statement=about.statement | ({"degree": problem.degree} if problem.degree else {}),
     )
-    if read.region.equations:
+    if any(piece.equations for piece in model.pieces):
         detail = "a region has no volume on a set with equations; write an angle with sin and cos, or use `lyapunov`"
         raise InvalidRequest(detail, "/problem/subject_to")
     if not model.is_interior:

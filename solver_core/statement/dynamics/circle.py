@@ -28,7 +28,7 @@ def ties(angle: Angle) -> list[Polynomial]:
 def arcs(angle: Angle, region: Region) -> list[Polynomial]:
     """True in the region: if it keeps the angle within r <= π of m, then cos(angle - m) >= cos r."""
     found = []
-    for middle, radius in _ranges(angle.state, region):
+    for middle, radius in ranges_of(angle.state, region):
         if 0 <= radius <= 3:
             turn = middle - angle.offset
             along = {(angle.cosine,): _rounded(irrational.cos(turn)), (angle.sine,): _rounded(irrational.sin(turn))}
@@ -41,7 +41,7 @@ def _rounded(value: Rational) -> Rational:
     return (irrational.rational_near(value) / STEP).floor() * STEP
 
 
-def _ranges(state: int, region: Region) -> Iterator[tuple[Rational, Rational]]:
+def ranges_of(state: int, region: Region) -> Iterator[tuple[Rational, Rational]]:
     """A middle and a radius, from a pair of bounds, an equation, or an ellipsoid along the axes."""
     for pair in region.bound_pairs:
         if state in region.inequalities[pair[0]].variables:

@@ -45,7 +45,7 @@ def restored(
         return point
     size = max(abs(to_float(c)) for c in point)
     try:
-        guess = [ZERO if abs(to_float(c)) < ROUNDING * size else next(_simple_numbers_near(c), c) for c in point]
+        guess = [ZERO if abs(to_float(c)) < ROUNDING * size else next(simple_numbers_near(c), c) for c in point]
     except InvalidRequest:
         return point
     return point if _misses(vanishing, lifted(guess)) else guess
@@ -55,7 +55,7 @@ def _misses(vanishing: list[Polynomial], point: dict[int, Rational]) -> bool:
     return any(polynomial.at(point) for polynomial in vanishing)
 
 
-def _simple_numbers_near(value: Rational) -> Iterator[Rational]:
+def simple_numbers_near(value: Rational) -> Iterator[Rational]:
     """A fraction, a fraction of π, or a root of a quadratic."""
     near = to_float(value)
     if isinstance(value, irrational.Irrational) or not 1 / SIMPLE < abs(near) < SIMPLE**2:

@@ -1,45 +1,104 @@
-"""A system of differential or difference equations, in polynomials of its states, its parameters, and sines."""
+"""A system of differential or difference equations, in polynomials of its variables and of functions' values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
+from math import inf
+from typing import NamedTuple
 
+from solver_core.logic.derivatives import Interval, around
+from solver_core.logic.formulas import Definition, inputs_of
 from solver_core.logic.region import Region
-from solver_core.polynomial import irrational
-from solver_core.polynomial.exact import UNIT, ZERO, Monomial, Polynomial, Rational, known_part
+from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational, known_part
 from solver_core.polynomial.trigonometry import Angle
-from solver_core.statement.dynamics.circle import arcs, ties
+from solver_core.statement.dynamics.circle import arcs, ranges_of, ties
+from solver_core.statement.dynamics.enclosures import EVERYWHERE, facts_of, value_range
+from solver_core.statement.dynamics.slopes import completed, definitions_of
 from solver_core.statement.program import Expression, SosProgram
 
 # Up to this many parameters, a claim that is affine in each is made at the corners of their box alone.
 MOST_CORNERED = 3
 Products = list[tuple[Polynomial, Polynomial]]
+# None is an end that is infinite.
+Range = tuple[Rational | None, Rational | None]
+
+
+class Mode(NamedTuple):
+    """Where the guard holds, each state's derivative, or its next value, is its numerator over the denominator."""
+
+    numerators: list[Polynomial]
+    denominator: Polynomial
+    guard: Region
+
+    @property
+    def variables(self) -> frozenset[int]:
+        return self.guard.variables.union(*(p.variables for p in (*self.numerators, self.denominator)))
+
+    def mapped(self, image: Callable[[Polynomial], Polynomial]) -> "Mode":
+        return Mode(list(map(image, self.numerators)), image(self.denominator), self.guard.mapped(image))
 
 
 @dataclass(frozen=True)
 class Flow:
-    """Each state's derivative, or its next value, is its numerator over the denominator.
+    """The variables are the states, the parameters, the inputs, and then the sines, cosines and other functions.
 
-    The variables are the states, then the parameters, then a sine and a cosine for each angle.
+    The guards are closed, and cover the space. Where several hold, the state may move as in any of those modes, or in a
+    mix of them. So what is proved of every mode's change holds for sliding motions too.
     """
 
     variables: list[str]
-    numerators: list[Polynomial]
-    denominator: Polynomial = UNIT
+    modes: list[Mode]
     is_discrete: bool = False
     parameters: dict[int, tuple[Rational, Rational]] = field(default_factory=dict)
     angles: list[Angle] = field(default_factory=list)
+    # The angles that the equations know only by their sine and cosine.
+    periodic: list[Angle] = field(default_factory=list)
+    # None of these switches, and each comes before those that use it.
+    functions: list[Definition] = field(default_factory=list)
+    inputs: dict[int, Range] = field(default_factory=dict)
+    # Once the loop is closed: each input as a function of the state, and the flow as it was before.
+    feedback: dict[int, Polynomial] = field(default_factory=dict)
+    plant: "Flow | None" = None
+    # The state at which the inequalities for its functions are exact.
+    rest: list[Rational] | None = None
+
+    @classmethod
+    def plain(cls, variables: list[str], rates: list[Polynomial], is_discrete: bool = False) -> "Flow":
+        return cls(variables, [Mode(rates, UNIT, Region())], is_discrete)
 
     @property
     def states(self) -> range:
-        return range(len(self.numerators))
+        return range(len(self.modes[0].numerators))
+
+    @property
+    def mode(self) -> Mode:
+        """For a flow that has only one."""
+        (mode,) = self.modes
+        return mode
 
     @cached_property
-    def periodic(self) -> list[Angle]:
-        """The angles that the equations know only by their sine and cosine."""
-        used = frozenset().union(*(p.variables for p in (*self.numerators, self.denominator)))
-        return [] if self.is_discrete else [angle for angle in self.angles if angle.state not in used]
+    def by_mode(self) -> list["Flow"]:
+        return [self] if len(self.modes) == 1 else [replace(self, modes=[mode]) for mode in self.modes]
+
+    @property
+    def polynomials(self) -> list[Polynomial]:
+        return [p for mode in self.modes for p in (*mode.numerators, mode.denominator)]
+
+    def needed_for(self, variables: Iterable[int]) -> frozenset[int]:
+        """These, and those that the functions among them are functions of."""
+        needed = frozenset(variables)
+        for definition in reversed(self.functions):
+            needed |= inputs_of(definition) if definition.variable in needed else frozenset()
+        return needed
+
+    @cached_property
+    def used(self) -> frozenset[int]:
+        """The variables that the equations depend on."""
+        return self.needed_for(v for mode in self.modes for v in mode.variables)
+
+    def with_periodic_angles(self) -> "Flow":
+        return replace(self, periodic=[a for a in self.angles if not self.is_discrete and a.state not in self.used])
 
     @cached_property
     def coordinates(self) -> list[int]:
@@ -57,13 +116,19 @@ class Flow:
         """cos² is 1 - sin², and so never needed."""
         return all(monomial.count(angle.cosine) < 2 for angle in self.angles)
 
+    @property
+    def middle(self) -> dict[int, Rational]:
+        """Of the parameters' box."""
+        return {v: (low + high) / 2 for v, (low, high) in self.parameters.items()}
+
+    @property
+    def definitions(self) -> list[Definition]:
+        return definitions_of(self.angles, self.functions)
+
     def lifted(self, state: Sequence[Rational]) -> dict[int, Rational]:
-        """The values of all variables but the parameters."""
-        point = dict(enumerate(state))
-        for angle in self.angles:
-            turn = state[angle.state] - angle.offset
-            point |= {angle.sine: irrational.sin(turn), angle.cosine: irrational.cos(turn)}
-        return point
+        """The values of the states, and of the functions that are defined there, with the parameters in the middle."""
+        values = completed(dict(enumerate(state)) | self.middle, self.definitions)
+        return {v: value for v, value in values.items() if v not in self.parameters}
 
     def blank_program(self, centre: dict[int, Rational] | None, scale: Mapping[int, Rational]) -> SosProgram:
         """Parameters are centred and scaled along with the states."""
@@ -74,50 +139,79 @@ class Flow:
             }
         return SosProgram(self.variables, centre=centre, scale=halves | dict(scale), angles=self.angles)
 
+    def mapped(self, image: Callable[[Polynomial], Polynomial]) -> "Flow":
+        functions = [replace(d, arguments=tuple(map(image, d.arguments))) for d in self.functions]
+        return replace(self, modes=[mode.mapped(image) for mode in self.modes], functions=functions)
+
+    def negated(self) -> "Flow":
+        """The same flow, over the negatives of its denominators."""
+        return replace(self, modes=[Mode([-p for p in m.numerators], -m.denominator, m.guard) for m in self.modes])
+
     def at(self, values: Mapping[int, Rational]) -> "Flow":
         """With these values for all parameters."""
         images = {v: Polynomial.constant(value) for v, value in values.items()}
-        numerators = [numerator.substituted(images) for numerator in self.numerators]
-        return replace(self, numerators=numerators, denominator=self.denominator.substituted(images), parameters={})
+        return replace(self.mapped(lambda p: p.substituted(images)), parameters={})
+
+    def closed_by(self, feedback: Mapping[int, Polynomial], degree: int) -> "Flow":
+        """In place of any feedback that it has."""
+        plant = self.plant or self
+        is_allowed = all(law.variables <= set(self.arguments) and law.degree <= degree for law in feedback.values())
+        if feedback.keys() != self.inputs.keys() or not is_allowed:
+            raise ValueError("each input must be a function of the states, of at most `feedback_degree`")
+        return replace(plant.mapped(lambda p: p.substituted(feedback)), feedback=dict(feedback), plant=plant)
+
+    @property
+    def input_limits(self) -> list[tuple[str, Polynomial]]:
+        """Polynomials that are not negative where the feedback keeps its range, each with a name."""
+        return [
+            (f"input {self.variables[v]}[{side}]", (law - Polynomial.constant(end)).scaled(1 - 2 * side))
+            for v, law in self.feedback.items()
+            for side, end in enumerate(self.inputs[v])
+            if end is not None
+        ]
 
     @cached_property
     def instances(self) -> list["Flow"]:
-        """A claim that is linear in the equations holds for this flow if it holds for each of these."""
-        monomials = (m for numerator in self.numerators for m in numerator.terms)
-        is_affine = not self.is_discrete and self.denominator.variables.isdisjoint(self.parameters)
-        if not (is_affine and 0 < len(self.parameters) <= MOST_CORNERED):
+        """Each has one mode. A claim that is linear in the equations holds for this flow if it holds for these."""
+        return [corner for one in self.by_mode for corner in one._corners()]
+
+    def _corners(self) -> list["Flow"]:
+        numerators, denominator, guard = self.mode
+        inner = denominator.variables.union(guard.variables, *map(inputs_of, self.functions))
+        if self.is_discrete or not (inner.isdisjoint(self.parameters) and 0 < len(self.parameters) <= MOST_CORNERED):
             return [self]
-        if any(m.count(v) > 1 for m in monomials for v in self.parameters):
+        if any(m.count(v) > 1 for numerator in numerators for m in numerator.terms for v in self.parameters):
             return [self]
         corners = [
             self.at(dict(zip(self.parameters, ends, strict=True))) for ends in product(*self.parameters.values())
         ]
-        # A term that vanishes at one corner must not make an angle periodic there.
-        return corners if all(corner.periodic == self.periodic for corner in corners) else [self]
+        # Stored certificates have no corners if a term that vanishes at one would make an angle periodic there.
+        periodic = self.with_periodic_angles().periodic
+        return corners if all(corner.with_periodic_angles().periodic == periodic for corner in corners) else [self]
 
     def change(self, function: Polynomial) -> tuple[Products, Polynomial]:
         """The function's derivative along the flow, or its rise in one step, as Σ left × right over a denominator.
 
-        That denominator has the sign of the flow's own, or is a square.
+        That denominator has the sign of the mode's own, or is a square. The flow must have only one mode.
         """
         if self.is_discrete:
             products, below = self._next(function)
             return [*products, (-function, below)], below
-        rates = dict(enumerate(self.numerators))
+        rates = dict(enumerate(self.mode.numerators))
         for angle in self.angles:
             rates[angle.sine] = Polynomial.monomial(angle.cosine) * rates[angle.state]
             rates[angle.cosine] = -Polynomial.monomial(angle.sine) * rates[angle.state]
-        return [(slope, rates[v]) for v, slope in function.gradient().items()], self.denominator
+        return [(slope, rates[v]) for v, slope in function.gradient().items()], self.mode.denominator
 
     def _next(self, function: Polynomial) -> tuple[Products, Polynomial]:
         degree = function.degree + function.degree % 2
         powers, images = [UNIT], dict[Monomial, Polynomial]({(): UNIT})
         for _ in range(degree):
-            powers.append(powers[-1] * self.denominator)
+            powers.append(powers[-1] * self.mode.denominator)
 
         def image(monomial: Monomial) -> Polynomial:
             if monomial not in images:
-                images[monomial] = image(monomial[:-1]) * self.numerators[monomial[-1]]
+                images[monomial] = image(monomial[:-1]) * self.mode.numerators[monomial[-1]]
             return images[monomial]
 
         coefficients: dict[Monomial, dict[Monomial, Rational]] = {}
@@ -132,13 +226,22 @@ class Flow:
         rest = [(-at_least, UNIT if below == UNIT else below)] if at_least else []
         return Expression([*((-left, right) for left, right in products), *rest] or [(Polynomial(), UNIT)])
 
-    def with_facts(self, region: Region, used: frozenset[int], is_near: bool = False) -> Region:
+    def with_facts(
+        self, region: Region, used: frozenset[int], is_near: bool = False, known: Region | None = None
+    ) -> Region:
         """The region with what is true of every state in it, as far as that bears on it and on these variables.
 
-        With `is_near`, a periodic angle is also taken to be within π of its offset.
+        With `is_near`, a periodic angle is also taken to be within π of its offset. `known` holds there too, but
+        serves only to enclose the functions.
         """
-        used = used.union(*(g.variables for g in region.polynomials))
+        used = self.needed_for(used | region.variables)
         inequalities, equations = list(region.inequalities), list(region.equations)
+        if functions := [definition for definition in self.functions if definition.variable in used]:
+            box, rest = self._box_of(region & (known or Region())), self._at_rest
+            for definition in functions:
+                (argument,) = definition.arguments
+                facts = facts_of(definition, box, argument.at(rest) if argument.variables <= rest.keys() else None)
+                inequalities, equations = inequalities + facts.inequalities, equations + facts.equations
         for v, (low, high) in self.parameters.items():
             if v in used:
                 value = Polynomial.monomial(v)
@@ -154,18 +257,38 @@ class Flow:
                     inequalities.append((UNIT - cosine).scaled(5) - angle.turn * angle.turn)
         return Region(inequalities, equations, region.nonzero)
 
-    def jacobian(self, equilibrium: Sequence[Rational]) -> list[list[Rational]]:
-        """For a flow with no parameters, at a state in which each angle is at its offset."""
-        centre = {v: c for v, c in self.lifted(equilibrium).items() if c}
-        below = self.denominator.shifted(centre)
-        rows = [numerator.shifted(centre) for numerator in self.numerators]
-        if self.is_discrete:
-            rows = [row - below.scaled(value) for row, value in zip(rows, equilibrium, strict=True)]
-        return [[slope / below.constant_term for slope in self.slopes(row)] for row in rows]
+    @cached_property
+    def _at_rest(self) -> dict[int, Rational]:
+        return {} if self.rest is None else self.lifted(self.rest) | self.middle
 
-    def slopes(self, centred: Polynomial) -> list[Rational]:
-        """The derivatives by each state, of a polynomial that is written about such a state."""
-        slopes = [centred.terms.get((v,), ZERO) for v in self.states]
-        for angle in self.angles:
-            slopes[angle.state] += centred.terms.get((angle.sine,), ZERO)
-        return slopes
+    def _box_of(self, region: Region) -> dict[int, Interval]:
+        """A range for each variable, in the region."""
+        box = {v: (around(low)[0], around(high)[1]) for v, (low, high) in self.parameters.items()}
+        box |= {v: (around(-ONE)[0], around(ONE)[1]) for angle in self.angles for v in (angle.sine, angle.cosine)}
+        for v in self.states:
+            ends = [(middle - radius, middle + radius) for middle, radius in ranges_of(v, region) if radius >= 0]
+            lows, highs = [low for low, _ in ends], [high for _, high in ends]
+            for g in region.inequalities:
+                if g.degree == 1 and g.variables == {v}:
+                    (lows if g.terms[(v,)] > 0 else highs).append(-g.constant_term / g.terms[(v,)])
+            low = max((around(low)[0] for low in lows), default=-inf)
+            high = min((around(high)[1] for high in highs), default=inf)
+            box[v] = (low, high) if low <= high else EVERYWHERE
+        for definition in self.functions:
+            box[definition.variable] = value_range(definition, box)
+        return box
+
+    def domain(self, used: frozenset[int]) -> list[tuple[Region, Definition]]:
+        """Each function that is not defined everywhere, with a set outside which it is not needed.
+
+        Those are the ones in the equations, and among the `used` variables. The set itself has no function in it.
+        """
+        values = {definition.variable for definition in self.functions}
+        needs = [(Region(), self.needed_for(used))]
+        for mode in self.modes:
+            plain = Region([g for g in mode.guard.inequalities if g.variables.isdisjoint(values)])
+            needs.append((plain, self.needed_for(mode.variables) - needs[0][1]))
+        partial = [definition for definition in self.functions if definition.function in ("root", "log", "inverse")]
+        return [
+            (where, definition) for where, needed in needs for definition in partial if definition.variable in needed
+        ]

@@ -2,23 +2,48 @@
 
 import numpy as np
 
+from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Unstable
+from solver_core.logic.values import is_true
 from solver_core.polynomial.exact import Rational, to_float
 from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.about_rest import AtRest
 from solver_core.statement.dynamics.lyapunov import DynamicalSystem
+from solver_core.statement.dynamics.slopes import NotSmooth, Slopes
 
 # The exact characteristic polynomial is too slow beyond this.
 MOST_STATES_FOR_SPECTRUM = 150
 
 
+def jacobian(model: AtRest, held: dict[int, Rational]) -> list[list[Rational]] | None:
+    """With these values of the parameters and the inputs. None unless the state is at rest, inside one smooth mode."""
+    flow, point = model.flow, model.equilibrium
+    slopes = Slopes(dict(enumerate(point)) | held, flow.definitions, flow.states)
+    values = slopes.values
+    near = [mode for mode in flow.modes if not any(is_true(Relation(-g, ">"), values) for g in mode.guard.inequalities)]
+    near = [mode for mode in near if not any(is_true(Relation(h, "!="), values) for h in mode.guard.equations)]
+    if len(near) != 1 or not near[0].variables <= values.keys() or not (below := near[0].denominator.at(values)):
+        return None
+    numerators, denominator, _ = near[0]
+    rows = [p - denominator.scaled(x) if flow.is_discrete else p for p, x in zip(numerators, point, strict=True)]
+    if any(row.at(values) for row in rows):
+        return None
+    try:
+        return [[slope / below for slope in slopes.of(row)] for row in rows]
+    except NotSmooth:
+        return None
+
+
 def linearisation(model: AtRest, parameters: dict[int, Rational]) -> Unstable | None:
     """The proposition about the Jacobian along the set's equations, for these values of the parameters."""
-    flow = model.flow.at(parameters) if parameters else model.flow
-    if not flow.denominator.at(model.centre) or len(flow.states) > MOST_STATES_FOR_SPECTRUM:
+    rows = jacobian(model, parameters) if len(model.flow.states) <= MOST_STATES_FOR_SPECTRUM else None
+    if rows is None or model.flow.inputs:
         return None
-    normals = [flow.slopes(h.shifted(model.scaling.centre)) for h in model.region.equations]
-    rows = flow.jacobian(model.equilibrium)
+    flow, slopes = model.flow, Slopes(dict(enumerate(model.equilibrium)), model.flow.definitions, model.flow.states)
+    try:
+        normals = [slopes.of(h) for piece in model.pieces for h in piece.equations]
+    except NotSmooth:
+        return None
     matrix = _on_tangent_space(rows, normals) if normals else rows
     return Unstable(tuple(map(tuple, matrix)), flow.is_discrete) if matrix else None
 
@@ -28,7 +53,7 @@ def instability(model: AtRest, parameters: dict[int, Rational], invariance: list
     ranges = model.flow.parameters
     if parameters.keys() != ranges.keys() or not all(low <= parameters[v] <= high for v, (low, high) in ranges.items()):
         raise ValueError("each parameter needs a value within its range")
-    if not all(g.at(model.centre) > 0 for g in model.region.inequalities):
+    if not model.is_free_to_move:
         raise ValueError("on the set's boundary, an unstable direction may lead out of the set")
     if (unstable := linearisation(model, parameters)) is None:
         raise ValueError("the Jacobian cannot be formed")

@@ -1,7 +1,9 @@
 """The kind `lyapunov`: V is positive definite and does not grow along the flow."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 from solver_core.arrays import power_of_two
 from solver_core.errors import InvalidRequest
@@ -9,30 +11,26 @@ from solver_core.limits import Limits
 from solver_core.logic.formulas import Relation
 from solver_core.logic.goal import Goal
 from solver_core.logic.region import Region
-from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational, binary, to_float
+from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational, binary, is_whole, to_float
 from solver_core.polynomial.printer import monomial_text
-from solver_core.polynomial.ratio import common_denominator
 from solver_core.schema import request
 from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.about_rest import AtRest, are_moderate, on_far_side
-from solver_core.statement.dynamics.flow import Flow
 from solver_core.statement.dynamics.reader import (
-    FlowReader,
     orders_for,
-    read_at_rest,
     require_orders,
-    with_positive_denominator,
 )
+from solver_core.statement.dynamics.rest import RestReader
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.statement.program import Claim, Expression, SosProgram, monomials_between
 
-MOST_EXTRA_DEGREES = 8
+USUAL_DEGREE, MOST_EXTRA_DEGREES = 2, 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicalSystem(AtRest):
-    # The denominator's factors, each positive at the equilibrium.
-    divisors: list[Polynomial]
+    # For each mode: the denominator's factors, each positive at the equilibrium.
+    divisors: list[list[Polynomial]]
     asymptotic: bool
     # Further choices that a certificate records. Any positive numbers are sound.
     # For an equilibrium that is not interior: the radius of a ball about it, in the units. If there is a degree, the
@@ -41,13 +39,18 @@ class DynamicalSystem(AtRest):
     invariance_degree: int | None = None
 
     def choice_names(self) -> set[str]:
-        return {"_radius", "_invariance", *self.unit_names()}
+        return {"_radius", "_invariance", "_degree", *self.unit_names()}
 
     def choices(self) -> dict[str, Rational]:
         chosen = super().choices() | {"_radius": self.radius, "_invariance": self.invariance_degree}
+        chosen |= {"_degree": self.degree} if self.is_degree_free and self.degree != USUAL_DEGREE else {}
         return {name: ONE * value for name, value in chosen.items() if value is not None}
 
     def with_choices(self, chosen: dict[str, Rational]) -> "DynamicalSystem":
+        if (own := chosen.pop("_degree", None)) is not None:
+            if not (self.is_degree_free and is_whole(own)):
+                raise ValueError("V has a degree that the problem does not allow")
+            return self.of_degree(int(own.p)).with_choices(chosen)
         degree = chosen.pop("_invariance", None)
         if not are_moderate(chosen):
             raise ValueError("the unit of a state, and a radius, must be positive")
@@ -56,7 +59,7 @@ class DynamicalSystem(AtRest):
         if not self.is_interior and "_radius" not in chosen:
             raise ValueError("the equilibrium is not interior, and nothing shows that trajectories stay in the region")
         if degree is not None and not self.may_prove_invariance:
-            raise ValueError("the invariance of a set with sines cannot be shown in discrete time")
+            raise ValueError("the invariance of this set cannot be shown for this system")
         if self.is_interior:
             return replace(self, units=self.units_from(chosen))
         degree = None if degree is None else int(degree)
@@ -72,11 +75,13 @@ class DynamicalSystem(AtRest):
 
     @property
     def may_prove_invariance(self) -> bool:
-        return not self.flow.is_discrete or all(g.variables <= set(self.flow.states) for g in self.region.polynomials)
+        flow = self.flow
+        differentiable = {*flow.states, *(v for a in flow.angles if not flow.is_discrete for v in (a.sine, a.cosine))}
+        return len(flow.modes) == 1 and not flow.inputs and self.region.variables <= differentiable
 
     def stability(self, values: list[Rational], invariance: list[Rational], level: Rational | None = None) -> Assertion:
         """From the values of `program`, and of `invariance` if that is needed. V < level must lie in the region."""
-        feasible = self._program.feasibility(values).with_helpers(self.choices())
+        feasible = self.stating(self._program.feasibility(values))
         propositions = list(feasible.propositions)
         if self.invariance_degree is not None:
             staying = self.invariance().feasibility(invariance)
@@ -90,11 +95,13 @@ class DynamicalSystem(AtRest):
 
     def program(self, positive_everywhere: bool = False, order: int | None = None) -> SosProgram:
         """A proof for a V that is positive everywhere is one for the region too."""
-        (positive, *rest), count = self._program.claims, len(self.flow.instances)
-        if positive_everywhere:
-            positive = self.zero_at_rest(positive.name, positive.expression, Region(), margin=positive.margin)
-        falling = [replace(claim, order=order) for claim in rest[:count]]
-        return replace(self._program, claims=[positive, *falling, *rest[count:]])
+
+        def adjusted(claim: Claim) -> Claim:
+            if positive_everywhere and re.fullmatch(r"positive(\[\d+\])?", claim.name):
+                return self.zero_at_rest(claim.name, claim.expression, Region(), margin=claim.margin)
+            return replace(claim, order=order) if re.fullmatch(r"decreasing(\[\d+\])*", claim.name) else claim
+
+        return replace(self._program, claims=list(map(adjusted, self._program.claims)))
 
     @cached_property
     def _program(self) -> SosProgram:
@@ -106,7 +113,8 @@ class DynamicalSystem(AtRest):
         above_floor = Expression.of(function - self._definite(program, "positive", function.degree, ONE, helpers))
         rate, falls = float("inf"), [instance.fall(function, Polynomial()) for instance in flow.instances]
         if self.asymptotic:
-            speeds = (self.scaling.inside(p).size / self.units.get(v, ONE) for v, p in enumerate(flow.numerators))
+            rates = (pair for mode in flow.modes for pair in enumerate(mode.numerators))
+            speeds = (self.scaling.inside(p).size / self.units.get(v, ONE) for v, p in rates)
             rate = power_of_two((1.0 if flow.is_discrete else to_float(max(speeds))) / 64)
             floor = self._definite(program, "falling", max(fall.degree for fall in falls), binary(rate), helpers)
             falls = [Expression([*fall.products, (-floor, UNIT)]) for fall in falls]
@@ -114,19 +122,35 @@ class DynamicalSystem(AtRest):
         def conditions(suffix: str, where: Region) -> list[Claim]:
             names = [f"decreasing[{k}]" for k in range(len(falls))] if len(falls) > 1 else ["decreasing"]
             return [self.zero_at_rest(f"positive{suffix}", above_floor, where, margin=least)] + [
-                self.zero_at_rest(name + suffix, fall, where, margin=rate * least)
-                for name, fall in zip(names, falls, strict=True)
+                self.zero_at_rest(name + suffix, fall, where & one.mode.guard, margin=rate * least)
+                for name, fall, one in zip(names, falls, flow.instances, strict=True)
             ]
 
-        for k, divisor in enumerate(self.divisors):
+        for k, (divisor, where) in enumerate(self.divisors_on_the_set()):
             # A multiple that is at least 1 keeps the divisor from changing sign.
             multiple = program.add_unknown(f"_denominator{k}", is_helper=True)
-            where = flow.with_facts(self.region, divisor.variables)
             helpers.append(Claim(f"denominator[{k}]", Expression.of(multiple * divisor - UNIT), where, margin=1.0))
-        program.claims = conditions("", self.region) + helpers
+            # Otherwise the equilibrium itself shows the sign.
+            if len(flow.modes) > 1 or len(self.pieces) > 1 or flow.inputs:
+                helpers.append(Claim(f"denominator's sign[{k}]", Expression.of(multiple)))
+        for (name, room), piece in product(flow.input_limits, self.pieces):
+            helpers.append(Claim(name, Expression.of(room), flow.with_facts(piece, room.variables)))
+        suffixes = [f"[{k}]" * (len(self.pieces) > 1) for k in range(len(self.pieces))]
+        program.claims = [claim for pair in zip(suffixes, self.pieces, strict=True) for claim in conditions(*pair)]
+        program.claims += helpers
         if not self.is_interior and self.invariance_degree is None:
             program.claims += conditions(" nearby", Region([self._ball()]))
         return program
+
+    def divisors_on_the_set(self) -> list[tuple[Polynomial, Region]]:
+        flow = self.flow
+        closed = [[divisor.substituted(flow.feedback) for divisor in own] for own in self.divisors]
+        return [
+            (divisor, flow.with_facts(piece & mode.guard, divisor.variables))
+            for piece in self.pieces
+            for mode, own in zip(flow.modes, closed, strict=True)
+            for divisor in own
+        ]
 
     def invariance(self) -> SosProgram:
         """Claims that keep trajectories in the region, for as long as they stay near the equilibrium.
@@ -170,11 +194,15 @@ class DynamicalSystem(AtRest):
         return Polynomial.sum(parts)
 
     def outside(self, function: Polynomial) -> list[PolynomialOnSet]:
-        """V where each inequality fails, and where each periodic angle is π from the equilibrium.
+        """V where each limit fails, where a function is not defined, and where an angle is π from the equilibrium.
 
         Below the least of its lower bounds there, level sets lie in the region, and no trajectory in them goes round.
         """
-        flow, places = self.flow, [(function, Region([-g])) for g in self.region.inequalities]
+        flow, places = self.flow, [(function, Region([-g]) & where) for g, where in self.limits]
+        for where, definition in flow.domain(frozenset().union(*(piece.variables for piece in self.pieces))):
+            (argument,) = definition.arguments
+            edge = Region(equations=[argument]) if definition.function == "inverse" else Region([-argument])
+            places.append((function, where & edge))
         places += [(on_far_side(function, angle), Region()) for angle in flow.periodic]
         return [
             PolynomialOnSet(self.variables, v, flow.with_facts(where, v.variables, is_near=True), angles=flow.angles)
@@ -183,29 +211,26 @@ class DynamicalSystem(AtRest):
 
 
 def read_system(problem: request.Lyapunov, limits: Limits) -> DynamicalSystem:
-    read, point, statement = read_at_rest(problem, limits)
-    flow = read.flow()
-    flow = with_positive_denominator(flow, flow.lifted(point))
-    monomials = _monomials(problem, read, flow)
-    read.afford(flow, monomials, any(point))
+    about = RestReader(problem, limits)
+    read, flow, statement = about.read, about.flow, about.statement
+    monomials = _monomials(problem, about)
+    read.afford(flow, monomials, any(about.point))
     statement["asymptotic"] = problem.asymptotic
     if problem.monomials:
-        statement["monomials"] = [monomial_text(m, flow.variables) for m in monomials]
-    else:
-        statement["degree"] = max(map(len, monomials))
-    middle = flow.lifted(point) | {v: (low + high) / 2 for v, (low, high) in flow.parameters.items()}
+        statement["monomials"] = [monomial_text(m, read.names) for m in monomials]
+    elif problem.degree:
+        statement["degree"] = problem.degree
     system = DynamicalSystem(
-        flow=flow,
-        equilibrium=point,
-        region=read.region,
+        **about.fields(),
         monomials=monomials,
-        orders=[problem.order],
-        warnings=read.warnings,
-        budget=read.budget,
+        is_degree_free=problem.degree is None and problem.monomials is None,
+        feedback_degree=problem.feedback_degree,
         statement=statement,
-        divisors=[factor if factor.at(middle) > 0 else -factor for factor in common_denominator(read.ratios)],
+        divisors=about.divisors,
         asymptotic=problem.asymptotic,
     )
+    if len(system.pieces) > 1 and not system.is_interior:
+        raise InvalidRequest("in a union, the equilibrium must lie strictly inside the set", "/problem/subject_to")
     if problem.order is None and problem.max_order is None:
         return system
     falling = replace(system, invariance_degree=0).program().claims[1]
@@ -213,9 +238,10 @@ def read_system(problem: request.Lyapunov, limits: Limits) -> DynamicalSystem:
     return replace(system, orders=orders_for(problem, falling.smallest_order))
 
 
-def _monomials(problem: request.Lyapunov, read: FlowReader, flow: Flow) -> list[Monomial]:
+def _monomials(problem: request.Lyapunov, about: RestReader) -> list[Monomial]:
+    read, flow = about.read, about.flow
     if problem.monomials is None:
-        return read.even_monomials(flow, problem.degree)
+        return read.even_monomials(flow, problem.degree or USUAL_DEGREE)
     monomials = read.reader.monomials(problem.monomials, "/problem/monomials")
     if () in monomials:
         raise InvalidRequest("V is zero at the equilibrium, so it has no constant term", "/problem/monomials")

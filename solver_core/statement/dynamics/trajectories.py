@@ -1,24 +1,28 @@
-"""The kinds `barrier` and `average`, whose claims are about all trajectories within a set."""
+"""Claims about all trajectories within a set, and with them the kind `average`."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
+from solver_core.logic.formulas import Relation
 from solver_core.logic.region import Region
-from solver_core.polynomial.exact import ONE, UNIT, ZERO, Monomial, Polynomial, Rational
+from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational
 from solver_core.schema import request
 from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.flow import Flow
-from solver_core.statement.dynamics.reader import FlowReader, negated, orders_for, require_orders
+from solver_core.statement.dynamics.reader import FlowReader, orders_for, require_orders
 from solver_core.statement.echo import polynomial_echo
 from solver_core.statement.program import Claim, Expression, SosProgram
+
+USUAL_DEGREE = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class WithinASet:
     flow: Flow
-    region: Region
+    # The set is their union.
+    pieces: list[Region]
     # Those of the unknown function.
     monomials: list[Monomial]
     orders: list[int | None]
@@ -33,7 +37,7 @@ class WithinASet:
 
     @property
     def signed_flow(self) -> Flow:
-        return self.flow if self.sign > 0 else negated(self.flow)
+        return self.flow if self.sign > 0 else self.flow.negated()
 
     def choice_names(self) -> set[str]:
         return {"_sign"}
@@ -41,75 +45,34 @@ class WithinASet:
     def choices(self) -> dict[str, Rational]:
         return {} if self.sign > 0 else {"_sign": -ONE}
 
-    def program(self, order: int | None = None, scale: dict[int, Rational] | None = None) -> SosProgram:
-        raise NotImplementedError
-
-    def assertion(self, values: list[Rational]) -> Assertion:
-        return self.program().feasibility(values).with_helpers(self.choices())
-
     def with_choices(self, chosen: dict[str, Rational]) -> Self:
         if chosen.get("_sign", 1) not in (-1, 1):
             raise ValueError("_sign must be 1 or -1")
         return replace(self, sign=int(chosen.get("_sign", 1)))
 
-    def claim(self, name: str, expression: Expression, on: Region | None = None, **fields: Any) -> Claim:
-        """On the set, or on its intersection with another."""
-        on = on or Region()
-        both = Region(on.inequalities + self.region.inequalities, on.equations + self.region.equations)
-        return Claim(name, expression, self.flow.with_facts(both, expression.variables), **fields)
+    def claim(self, name: str, expression: Expression, region: Region, **fields: Any) -> Claim:
+        return Claim(name, expression, self.flow.with_facts(region.closure, expression.variables), **fields)
 
-    def along_the_flow(
-        self, program: SosProgram, function: Polynomial, at_least: Polynomial, order: int | None
-    ) -> list[Claim]:
-        """The claims that the function falls by at least so much."""
+    def along_the_flow(self, function: Polynomial, at_least: Polynomial, known: Region, **fields: Any) -> list[Claim]:
+        """The claims that the function falls by at least so much, wherever in the set the known relations hold."""
         flow = self.signed_flow
-        flows = flow.instances if at_least.variables.isdisjoint(flow.parameters) else [flow]
-        claims = [
-            self.claim("flow" + f"[{k}]" * (len(flows) > 1), one.fall(function, at_least), order=order)
-            for k, one in enumerate(flows)
+        flows = flow.instances if at_least.variables.isdisjoint(flow.parameters) else flow.by_mode
+        cases = [
+            (one.fall(function, at_least), one.mode.guard & piece & known) for one in flows for piece in self.pieces
         ]
-        if flow.denominator != UNIT:
-            multiple = program.add_unknown("_denominator", is_helper=True)
-            claims.append(self.claim("denominator", Expression.of(multiple * flow.denominator - UNIT), margin=1.0))
-            claims.append(Claim("denominator's sign", Expression.of(multiple)))
-        return claims
+        return [self.claim("flow" + f"[{k}]" * (len(cases) > 1), *case, **fields) for k, case in enumerate(cases)]
 
-
-@dataclass(frozen=True, kw_only=True)
-class Safety(WithinASet):
-    """B <= 0 on the initial set, B >= 1 on the unsafe one, and B falls by rate × B, so that it never rises above 0."""
-
-    # Each is a union of these pieces.
-    initial: list[Region]
-    unsafe: list[Region]
-    # A choice that a certificate records. Any number is sound for a flow, and any up to 1 for a map.
-    rate: Rational = field(default_factory=lambda: ZERO)
-
-    def choice_names(self) -> set[str]:
-        return {"_rate", *super().choice_names()}
-
-    def choices(self) -> dict[str, Rational]:
-        return super().choices() | {"_rate": self.rate}
-
-    def with_choices(self, chosen: dict[str, Rational]) -> Self:
-        if self.flow.is_discrete and chosen.get("_rate", ZERO) > 1:
-            raise ValueError("in discrete time _rate must be at most 1")
-        return replace(super().with_choices(chosen), rate=chosen.get("_rate", ZERO))
-
-    def program(self, order: int | None = None, scale: dict[int, Rational] | None = None) -> SosProgram:
-        program = self.flow.blank_program(None, scale or {})
-        function = program.add_unknown("B", self.monomials)
-        program.claims = [
-            *self.along_the_flow(program, function, function.scaled(self.rate), order),
-            *self._on_each("initial", Expression.of(-function), self.initial, order=order),
-            *self._on_each("unsafe", Expression.of(function - UNIT), self.unsafe, order=order, margin=1.0),
-        ]
-        return program
-
-    def _on_each(self, name: str, expression: Expression, pieces: list[Region], **fields: Any) -> list[Claim]:
+    def denominators(self, program: SosProgram) -> list[Claim]:
+        """The claims that the denominator keeps its sign on the set."""
+        modes = [mode for mode in self.signed_flow.modes if mode.denominator != UNIT]
+        if not modes:
+            return []
+        multiple = program.add_unknown("_denominator", is_helper=True)
         return [
-            self.claim(name + f"[{k}]" * (len(pieces) > 1), expression, on, **fields) for k, on in enumerate(pieces)
-        ]
+            self.claim("denominator", Expression.of(multiple * mode.denominator - UNIT), mode.guard & piece, margin=1.0)
+            for mode in modes
+            for piece in self.pieces
+        ] + [Claim("denominator's sign", Expression.of(multiple))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,22 +88,25 @@ class LongTimeAverage(WithinASet):
         function, bound = program.add_unknown("V", self.monomials), program.add_unknown("average", is_helper=True)
         program.objective, program.maximize = bound, not self.is_maximum
         excess = self.quantity - bound
-        program.claims = self.along_the_flow(program, function, excess if self.is_maximum else -excess, order)
+        program.claims = self.along_the_flow(function, excess if self.is_maximum else -excess, Region(), order=order)
+        program.claims += self.denominators(program)
         return program
 
+    def assertion(self, values: list[Rational]) -> Assertion:
+        return self.program().feasibility(values).with_helpers(self.choices())
 
-def _shared(
-    problem: request.Barrier | request.Average, read: FlowReader, lowest: int, **sets: list[Region]
-) -> dict[str, Any]:
+
+def shared_fields(problem: request.Barrier | request.Average, read: FlowReader, lowest: int) -> dict[str, Any]:
+    """Of `WithinASet`."""
     flow = read.flow()
-    monomials = read.monomials(flow, lowest, problem.degree)
+    monomials = read.monomials(flow, lowest, problem.degree or USUAL_DEGREE)
     read.afford(flow, monomials, is_shifted=False)
-    statement = read.statement(**sets) | {"degree": problem.degree}
-    shared = {"flow": flow, "region": read.region, "monomials": monomials, "orders": [problem.order]}
+    statement = read.statement() | ({"degree": problem.degree} if problem.degree else {})
+    shared = {"flow": flow, "pieces": read.pieces, "monomials": monomials, "orders": [problem.order]}
     return shared | {"warnings": read.warnings, "statement": statement}
 
 
-def _with_orders(model: Any, problem: request.Dynamical, limits: Limits) -> Any:
+def with_orders(model: Any, problem: request.Dynamical, limits: Limits) -> Any:
     if problem.order is None and problem.max_order is None:
         return model
     claim = model.program().claims[0]
@@ -148,17 +114,13 @@ def _with_orders(model: Any, problem: request.Dynamical, limits: Limits) -> Any:
     return replace(model, orders=orders_for(problem, claim.smallest_order))
 
 
-def read_barrier(problem: request.Barrier, limits: Limits) -> Safety:
-    read = FlowReader(problem, limits)
-    sets = {key: read.pieces_of(key) for key in ("initial", "unsafe")}
-    return _with_orders(Safety(**_shared(problem, read, 0, **sets), **sets), problem, limits)  # type: ignore[arg-type]
-
-
 def read_average(problem: request.Average, limits: Limits) -> LongTimeAverage:
     if (problem.maximize is None) == (problem.minimize is None):
         raise InvalidRequest("give the quantity to average as either `maximize` or `minimize`", "/problem")
     key, read = "minimize" if problem.maximize is None else "maximize", FlowReader(problem, limits)
     quantity = read.reader.polynomial(getattr(problem, key), f"/problem/{key}")
-    shared = _shared(problem, read, 1)
+    if read.has_functions(Relation(quantity)):
+        raise InvalidRequest("the quantity must be a polynomial in the states and their sines", f"/problem/{key}")
+    shared = shared_fields(problem, read, 1)
     shared["statement"][key] = polynomial_echo(quantity, read.names)
-    return _with_orders(LongTimeAverage(**shared, quantity=quantity, is_maximum=key == "maximize"), problem, limits)
+    return with_orders(LongTimeAverage(**shared, quantity=quantity, is_maximum=key == "maximize"), problem, limits)

@@ -17,12 +17,20 @@ from solver_core.attempts.numerical import try_numerically
 from solver_core.kernel.evidence import Decomposition, Proof
 from solver_core.kernel.squares.exact import expand
 from solver_core.logic.region import Region
-from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, binary, decimal, to_float
+from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational, binary, decimal, to_float
 from solver_core.polynomial.scaling import Scaling
 from solver_core.search.dynamics.sublevel import Rays
+from solver_core.search.scales import rounded
 from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.statement.program import Claim, Expression, SosProgram
-from solver_core.strategy.dynamics.first_ellipsoid import Start, rounded_values
+from solver_core.strategy.dynamics.feedback import (
+    found_laws,
+    is_affine_in_its_inputs,
+    multiplied_out,
+    rounded_values,
+    unknown_laws,
+)
+from solver_core.strategy.dynamics.first_ellipsoid import Start
 
 # The old set at this level must lie in the new one. Without that slack the first V would be the only one.
 KEPT_LEVEL = fmpq(98, 100)
@@ -40,6 +48,10 @@ IMPATIENCE = 10
 # At the least order the set only creeps. Unless an order is named, the next one is used: from the start up to this many
 # rows in a claim, and after the least order up to that many.
 QUICK_ROWS, MOST_ROWS = 600, 4000
+# With a feedback to choose, the first level that is tried is higher by up to this share.
+MOST_BOLDNESS = 0.4
+# The box that encloses a set's functions is this many times as wide as the set.
+BOX_WIDTH = 1.2
 # An unbounded region is followed until the set is this many times as wide as it was at first.
 WIDEST = 1e3
 
@@ -55,18 +67,20 @@ class Estimate:
 
 
 class Alternation:
-    def __init__(self, model: Attraction, start: Start, context: Context) -> None:
+    def __init__(self, start: Start, context: Context) -> None:
         self.context, self.function = context, start.function
-        self.model, self.rays = replace(model, power=start.power), Rays(model, start.shape)
+        self.model, self.rays = start.model, Rays(start.model, start.shape)
         # The levels that were tried in vain in the last round.
         self.failures = 0
+        self.has_a_level, self.boldness, self.widest_model = False, MOST_BOLDNESS / 4, start.model
         self._fit(self.rays.outline(self.function))
 
     def _fit(self, outline: np.ndarray) -> None:
         """Takes the units and the margins from the present set."""
         model, flow = self.model, self.model.flow
-        extents = np.abs(self.rays.directions * outline).max(axis=1)
-        units = {v: binary(power_of_two(extent)) for v, extent in enumerate(extents.tolist())}
+        extents = np.abs(self.rays.extents(outline)).max(axis=0).tolist()
+        sized = [*flow.states, *(d.variable for d in flow.functions if extents[d.variable] > 0)]
+        units = {v: binary(power_of_two(extents[v])) for v in sized}
         for angle in flow.angles:
             units[angle.sine] = min(ONE, units[angle.state])
             units[angle.cosine] = units[angle.sine] ** 2
@@ -77,10 +91,11 @@ class Alternation:
         self.model = replace(bare, floor=floor, rate=rate)
         self.rays = Rays(self.model, rays.shape)
 
-    def rounds(self, extra: int, is_last: bool) -> Iterator[Estimate]:
+    def rounds(self, degree: int, extra: int, is_last: bool) -> Iterator[Estimate]:
         """Until the set stops growing. Each round's set may be a little smaller than the last."""
+        self.model = replace(self.model, monomials=self.widest_model.of_degree(degree).monomials)
         orders, volumes, count = orders_of(self.model, extra), list[float](), len(self.model.flow.states)
-        levels, first_share = list(FIRST_LEVELS), 0
+        levels, first_share = [1.0] * self.has_a_level + list(FIRST_LEVELS), 0
         while len(volumes) < MOST_ROUNDS and not self.context.monitor.stop_reason:
             if (multipliers := self._raise_level(levels, orders)) is None:
                 return
@@ -102,12 +117,16 @@ class Alternation:
             first_share = min(max(0, first_share + self.failures - 1), len(SHARES_OF_ROOM) - 2)
             levels = [1 + share * room for share in SHARES_OF_ROOM[first_share:]] if room > 0 else [1 + 1.01 * room]
             levels.append(to_float(KEPT_LEVEL) * min(levels))
+            if is_affine_in_its_inputs(self.model.flow):
+                # The samples know only the present feedback, and the next one may allow more.
+                self.boldness = self.boldness / 2 if self.failures else min(2 * self.boldness, MOST_BOLDNESS)
+                levels.insert(0, levels[0] * (1 + self.boldness))
 
-    def global_function(self) -> Polynomial | None:
+    def global_function(self, degree: int) -> Polynomial | None:
         """A V that falls everywhere, if there seems to be one."""
         program = self.model.blank_program()
-        function = program.add_unknown("V", self.model.monomials)
-        conditions = self.model.conditions(function, ONE)
+        function = program.add_unknown("V", self.widest_model.of_degree(degree).monomials)
+        conditions = replace(self.model, box={}).conditions(function, ONE)
         program.claims = [conditions.positive, *conditions.inside]
         solution = self._solve(program)
         return self._shortened(function.with_unknowns(solution.values)) if solution else None
@@ -123,13 +142,36 @@ class Alternation:
         """Scales V by the first level that has multipliers, and gives those."""
         for failures, level in enumerate(levels):
             function = self._shortened(self.function.scaled(decimal(1 / level)))
-            program = self.model.program(function, ONE, self._fitting(orders, function))
-            if solution := self._solve(replace(program, claims=program.claims[1:])):
-                self.function, self.failures = function, failures
+            model, laws, holder = replace(self.model, box=self._box_about(function)), {}, self.model.blank_program()
+            if is_affine_in_its_inputs(model.flow):
+                laws = unknown_laws(holder, model.flow, model.feedback_degree, model.rest.inputs)
+            claims = (
+                (model.with_feedback(laws) if laws else model)
+                .program(function, ONE, self._fitting(orders, function))
+                .claims[1:]
+            )
+            if solution := self._solve(replace(holder, claims=multiplied_out(claims) if laws else claims)):
+                self.model = model.with_feedback(found_laws(laws, holder, solution.values)) if laws else model
+                self.function, self.failures, self.has_a_level = function, failures, True
+                self.rays = Rays(self.model, self.rays.shape)
                 return [_multiplier(d, UNIT - function) for d in solution.decompositions[: len(orders)]]
             if self.context.monitor.stop_reason:
                 break
         return None
+
+    def _box_about(self, function: Polynomial) -> dict[int, tuple[Rational, Rational]]:
+        """For the states that need one, a little wider than the set."""
+        if not (states := self.model.enclosed_states):
+            return {}
+        ends = (
+            self.rays.centre
+            + BOX_WIDTH * np.array(self.rays.extents(self.rays.outline(function)))[:, : len(self.rays.centre)]
+        )
+        return {
+            v: (rounded(low, (high - low) / 200), rounded(high, (high - low) / 200))
+            for v in states
+            for low, high in [ends[:, v]]
+        }
 
     def _shortened(self, function: Polynomial) -> Polynomial:
         inside = self.model.scaling.inside(function)
@@ -146,16 +188,28 @@ class Alternation:
             for claim, multiplier in zip(conditions.inside, multipliers, strict=True)
         ]
         around = model.flow.with_facts(Region([old]), function.variables)
-        contains = Claim("contains", Expression.of(UNIT - function), around, order=function.degree // 2 + 1)
+        # One ellipsoid lies in another only if a constant multiplier shows it.
+        is_ellipsoid = function.degree == 2 and not model.flow.angles
+        contains = Claim(
+            "contains", Expression.of(UNIT - function), around, order=function.degree // 2 + (not is_ellipsoid)
+        )
         program.claims = [conditions.positive, *inside, *conditions.far_sides, contains]
         solution = self._solve(program)
         return function.with_unknowns(solution.values) if solution else None
 
 
+def _boxed(model: Attraction) -> Attraction:
+    """With some box, so that it has all the claims that a round has."""
+    reach = fmpq(1, 1000)
+    return replace(
+        model, box={v: (model.equilibrium[v] - reach, model.equilibrium[v] + reach) for v in model.enclosed_states}
+    )
+
+
 def orders_of(model: Attraction, extra: int) -> list[int]:
     """Each claim's multiplier must reach the claim's own degree, and for the fall of V vanish at the equilibrium."""
     function = model.blank_program().add_unknown("V", model.monomials)
-    inside, named = model.conditions(function, ONE).inside, model.orders[0] or 0
+    inside, named = _boxed(model).conditions(function, ONE).inside, model.orders[0] or 0
     falling = [max(function.degree // 2 + 1, claim.smallest_order, named) + extra for claim in inside]
     # The ties between an angle and its sine make a claim on a limit large, and already raise its order.
     others = [max(function.degree // 2 + extra * (not claim.region), claim.smallest_order) for claim in inside]
@@ -163,11 +217,25 @@ def orders_of(model: Attraction, extra: int) -> list[int]:
     return falling[:count] + others[count:]
 
 
+def stages(model: Attraction) -> list[tuple[int, int]]:
+    """The degrees of V in turn, each with what is added to its least orders."""
+    degrees = list(range(2, model.degree + 1, 2))
+    while model.is_degree_free and len(degrees) > 1 and _rows(model.of_degree(degrees[-1]), 0) > MOST_ROWS:
+        degrees.pop()
+    *lower, last = degrees
+    return [(degree, 0) for degree in lower] + [(last, extra) for extra in extra_orders(model.of_degree(last))]
+
+
+def _rows(model: Attraction, extra: int) -> int:
+    """Of the largest claim."""
+    claim = typical_round(model).claims[1]
+    return comb(len(claim.variables) + 2 * ((claim.order or 0) + extra), len(claim.variables))
+
+
 def extra_orders(model: Attraction) -> range:
     """By how much the least orders are raised, in turn."""
     claim, named, highest = typical_round(model).claims[1], model.orders[0], model.orders[-1]
-    least = claim.order or 0
-    rows = comb(len(claim.variables) + 2 * least + 2, len(claim.variables))
+    least, rows = claim.order or 0, _rows(model, 1)
     last = highest - least if highest is not None else int(rows <= MOST_ROWS)
     return range(int(named is None and last > 0 and rows <= QUICK_ROWS), max(0, last) + 1)
 
@@ -175,7 +243,7 @@ def extra_orders(model: Attraction) -> range:
 def typical_round(model: Attraction) -> SosProgram:
     """A program of the size that each round solves."""
     program, distance = model.blank_program(), Polynomial.sum(x * x for x in model.offsets)
-    conditions = model.conditions(program.add_unknown("V", model.monomials), ONE)
+    conditions = _boxed(model).conditions(program.add_unknown("V", model.monomials), ONE)
     program.claims = [conditions.positive] + [
         replace(
             claim, region=Region([UNIT - distance, *claim.region.inequalities], claim.region.equations), order=order

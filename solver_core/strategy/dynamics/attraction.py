@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq
 
+from solver_core.arrays import Array
 from solver_core.attempts.attempt import Attempt
 from solver_core.attempts.context import Context
 from solver_core.deadline import OutOfTime
 from solver_core.errors import LimitExceeded
 from solver_core.polynomial.exact import Polynomial, Rational, to_float
 from solver_core.statement.dynamics.attraction import Attraction
-from solver_core.strategy.dynamics.alternation import Alternation, Estimate, extra_orders
+from solver_core.strategy.dynamics.alternation import Alternation, Estimate, stages
 from solver_core.strategy.dynamics.first_ellipsoid import Start
 from solver_core.tactics.relaxations import best_attempt
 
@@ -32,22 +33,25 @@ class Proved:
     level: Rational | None
     volume: float | None
     attempt: Attempt
+    # The axes of an ellipsoid that is much like the set.
+    shape: Array
 
 
 class Growth:
-    def __init__(self, model: Attraction, start: Start, context: Context, keep: Callable[[Proved], None]) -> None:
-        self.model, self.start, self.context, self.keep = model, start, context, keep
+    def __init__(self, start: Start, context: Context, keep: Callable[[Proved], None]) -> None:
+        self.model, self.alternation, self.context, self.keep = start.model, Alternation(start, context), context, keep
+        self.stages = stages(start.model)
         self.proved: Proved | None = None
         self.failure: Attempt | None = None
         self.rounds, self._proving_seconds = 0, 0.0
 
     def run(self) -> Proved | None:
-        alternation, monitor = Alternation(self.model, self.start, self.context), self.context.monitor
-        if everything := self._whole_space(alternation):
+        monitor = self.context.monitor
+        if everything := self._whole_space():
             return everything
         best: Estimate | None = None
         try:
-            for estimate in self._estimates(alternation):
+            for estimate in self._estimates():
                 self.rounds += 1
                 best = estimate if best is None or estimate.volume > best.volume else best
                 monitor.announce(order=max(estimate.orders), round=self.rounds, volume=best.volume)
@@ -68,10 +72,11 @@ class Growth:
         self.context.was_cut_short = monitor.stop_reason is not None
         return self.proved
 
-    def _estimates(self, alternation: Alternation) -> Iterator[Estimate]:
-        extras = extra_orders(self.model)
-        for extra in extras:
-            yield from alternation.rounds(extra, is_last=extra == extras[-1])
+    def _estimates(self) -> Iterator[Estimate]:
+        for stage in self.stages:
+            # A V that needs a higher degree to start from skips the lower ones.
+            if stage[0] >= self.alternation.function.degree:
+                yield from self.alternation.rounds(*stage, is_last=stage == self.stages[-1])
 
     def _is_worth_a_proof(self, estimate: Estimate) -> bool:
         proved = (self.proved and self.proved.volume) or 0.0
@@ -91,10 +96,12 @@ class Growth:
                 break
         self._proving_seconds += self.context.monitor.elapsed - started
 
-    def _whole_space(self, alternation: Alternation) -> Proved | None:
-        if self.model.flow.periodic or self.model.region or (function := alternation.global_function()) is None:
+    def _whole_space(self) -> Proved | None:
+        model, alternation = self.model, self.alternation
+        if model.flow.periodic or model.flow.input_limits or not model.is_unlimited:
             return None
-        return self._attempt(alternation.model, function, None, None)
+        function = alternation.global_function(self.stages[-1][0])
+        return None if function is None else self._attempt(alternation.model, function, None, None)
 
     def _attempt(
         self, model: Attraction, function: Polynomial, level: Rational | None, orders: list[int] | None
@@ -103,4 +110,4 @@ class Growth:
         model = replace(model, floor=model.floor / 2, rate=model.rate / 2)
         attempt = best_attempt(self.context, model.program(function, level, orders))
         self.failure = self.failure if attempt.accepted else attempt
-        return Proved(model, function, level, None, attempt) if attempt.accepted else None
+        return Proved(model, function, level, None, attempt, self.alternation.rays.shape) if attempt.accepted else None

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import comb
 
 import numpy as np
 import scipy.linalg
@@ -10,6 +11,7 @@ from flint import fmpq
 from solver_core.arrays import Array
 from solver_core.attempts.attempt import Attempt, attempt_from
 from solver_core.attempts.context import Context
+from solver_core.deadline import OutOfTime
 from solver_core.errors import LimitExceeded
 from solver_core.kernel.evidence import Decomposition, Proof, Square
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, decimal, to_float
@@ -19,12 +21,15 @@ from solver_core.search.minima import Minima
 from solver_core.statement.dynamics.lyapunov import DynamicalSystem
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.strategy.bounding import bounding_task
+from solver_core.strategy.dynamics.stabilising import stabilising_loops
 from solver_core.tactics.relaxations import best_attempt
 
 # Balls about an equilibrium on a boundary, in the states' units, in turn.
 RADII = (fmpq(1, 4), fmpq(1, 128))
 # How far the multipliers' degrees may exceed the least, in a proof of invariance.
 EXTRA_DEGREES = (0, 2)
+# Where no degree is named, these follow, up to so many rows in a claim.
+HIGHER_DEGREES, MOST_ROWS = (4, 6), 2000
 # The share of a level that is given up as room for the kernel's error bounds.
 ROOM = 1e-8
 
@@ -39,7 +44,42 @@ def prove_invariance(system: DynamicalSystem, context: Context) -> tuple[Dynamic
 
 
 def prove_stability(system: DynamicalSystem, context: Context) -> tuple[DynamicalSystem, Attempt]:
-    """The system with the choices that were made, and the attempt at V."""
+    """The system with the choices that were made, and the attempt at V. If all fail, those of the first."""
+    first, warnings = None, list(context.warnings)
+    for degree in _degrees(system):
+        own = system.of_degree(degree) if system.is_degree_free else system
+        for closed in stabilising_loops(own, context) if system.flow.inputs else [own]:
+            if first is not None and context.monitor.stop_reason:
+                return first
+            try:
+                found = _at_one_degree(closed, context)
+            except (LimitExceeded, OutOfTime):
+                if first is None:
+                    raise
+                return first
+            if found[1].accepted:
+                return found
+            if first is None:
+                first, warnings = found, list(context.warnings)
+            context.warnings[:] = warnings
+    assert first is not None
+    return first
+
+
+def _degrees(system: DynamicalSystem) -> list[int]:
+    """With no degree named it rises, while the claims stay small."""
+    count, highest = (
+        len(system.flow.arguments) + len(system.flow.functions),
+        max(p.degree for p in system.flow.polynomials),
+    )
+    degrees = [system.degree]
+    for degree in HIGHER_DEGREES if system.is_degree_free and system.orders == [None] else ():
+        reached = degree * highest if system.flow.is_discrete else degree + highest
+        degrees += [degree] * (comb(count + len(system.flow.parameters) + reached, reached) <= MOST_ROWS)
+    return degrees
+
+
+def _at_one_degree(system: DynamicalSystem, context: Context) -> tuple[DynamicalSystem, Attempt]:
     if system.is_interior or system.invariance_degree is not None:
         return system, _find_function(system, context)
     for radius in RADII:
@@ -57,15 +97,16 @@ def _find_function(system: DynamicalSystem, context: Context) -> Attempt:
         return best_attempt(context, program, system.orders, may_raise_order=system.orders == [None])
 
     attempt = find(positive_everywhere=True)
-    may_lean = system.region and not (system.is_interior and system.is_quadratic)
+    may_lean = not system.is_unlimited and not (system.is_interior and system.is_quadratic)
     return find(False) if may_lean and not attempt.accepted and not context.monitor.stop_reason else attempt
 
 
 def largest_level(system: DynamicalSystem, function: Polynomial, context: Context) -> list[Attempt]:
     """For each inequality of the region, a proof that V is at least one common level wherever that fails."""
-    bounds = []
+    bounds, flow = [], system.flow
     for model in system.outside(function):
-        is_plain = not (context.options.exact or system.flow.angles or system.flow.parameters)
+        is_plain = not (context.options.exact or flow.angles or flow.parameters or flow.functions)
+        is_plain = is_plain and len(model.region.polynomials) == len(model.region.inequalities) == 1
         attempt = _between_ellipsoids(model, system.equilibrium, context) if is_plain else None
         try:
             if attempt is None:
