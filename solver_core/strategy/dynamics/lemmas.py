@@ -49,11 +49,8 @@ class Lemmas:
     def signs(self, polynomial: Polynomial, points: Array) -> set[int]:
         evaluate, lifted = self.simulator.evaluator([polynomial]), self.simulator.lifted(points)
         values = evaluate(lifted)[0]
-        return set(
-            np.where(
-                np.abs(values) > ZERO_SHARE * (evaluate.magnitudes(lifted)[0] + ZERO_SHARE), np.sign(values), 0
-            ).tolist()
-        )
+        is_clear = np.abs(values) > ZERO_SHARE * (evaluate.magnitudes(lifted)[0] + ZERO_SHARE)
+        return set(map(int, np.where(is_clear, np.sign(values), 0)))
 
     def of_darboux(self, model: Safety) -> Iterator[Safety]:
         starts: list[int | None] = [None, *range(len(self.parts))] if len(self.parts) > 1 else [None]
