@@ -56,6 +56,15 @@ EXAMPLES: dict[str, dict[str, Any]] = {
             "degree": 2,
         },
     },
+    "feedback": {
+        "name": "Balancing a pendulum with limited torque",
+        "problem": {
+            "kind": "region_of_attraction",
+            "dynamics": {"θ'": "ω", "ω'": "sin(θ) - 0.1*ω + u"},
+            "inputs": {"u": [-0.5, 0.5]},
+            "degree": 2,
+        },
+    },
     "barrier": {
         "name": "Two discs that no trajectory joins",
         "problem": {

@@ -142,6 +142,8 @@ const PROBLEM_FIELDS = {
     write: (point) => (Array.isArray(point) ? point.join(", ") : joined(point, (name, value) => `${name} = ${value}`, ", ")),
   },
   parameters: ranges,
+  inputs: ranges,
+  feedback_degree: number,
   degree: number,
   time: text,
   variables: names,

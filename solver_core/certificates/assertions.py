@@ -165,9 +165,15 @@ def _with_invariants(model: Safety, certificate: Certificate, reader: Certificat
         return int(value.p)
 
     usual, pieces = model.usual_choices(), range(len(model.unsafe))
-    ranges = {"degree": (1, 10**4), "comparison": (0, 2), "start": (-1, 10**4), "excludes": (0, usual["excludes"])}
+    ranges = {
+        "degree": (1, 10**4),
+        "comparison": (0, 2),
+        "start": (-1, 10**4),
+        "excludes": (0, usual["excludes"]),
+        "numerator": (0, 1),
+    }
     for name in model.names_of(whole("_invariants", 1, 1, MOST_INVARIANTS)):
-        degree, comparison, start, bits = (
+        degree, comparison, start, bits, is_numerator = (
             whole(choice_name(key, name), usual[key], *ends) for key, ends in ranges.items()
         )
         has_rate = (rate_name := choice_name("rate", name)) in certificate.values
@@ -178,6 +184,7 @@ def _with_invariants(model: Safety, certificate: Certificate, reader: Certificat
             None if start < 0 else start,
             tuple(k for k in pieces if bits >> k & 1),
             _function(name, certificate, reader),
+            bool(is_numerator),
         )
         model = model.with_invariant(invariant)
     return model

@@ -96,7 +96,7 @@ def range_of(polynomial: Polynomial, box: Mapping[int, Interval] | Sequence[Inte
     return low, high
 
 
-def _box(function: str, low: End, high: End) -> list[Interval]:
+def box_of_terms(function: str, low: End, high: End) -> list[Interval]:
     """The ranges of s, A and B. For a logarithm, only positive s count."""
     family, one = FAMILIES[function], Fraction(1)
     if family.limits is None:
@@ -118,5 +118,5 @@ def _box(function: str, low: End, high: End) -> list[Interval]:
 
 def derivative_on(function: str, order: int, low: End, high: End) -> Interval:
     cuts = [low, high] if inf in (-low, high) else [low + (high - low) * k / PIECES for k in range(PIECES + 1)]
-    ranges = [range_of(derivative(function, order), _box(function, *piece)) for piece in pairwise(cuts)]
+    ranges = [range_of(derivative(function, order), box_of_terms(function, *piece)) for piece in pairwise(cuts)]
     return min(least for least, _ in ranges), max(most for _, most in ranges)

@@ -244,11 +244,19 @@ def _summary(identity: Identity, certificate: Certificate, statement: dict[str, 
 
 def is_about_a_margin(identity: Identity, statement: dict[str, Any]) -> bool:
     """It only says that a number which the proof chose is not negative."""
-    return statement.get("kind") != "program" and (" margin[" in identity.name or identity.name == "denominator's sign")
+    return statement.get("kind") != "program" and (
+        " margin[" in identity.name or identity.name.startswith("denominator's sign")
+    )
+
+
+def _enclosed_numbers(certificate: Certificate, statement: dict[str, Any]) -> list[str]:
+    """An equilibrium's components that the identities name, each with its value."""
+    named = (re.fullmatch(r"_(eq\w+)", name) for name in certificate.values if "dynamics" in statement)
+    return [f"{match[1]} ≈ {certificate.values[match[0]]}" for match in named if match]
 
 
 def _shown(identity: Identity, certificate: Certificate, statement: dict[str, Any]) -> Shown:
-    if _is_readable(identity):
+    if _is_readable(identity) and not _enclosed_numbers(certificate, statement):
         return Reading(identity, certificate, statement).shown()
     return _summary(identity, certificate, statement)
 
@@ -315,6 +323,8 @@ def reasoning(result: ResultRecord, statement: dict[str, Any]) -> str:
         sentences.append("The multiples of equations are 0 on the set.")
     if any(identity.denominator != "1" for identity in identities):
         sentences.append("The first factor on the left is positive, except perhaps at the origin.")
+    if numbers := _enclosed_numbers(certificate, statement):
+        sentences.append(f"Δ marks a state less its equilibrium, which is proved to exist, with {', '.join(numbers)}.")
     if certificate.steps:
         own = "So the left side is not negative. Where it is not the claim itself, it would be if the claim failed."
         return " ".join([*sentences, own])

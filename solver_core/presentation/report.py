@@ -76,7 +76,7 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
     yield from _lines("find", [_unknown(name, shape) for name, shape in statement.get("unknowns", {}).items()])
     yield from _each("let", [f"{name} = {text}" for name, text in statement.get("let", {}).items()])
     yield from _lines("such that", list(map(_constraint, statement.get("constraints", []))))
-    for key, label in (("parameters", "for all"), ("bisect", "bisecting")):
+    for key, label in (("parameters", "for all"), ("inputs", "choosing"), ("bisect", "bisecting")):
         yield from _each(label, [f"{low} <= {name} <= {high}" for name, (low, high) in statement.get(key, {}).items()])
     for key, label in (("initial", "from"), ("unsafe", "never to"), ("subject_to", "on the set")):
         yield from _each(label, _packed(statement.get(key, [])))
@@ -194,6 +194,8 @@ def answer_lines(result: ResultRecord, statement: dict[str, Any]) -> Iterator[Li
         # It holds for these very digits.
         yield Line("counterexample", [_listed([f"{name} = {x!r}" for name, x in result.counterexample.items()])])
     yield from _each("escape curve", [f"{name} = {text}" for name, text in (result.escape_curve or {}).items()])
+    if result.equilibrium and any(result.equilibrium.values()):
+        yield Line("equilibrium", [_point(result.equilibrium)])
     label = "function" if "dynamics" in statement else "value"
     values: list[list[Part]] = [[f"{name} = {_rounded(value)}"] for name, value in result.values.items()]
     yield from _lines(f"{label}, unproved" if result.status == "undecided" else label, values)
@@ -201,6 +203,8 @@ def answer_lines(result: ResultRecord, statement: dict[str, Any]) -> Iterator[Li
         yield Line("proved set", [f"V <= {result.level!r}".removesuffix(".0")])
     if result.volume is not None:
         yield Line("volume", [Words("about "), rounded_text(result.volume, 4)])
+    if result.simulated_volume is not None:
+        yield Line("in simulation", [Words("at least about "), rounded_text(result.simulated_volume, 2)])
     if result.trajectory is not None:
         path = result.trajectory
         for label, k in (("simulated from", 0), ("unsafe at", -1)):

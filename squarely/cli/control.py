@@ -7,6 +7,8 @@ from typer import Argument, Option
 from squarely.cli.fields import (
     Degree,
     Equilibrium,
+    FeedbackDegree,
+    Inputs,
     Maximize,
     MaxOrder,
     Minimize,
@@ -32,6 +34,8 @@ def lyapunov(
     equilibrium: Equilibrium = None,
     asymptotic: Annotated[bool, Option("--asymptotic", help="Ask that V strictly falls.")] = False,
     parameters: Parameters = None,
+    inputs: Inputs = None,
+    feedback_degree: FeedbackDegree = None,
     time: Time = None,
     variables: Variables = None,
     order: Order = None,
@@ -40,7 +44,8 @@ def lyapunov(
     """Find a Lyapunov function."""
     system = {"dynamics": equations, "subject_to": subject_to, "parameters": parameters, "variables": variables}
     shape = {"degree": degree, "monomials": monomials, "equilibrium": equilibrium, "asymptotic": asymptotic}
-    run_kind("lyapunov", flags, time=time, order=order, max_order=max_order, **system, **shape)
+    control = {"inputs": inputs, "feedback_degree": feedback_degree}
+    run_kind("lyapunov", flags, time=time, order=order, max_order=max_order, **system, **shape, **control)
 
 
 @with_solve_flags
@@ -51,6 +56,8 @@ def region_of_attraction(
     degree: Degree = None,
     equilibrium: Equilibrium = None,
     parameters: Parameters = None,
+    inputs: Inputs = None,
+    feedback_degree: FeedbackDegree = None,
     time: Time = None,
     variables: Variables = None,
     order: Order = None,
@@ -59,7 +66,8 @@ def region_of_attraction(
     """Prove as large a region of attraction as can be found."""
     system = {"dynamics": equations, "subject_to": subject_to, "parameters": parameters, "variables": variables}
     shape = {"degree": degree, "equilibrium": equilibrium, "order": order, "max_order": max_order}
-    run_kind("region_of_attraction", flags, time=time, **system, **shape)
+    control = {"inputs": inputs, "feedback_degree": feedback_degree}
+    run_kind("region_of_attraction", flags, time=time, **system, **shape, **control)
 
 
 @with_solve_flags
@@ -71,6 +79,8 @@ def barrier(
     subject_to: SubjectTo = None,
     degree: Degree = None,
     parameters: Parameters = None,
+    inputs: Inputs = None,
+    feedback_degree: FeedbackDegree = None,
     time: Time = None,
     variables: Variables = None,
     order: Order = None,
@@ -79,7 +89,8 @@ def barrier(
     """Prove that no trajectory from one set reaches another."""
     system = {"dynamics": equations, "subject_to": subject_to, "parameters": parameters, "variables": variables}
     shape = {"initial": initial, "unsafe": unsafe, "degree": degree, "order": order, "max_order": max_order}
-    run_kind("barrier", flags, time=time, **system, **shape)
+    control = {"inputs": inputs, "feedback_degree": feedback_degree}
+    run_kind("barrier", flags, time=time, **system, **shape, **control)
 
 
 @with_solve_flags

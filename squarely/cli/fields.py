@@ -20,6 +20,11 @@ Equilibrium = Annotated[str | None, Option(help='Such as "pi, 0" or "x = 1, y = 
 Parameters = Annotated[
     list[str] | None, Option("--parameter", "--parameters", help='Such as "k in [1, 2]"; may be repeated.')
 ]
+Inputs = Annotated[
+    list[str] | None,
+    Option("--input", "--inputs", help='One to design a feedback for, such as "u in [-1, inf]"; may be repeated.'),
+]
+FeedbackDegree = Annotated[int | None, Option(help="The degree of that feedback; by default 1.")]
 Time = Annotated[str | None, Option(help="continuous, or discrete: the equations give the next state.")]
 Minimize = Annotated[str | None, Option(help="What to minimise.")]
 Maximize = Annotated[str | None, Option(help="What to maximise.")]
@@ -70,6 +75,7 @@ _READERS: dict[str, Any] = {
     "dynamics": lambda texts: definitions(texts, "x' = -x + y"),
     "let": lambda texts: definitions(texts, "q = x^2 + 1"),
     "parameters": ranges,
+    "inputs": ranges,
     "bisect": lambda text: ranges([text]),
 }
 

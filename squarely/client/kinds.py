@@ -136,6 +136,8 @@ class Kinds(ABC):
         equilibrium: Point | None = None,
         asymptotic: bool = False,
         parameters: Ranges | None = None,
+        inputs: Ranges | None = None,
+        feedback_degree: int | None = None,
         time: Time = None,
         order: int | None = None,
         max_order: MaxOrder = None,
@@ -144,7 +146,10 @@ class Kinds(ABC):
         """A Lyapunov function in `values["V"]`, and on a region its largest `level` inside it."""
         system = {"dynamics": dynamics, "subject_to": subject_to, "variables": variables, "parameters": parameters}
         shape = {"degree": degree, "monomials": monomials, "equilibrium": equilibrium, "asymptotic": asymptotic}
-        return self._solve_kind("lyapunov", options, time=time, order=order, max_order=max_order, **system, **shape)
+        control = {"inputs": inputs, "feedback_degree": feedback_degree}
+        return self._solve_kind(
+            "lyapunov", options, time=time, order=order, max_order=max_order, **system, **shape, **control
+        )
 
     def region_of_attraction(
         self,
@@ -155,6 +160,8 @@ class Kinds(ABC):
         degree: int | None = None,
         equilibrium: Point | None = None,
         parameters: Ranges | None = None,
+        inputs: Ranges | None = None,
+        feedback_degree: int | None = None,
         time: Time = None,
         order: int | None = None,
         max_order: MaxOrder = None,
@@ -163,7 +170,8 @@ class Kinds(ABC):
         """`values["V"]` and `level`: each trajectory from V <= level keeps the limits and tends to the equilibrium."""
         system = {"dynamics": dynamics, "subject_to": subject_to, "variables": variables, "parameters": parameters}
         shape = {"degree": degree, "equilibrium": equilibrium, "order": order, "max_order": max_order}
-        return self._solve_kind("region_of_attraction", options, time=time, **system, **shape)
+        control = {"inputs": inputs, "feedback_degree": feedback_degree}
+        return self._solve_kind("region_of_attraction", options, time=time, **system, **shape, **control)
 
     def barrier(
         self,
@@ -175,6 +183,8 @@ class Kinds(ABC):
         variables: Sequence[Symbolic] | None = None,
         degree: int | None = None,
         parameters: Ranges | None = None,
+        inputs: Ranges | None = None,
+        feedback_degree: int | None = None,
         time: Time = None,
         order: int | None = None,
         max_order: MaxOrder = None,
@@ -183,7 +193,8 @@ class Kinds(ABC):
         """`values["B"]` proves that no trajectory from `initial` reaches `unsafe`. Or `trajectory` is one."""
         system = {"dynamics": dynamics, "subject_to": subject_to, "variables": variables, "parameters": parameters}
         shape = {"initial": initial, "unsafe": unsafe, "degree": degree, "order": order, "max_order": max_order}
-        return self._solve_kind("barrier", options, time=time, **system, **shape)
+        control = {"inputs": inputs, "feedback_degree": feedback_degree}
+        return self._solve_kind("barrier", options, time=time, **system, **shape, **control)
 
     def average(
         self,

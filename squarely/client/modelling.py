@@ -117,7 +117,8 @@ def _system(problem: Problem) -> Problem:
         is_symbolic(value) and any(type(part).__name__ == "Derivative" for part in _parts(value)) for _, value in pairs
     ):
         pairs = [(key, _differentiated(value)) for key, value in pairs]
-    functions = {key.func.__name__: tuple(map(str, key.args)) for key, _ in pairs if _is_call(key)}
+    of_time = [*(key for key, _ in pairs), *problem.get("inputs", ())]
+    functions = {key.func.__name__: tuple(map(str, key.args)) for key in of_time if _is_call(key)}
     flow = {plain(key, functions): value for key, value in pairs}
     if len(flow) < len(pairs):
         raise InvalidRequest("`dynamics` gives a state twice")

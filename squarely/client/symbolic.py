@@ -22,6 +22,8 @@ _FUNCTIONS = (
     sympy.Abs,
     sympy.tanh,
     sympy.atan,
+    sympy.asin,
+    sympy.acos,
     sympy.Min,
     sympy.Max,
 )

@@ -38,6 +38,8 @@ class Darboux:
             degree for degree in range(1, min(highest_degree, 4) + 1) if comb(count + degree, count) <= MOST_TERMS
         )
         self.degree = max(fitting, default=1)
+        # Whether a cofactor is still to be divided by the flow's denominator.
+        self.gives_numerators = not flow.is_discrete and any(mode.denominator != UNIT for mode in flow.modes)
 
     def search(self) -> dict[Polynomial, list[Polynomial]]:
         """The spaces that hold more than constants, with those of sums of cofactors."""
@@ -65,8 +67,9 @@ class Darboux:
         return sorted(found, key=lambda p: (p.degree, len(p)))
 
     def cofactor_of(self, polynomial: Polynomial) -> Polynomial | None:
-        changes = self.flow.by_mode[0].change(polynomial)
-        cofactor = self._reduced(Expression(changes[0]).exact).quotient(polynomial * changes[1]) if changes[0] else None
+        products, below = self.flow.by_mode[0].change(polynomial)
+        own = polynomial * below if self.flow.is_discrete else polynomial
+        cofactor = self._reduced(Expression(products).exact).quotient(own) if products else None
         return cofactor if cofactor is not None and (cofactor.is_constant or not self.flow.is_discrete) else None
 
     def _monomials(self, degree: int, variables: Sequence[int]) -> list[Monomial]:
@@ -82,12 +85,14 @@ class Darboux:
         return polynomial
 
     def _change(self, monomial: Monomial) -> list[tuple[Polynomial, Polynomial]]:
-        """In each mode: the monomial's change, and the monomial, over one denominator."""
+        """In each mode: the numerator of the monomial's change, and what a cofactor multiplies."""
         if monomial not in self._changes:
             own, self._changes[monomial] = Polynomial({monomial: ONE}), []
             for products, below in (one.change(own) for one in self.flow.by_mode):
                 change = Polynomial.sum(left * right for left, right in products)
-                self._changes[monomial].append((self._reduced(change), self._reduced(own * below)))
+                self._changes[monomial].append(
+                    (self._reduced(change), self._reduced(own * below if self.flow.is_discrete else own))
+                )
         return self._changes[monomial]
 
     def _space(self, cofactor: Polynomial) -> bool:

@@ -14,6 +14,8 @@ from solver_core.statement.dynamics.flow import Flow
 
 # The error allowed in one step, relative to the state's size.
 STEP_TOLERANCE = 1e-7
+# Times the fourth root of the tolerance: the share of the time so far that a step across a switch may always take.
+CHATTER = 0.6
 # Corners of the parameters' box that are tried, at most.
 MOST_CORNERS = 16
 # Dormand and Prince's pair: each stage's weights on those before, and the weights of the error.
@@ -57,12 +59,15 @@ class Simulator:
             lifted[angle.sine], lifted[angle.cosine] = np.sin(turn), np.cos(turn)
         return self._functions.completed(lifted) if self.flow.functions else lifted
 
+    def _modes_at(self, lifted: Array) -> Array:
+        misses = [np.nan_to_num(np.minimum(guard(lifted).min(axis=0), 0), nan=-np.inf) for guard in self._guards]
+        return np.asarray(np.argmax(misses, axis=0))
+
     def _equations(self, lifted: Array) -> Array:
         """The numerators and the denominator, each point in the first mode whose guard holds."""
         if not self._guards:
             return self._modes[0](lifted)
-        misses = [np.nan_to_num(np.minimum(guard(lifted).min(axis=0), 0), nan=-np.inf) for guard in self._guards]
-        chosen, values = np.argmax(misses, axis=0), np.empty((self.count + 1, lifted.shape[1]))
+        chosen, values = self._modes_at(lifted), np.empty((self.count + 1, lifted.shape[1]))
         for k in np.unique(chosen).tolist():
             values[:, chosen == k] = self._modes[k](lifted[:, chosen == k])
         return values
@@ -107,14 +112,23 @@ class Simulator:
             if self.flow.is_discrete:
                 times, points = times + 1, points + self.drift(points)
             else:
-                slopes = [slope]
+                slopes, stages = [slope], [points]
                 for weights in _STAGES:
                     trial = points + lengths * np.tensordot(weights, slopes, 1)
                     slopes.append(self.drift(trial))
+                    stages.append(trial)
                 errors = np.abs(lengths * np.tensordot(_ERROR, slopes, 1))[: self.count]
                 excess = (errors / (np.minimum(np.abs(points[: self.count]), self._largest) + unit)).max(
                     axis=0
                 ) / tolerance
+                if self._guards:
+                    # A sliding motion switches in every step, however short. It is followed by chattering.
+                    switches = (
+                        np.ptp(self._modes_at(self.lifted(np.hstack(stages))).reshape(len(stages), -1), axis=0) > 0
+                    )
+                    excess[switches] = np.minimum(excess, (lengths / (CHATTER * tolerance**0.25 * times)) ** 5)[
+                        switches
+                    ]
                 is_taken = excess <= 1
                 times = times + np.where(is_taken, lengths, 0)
                 points, slope = np.where(is_taken, trial, points), np.where(is_taken, slopes[-1], slope)

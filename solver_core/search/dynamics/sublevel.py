@@ -1,7 +1,7 @@
 """Samples a sublevel set of V along rays from the equilibrium: its volume, its extent, and where it must end."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -110,11 +110,12 @@ class Rays:
         room = self._evaluator(Expression.of(Polynomial.constant(1) - function))
         return np.minimum(self._first_failure(room, np.geomspace(0.05, 200, RADII)), np.minimum(self.longest, 200))
 
-    def extents(self, outline: Array) -> tuple[Array, Array]:
-        """The least and the greatest offset of each variable from the equilibrium, along the outline."""
-        states = self.centre[:, None] + self.directions * outline
-        offsets = self.simulator.lifted(self.simulator.with_parameters(states)) - self.origin[:, None]
-        return np.fmin.reduce(offsets, axis=1, initial=0), np.fmax.reduce(offsets, axis=1, initial=0)
+    def ranges(self, polynomials: Sequence[Polynomial], outline: Array) -> Array:
+        """The least values within the outline, and the greatest."""
+        offsets = np.hstack([share * self.directions * outline for share in (0, 0.5, 1)])
+        lifted = self.simulator.lifted(self.simulator.with_parameters(self.centre[:, None] + offsets))
+        values = np.vstack([self.simulator.evaluator([p])(lifted) for p in polynomials])
+        return np.nan_to_num([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)])
 
     def volume(self, outline: Array) -> float:
         """Of the part that can be seen from the equilibrium."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from solver_core.errors import InvalidRequest
 from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import Monomial, Polynomial, Rational, to_float
+from solver_core.polynomial.exact import Monomial, Polynomial, Rational, decimal, to_float
 from solver_core.polynomial.scaling import Scaling
 from solver_core.polynomial.trigonometry import Angle
 from solver_core.statement.assertion import Assertion
@@ -60,6 +60,10 @@ class AtRest:
     def centre(self) -> dict[int, Rational]:
         return self.flow.lifted(self.equilibrium)
 
+    @cached_property
+    def _middle(self) -> dict[int, Rational]:
+        return self.centre | self.flow.middle
+
     @property
     def degree(self) -> int:
         return max(map(len, self.monomials))
@@ -106,7 +110,9 @@ class AtRest:
         stated = replace(
             assertion, values=assertion.values | laws, equilibrium=self.rest.location, shown=self.rest.shown
         )
-        return stated.with_helpers(self.choices())
+        # For a reader. The certificate's texts mean the enclosed numbers themselves.
+        rounded = {f"_{name}": decimal(to_float(value)) for name, value in self.rest.constants.items()}
+        return stated.with_helpers(self.choices() | rounded)
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -137,7 +143,11 @@ class AtRest:
         pinned = frozenset(flow.arguments) | {v for angle in flow.angles for v in (angle.sine, angle.cosine)}
         pinned |= {definition.variable for definition in flow.functions if definition.variable in self.centre}
         is_plain = not (flow.angles or flow.parameters or flow.functions)
-        return Claim(name, expression, full, vanishes_with=None if is_plain else pinned, **fields)
+        is_near = all(g.variables <= self._middle.keys() and g.at(self._middle) >= 0 for g in region.inequalities)
+        is_near = is_near and all(
+            h.variables <= self._middle.keys() and not h.at(self._middle) for h in region.equations
+        )
+        return Claim(name, expression, full, vanishes_with=pinned if is_near and not is_plain else None, **fields)
 
     def choices(self) -> dict[str, Rational]:
         """What a certificate records besides the unknowns."""

@@ -9,8 +9,10 @@ from flint import fmpq
 from solver_core.errors import InvalidRequest
 from solver_core.limits import Limits
 from solver_core.logic.definitions import TRANSCENDENTAL
+from solver_core.logic.formulas import Definition
 from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, Polynomial, Rational
+from solver_core.polynomial.irrational import rational_near
 from solver_core.schema import request
 from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.about_rest import AtRest, are_moderate, on_far_side
@@ -42,18 +44,24 @@ class Attraction(AtRest):
     floor: Rational = field(default_factory=lambda: ONE)
     rate: Rational = field(default_factory=lambda: ONE)
     power: int = 1
-    # Bounds on the states that functions depend on. They are proved on the set, and tighten the enclosures.
+    # Bounds on the arguments of functions, by their variables. They are proved on the set, and tighten the enclosures.
     box: dict[int, tuple[Rational, Rational]] = field(default_factory=dict)
 
     def choice_names(self) -> set[str]:
-        return {"_floor", "_rate", "_power", *self.unit_names(), *(name for v in self.flow.states for name in _ends(v))}
+        return {
+            "_floor",
+            "_rate",
+            "_power",
+            *self.unit_names(),
+            *(name for d in self.enclosed for name in _ends(d.variable)),
+        }
 
     def choices(self) -> dict[str, Rational]:
         ends = {name: end for v, own in self.box.items() for name, end in zip(_ends(v), own, strict=True)}
         return super().choices() | {"_floor": self.floor, "_rate": self.rate, "_power": fmpq(self.power)} | ends
 
     def with_choices(self, chosen: dict[str, Rational]) -> "Attraction":
-        ends = {v: [chosen.pop(name, None) for name in _ends(v)] for v in self.flow.states}
+        ends = {d.variable: [chosen.pop(name, None) for name in _ends(d.variable)] for d in self.enclosed}
         box = {v: (low, high) for v, (low, high) in ends.items() if low is not None and high is not None}
         if not ({"_floor", "_rate", "_power"} <= chosen.keys() and are_moderate(chosen)):
             raise ValueError("_floor, _rate, _power and each unit must be given as positive numbers")
@@ -63,12 +71,20 @@ class Attraction(AtRest):
         return replace(self, units=self.units_from(chosen), box=box, **margins)
 
     @property
-    def enclosed_states(self) -> list[int]:
-        """Those whose bounds would tighten an enclosure."""
+    def enclosed(self) -> list[Definition]:
+        """The functions that only inequalities tie to their arguments."""
         flow = self.flow
         needed = flow.used | flow.needed_for(v for piece in self.pieces for v in piece.variables)
-        curved = (d.variable for d in flow.functions if d.function in TRANSCENDENTAL and d.variable in needed)
-        return sorted(flow.needed_for(curved).intersection(flow.states))
+        return [d for d in flow.functions if d.function in TRANSCENDENTAL and d.variable in needed]
+
+    def with_a_narrow_box(self, reach: Rational) -> "Attraction":
+        """Each argument within this of its value at rest."""
+        values = self.centre | self.flow.middle
+        arguments = {d.variable: d.arguments[0] for d in self.enclosed}
+        middles = {
+            v: rational_near(p.at(values)) if p.variables <= values.keys() else ONE for v, p in arguments.items()
+        }
+        return replace(self, box={v: (middle - reach, middle + reach) for v, middle in middles.items()})
 
     def conditions(self, function: Polynomial, level: Rational) -> Conditions:
         flow, distance = self.flow, Polynomial.sum(x * x for x in self.offsets)
@@ -82,9 +98,10 @@ class Attraction(AtRest):
             return polynomial.normalised() - Polynomial.constant(self.floor**2)
 
         ends = [
-            Polynomial({(v,): side, (): -side * end})
-            for v, own in self.box.items()
-            for side, end in zip((ONE, -ONE), own, strict=True)
+            (d.arguments[0] - Polynomial.constant(end)).scaled(side)
+            for d in self.enclosed
+            if d.variable in self.box
+            for side, end in zip((1, -1), self.box[d.variable], strict=True)
         ]
         box, at_least, count = Region(ends), (distance**self.power).scaled(self.rate), len(flow.instances)
         inside = [
@@ -98,7 +115,7 @@ class Attraction(AtRest):
             if not (mode.denominator.is_constant and mode.denominator.constant_term > 0)
         ]
         inside += [plain(name, room) for name, room in flow.input_limits]
-        inside += [plain(f"range[{k}]", g) for k, g in enumerate(ends)]
+        inside += [plain(f"range[{k}]", g, None, Region(ends[: k - k % 2])) for k, g in enumerate(ends)]
         for k, (where, definition) in enumerate(flow.domain(frozenset().union(*(p.variables for p in self.pieces)))):
             (argument,), values = definition.arguments, self.centre | flow.middle
             is_negative = argument.variables <= values.keys() and argument.at(values) < 0
@@ -137,8 +154,8 @@ class Attraction(AtRest):
         return self.stating(replace(feasible, values={"V": function}, level=level))
 
 
-def _ends(state: int) -> tuple[str, str]:
-    return f"_low{state}", f"_high{state}"
+def _ends(variable: int) -> tuple[str, str]:
+    return f"_low{variable}", f"_high{variable}"
 
 
 def read_attraction(problem: request.RegionOfAttraction, limits: Limits) -> Attraction:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from math import inf
 from typing import NamedTuple
 
 from solver_core.logic.derivatives import Interval, around
@@ -13,7 +12,7 @@ from solver_core.logic.region import Region
 from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Rational, known_part
 from solver_core.polynomial.trigonometry import Angle
 from solver_core.statement.dynamics.circle import arcs, ranges_of, ties
-from solver_core.statement.dynamics.enclosures import EVERYWHERE, facts_of, value_range
+from solver_core.statement.dynamics.enclosures import EVERYWHERE, facts_of, range_in, value_range
 from solver_core.statement.dynamics.slopes import completed, definitions_of
 from solver_core.statement.program import Expression, SosProgram
 
@@ -220,10 +219,13 @@ class Flow:
             coefficients.setdefault(known, {})[monomial[: len(monomial) - len(known)]] = c
         return [(Polynomial(c), image(m) * powers[degree - len(m)]) for m, c in coefficients.items()], powers[degree]
 
-    def fall(self, function: Polynomial, at_least: Polynomial) -> Expression:
-        """Not negative exactly where the function falls by at least so much, if the denominator is positive."""
+    def fall(self, function: Polynomial, at_least: Polynomial, is_numerator: bool = False) -> Expression:
+        """Not negative exactly where the function falls by at least so much, if the denominator is positive.
+
+        With `is_numerator`, that is `at_least` over the denominator.
+        """
         products, below = self.change(function)
-        rest = [(-at_least, UNIT if below == UNIT else below)] if at_least else []
+        rest = [(-at_least, UNIT if below == UNIT or is_numerator else below)] if at_least else []
         return Expression([*((-left, right) for left, right in products), *rest] or [(Polynomial(), UNIT)])
 
     def with_facts(
@@ -237,10 +239,11 @@ class Flow:
         used = self.needed_for(used | region.variables)
         inequalities, equations = list(region.inequalities), list(region.equations)
         if functions := [definition for definition in self.functions if definition.variable in used]:
-            box, rest = self._box_of(region & (known or Region())), self._at_rest
+            ranges, rest = self._argument_ranges(region & (known or Region())), self._at_rest
             for definition in functions:
                 (argument,) = definition.arguments
-                facts = facts_of(definition, box, argument.at(rest) if argument.variables <= rest.keys() else None)
+                at_rest = argument.at(rest) if argument.variables <= rest.keys() else None
+                facts = facts_of(definition, ranges[definition.variable], at_rest)
                 inequalities, equations = inequalities + facts.inequalities, equations + facts.equations
         for v, (low, high) in self.parameters.items():
             if v in used:
@@ -261,22 +264,24 @@ class Flow:
     def _at_rest(self) -> dict[int, Rational]:
         return {} if self.rest is None else self.lifted(self.rest) | self.middle
 
-    def _box_of(self, region: Region) -> dict[int, Interval]:
-        """A range for each variable, in the region."""
+    def _argument_ranges(self, region: Region) -> dict[int, Interval]:
+        """In the region, by each function's variable."""
         box = {v: (around(low)[0], around(high)[1]) for v, (low, high) in self.parameters.items()}
         box |= {v: (around(-ONE)[0], around(ONE)[1]) for angle in self.angles for v in (angle.sine, angle.cosine)}
         for v in self.states:
-            ends = [(middle - radius, middle + radius) for middle, radius in ranges_of(v, region) if radius >= 0]
-            lows, highs = [low for low, _ in ends], [high for _, high in ends]
-            for g in region.inequalities:
-                if g.degree == 1 and g.variables == {v}:
-                    (lows if g.terms[(v,)] > 0 else highs).append(-g.constant_term / g.terms[(v,)])
-            low = max((around(low)[0] for low in lows), default=-inf)
-            high = min((around(high)[1] for high in highs), default=inf)
-            box[v] = (low, high) if low <= high else EVERYWHERE
+            ends = [
+                (around(middle - radius)[0], around(middle + radius)[1])
+                for middle, radius in ranges_of(v, region)
+                if radius >= 0
+            ]
+            box[v] = range_in(
+                Polynomial.monomial(v), region, {v: min(ends, key=lambda e: e[1] - e[0], default=EVERYWHERE)}
+            )
+        ranges = {}
         for definition in self.functions:
-            box[definition.variable] = value_range(definition, box)
-        return box
+            ranges[definition.variable] = range_in(definition.arguments[0], region, box)
+            box[definition.variable] = value_range(definition, ranges[definition.variable])
+        return ranges
 
     def domain(self, used: frozenset[int]) -> list[tuple[Region, Definition]]:
         """Each function that is not defined everywhere, with a set outside which it is not needed.

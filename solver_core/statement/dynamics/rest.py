@@ -203,6 +203,13 @@ class RestReader:
 
         prefix = next(p for p in ("Δ" * k for k in count(1)) if not any(name.startswith(p) for name in flow.variables))
         shown = renamed(lambda v: f"({flow.variables[v]} {'-+'[int(centre[v] < 0)]} {abs(to_float(centre[v]))!r})")
+        if flow.is_discrete:
+            steps = (
+                [p - m.denominator.scaled(x) for p, x in zip(m.numerators, self.point, strict=True)] for m in flow.modes
+            )
+            flow = replace(
+                flow, modes=[mode._replace(numerators=own) for mode, own in zip(flow.modes, steps, strict=True)]
+            )
         angles = [angle._replace(offset=ZERO) for angle in flow.angles]
         moved = replace(flow.mapped(shifted), variables=renamed(lambda v: prefix + flow.variables[v]), angles=angles)
         self.flow, self.rest = moved.with_periodic_angles(), replace(self.rest, shown=shown)

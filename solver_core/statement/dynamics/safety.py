@@ -58,6 +58,8 @@ class Invariant:
     excludes: tuple[int, ...] = ()
     # 0 until it has been found.
     function: Polynomial = field(default_factory=Polynomial)
+    # For a flow: the rate is still to be divided by the flow's denominator.
+    is_numerator: bool = False
 
     @property
     def region(self) -> Region:
@@ -92,6 +94,8 @@ class Safety(WithinASet):
             raise ValueError("there are too many invariants, or one has a degree that the problem does not allow")
         if not rate.variables <= {*flow.states, *flow.arguments, *flow.parameters}:
             raise ValueError("a rate must be a function of the states and the parameters")
+        if flow.is_discrete and invariant.is_numerator:
+            raise ValueError("in discrete time a rate has no denominator")
         if flow.is_discrete and invariant.comparison != "=":
             room = ONE - rate.constant_term
             if not rate.is_constant or room < 0 or (not room and invariant.comparison == "<"):
@@ -110,7 +114,9 @@ class Safety(WithinASet):
         program, known = self.flow.blank_program(None, {}), self.known(invariant.start)
         function = program.add_unknown("B", function_monomials(self.flow, 0, invariant.degree, Budget(self.limits)))
         fields = {"order": order, "is_equation": invariant.comparison == "="}
-        program.claims = self.along_the_flow(function, function * invariant.rate, known, **fields)
+        program.claims = self.along_the_flow(
+            function, function * invariant.rate, known, invariant.is_numerator, **fields
+        )
         for name, region in self._parts("initial", self._starts_of(invariant)):
             program.claims.append(self.claim(name, Expression.of(-function), region, **fields))
         for name, region in self._parts("unsafe", invariant.excludes):
@@ -204,6 +210,7 @@ class Safety(WithinASet):
                 "comparison": fmpq(COMPARISONS.index(one.comparison)),
                 "start": fmpq(-1 if one.start is None else one.start),
                 "excludes": fmpq(sum(1 << k for k in one.excludes)),
+                "numerator": fmpq(int(one.is_numerator)),
             }
             usual = self.usual_choices()
             helpers |= {
@@ -218,6 +225,7 @@ class Safety(WithinASet):
             "degree": self.degree or USUAL_DEGREE,
             "comparison": 0,
             "start": -1,
+            "numerator": 0,
             "excludes": (1 << len(self.unsafe)) - 1,
         }
 

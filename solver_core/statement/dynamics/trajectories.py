@@ -53,12 +53,16 @@ class WithinASet:
     def claim(self, name: str, expression: Expression, region: Region, **fields: Any) -> Claim:
         return Claim(name, expression, self.flow.with_facts(region.closure, expression.variables), **fields)
 
-    def along_the_flow(self, function: Polynomial, at_least: Polynomial, known: Region, **fields: Any) -> list[Claim]:
+    def along_the_flow(
+        self, function: Polynomial, at_least: Polynomial, known: Region, is_numerator: bool = False, **fields: Any
+    ) -> list[Claim]:
         """The claims that the function falls by at least so much, wherever in the set the known relations hold."""
         flow = self.signed_flow
         flows = flow.instances if at_least.variables.isdisjoint(flow.parameters) else flow.by_mode
         cases = [
-            (one.fall(function, at_least), one.mode.guard & piece & known) for one in flows for piece in self.pieces
+            (one.fall(function, at_least, is_numerator), one.mode.guard & piece & known)
+            for one in flows
+            for piece in self.pieces
         ]
         return [self.claim("flow" + f"[{k}]" * (len(cases) > 1), *case, **fields) for k, case in enumerate(cases)]
 

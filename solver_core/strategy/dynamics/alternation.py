@@ -50,8 +50,8 @@ IMPATIENCE = 10
 QUICK_ROWS, MOST_ROWS = 600, 4000
 # With a feedback to choose, the first level that is tried is higher by up to this share.
 MOST_BOLDNESS = 0.4
-# The box that encloses a set's functions is this many times as wide as the set.
-BOX_WIDTH = 1.2
+# The bounds on a function's argument are wider than its range on the set by this share, at each end.
+BOX_ROOM = 0.08
 # An unbounded region is followed until the set is this many times as wide as it was at first.
 WIDEST = 1e3
 
@@ -78,7 +78,8 @@ class Alternation:
     def _fit(self, outline: np.ndarray) -> None:
         """Takes the units and the margins from the present set."""
         model, flow = self.model, self.model.flow
-        extents = np.abs(self.rays.extents(outline)).max(axis=0).tolist()
+        variables = [Polynomial.monomial(v) for v in range(len(model.variables))]
+        extents = np.abs(self.rays.ranges(variables, outline) - self.rays.origin).max(axis=0).tolist()
         sized = [*flow.states, *(d.variable for d in flow.functions if extents[d.variable] > 0)]
         units = {v: binary(power_of_two(extents[v])) for v in sized}
         for angle in flow.angles:
@@ -160,17 +161,14 @@ class Alternation:
         return None
 
     def _box_about(self, function: Polynomial) -> dict[int, tuple[Rational, Rational]]:
-        """For the states that need one, a little wider than the set."""
-        if not (states := self.model.enclosed_states):
+        """For the functions' arguments, a little wider than the set needs."""
+        if not (enclosed := self.model.enclosed):
             return {}
-        ends = (
-            self.rays.centre
-            + BOX_WIDTH * np.array(self.rays.extents(self.rays.outline(function)))[:, : len(self.rays.centre)]
-        )
+        ranges = self.rays.ranges([d.arguments[0] for d in enclosed], self.rays.outline(function))
+        rooms = (BOX_ROOM * (ranges[1] - ranges[0]) + 1e-9 * np.abs(ranges).max(axis=0) + 1e-100).tolist()
+        ends = zip(enclosed, *ranges.tolist(), rooms, strict=True)
         return {
-            v: (rounded(low, (high - low) / 200), rounded(high, (high - low) / 200))
-            for v in states
-            for low, high in [ends[:, v]]
+            d.variable: (rounded(low - room, room / 8), rounded(high + room, room / 8)) for d, low, high, room in ends
         }
 
     def _shortened(self, function: Polynomial) -> Polynomial:
@@ -200,10 +198,7 @@ class Alternation:
 
 def _boxed(model: Attraction) -> Attraction:
     """With some box, so that it has all the claims that a round has."""
-    reach = fmpq(1, 1000)
-    return replace(
-        model, box={v: (model.equilibrium[v] - reach, model.equilibrium[v] + reach) for v in model.enclosed_states}
-    )
+    return model.with_a_narrow_box(fmpq(1, 1000))
 
 
 def orders_of(model: Attraction, extra: int) -> list[int]:
@@ -213,6 +208,8 @@ def orders_of(model: Attraction, extra: int) -> list[int]:
     falling = [max(function.degree // 2 + 1, claim.smallest_order, named) + extra for claim in inside]
     # The ties between an angle and its sine make a claim on a limit large, and already raise its order.
     others = [max(function.degree // 2 + extra * (not claim.region), claim.smallest_order) for claim in inside]
+    values = {definition.variable for definition in model.flow.functions}
+    others = [order + (not values.isdisjoint(claim.variables)) for order, claim in zip(others, inside, strict=True)]
     count = len(model.flow.instances)
     return falling[:count] + others[count:]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,16 @@ def linear_laws(flow: Flow, gains: Array, state: Sequence[Rational], inputs: dic
         v: Polynomial.sum([Polynomial.constant(inputs[v]), *map(Polynomial.scaled, offsets, row)])
         for v, row in zip(flow.inputs, rows, strict=True)
     }
+
+
+def cancelling_laws(flow: Flow, degree: int) -> Laws:
+    """For an input that is simply added to an equation: the negative of those terms there that a law may have."""
+    laws = dict.fromkeys(flow.inputs, Polynomial())
+    for v, numerator in product(flow.inputs, flow.modes[0].numerators):
+        if gain := numerator.terms.get((v,)):
+            terms = {m: c for m, c in numerator.terms.items() if set(m) <= set(flow.arguments) and len(m) <= degree}
+            laws[v] = Polynomial(terms).scaled(-1 / gain)
+    return laws
 
 
 def is_affine_in_its_inputs(flow: Flow) -> bool:

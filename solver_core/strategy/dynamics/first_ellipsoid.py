@@ -172,9 +172,7 @@ def quadratic(model: AtRest, form: Array) -> Polynomial:
 def _without_linearisation(model: Attraction, context: Context) -> tuple[Polynomial, int] | None:
     """A V that falls like a higher power of the distance on a small ball, and that power."""
     for power, radius in ((power, radius) for radius in BALLS for power in (1, 2, 3)):
-        reaches = {v: radius * model.units.get(v, ONE) for v in model.enclosed_states}
-        box = {v: (model.equilibrium[v] - reach, model.equilibrium[v] + reach) for v, reach in reaches.items()}
-        program, own = model.blank_program(), replace(model, power=power, box=box)
+        program, own = model.blank_program(), replace(model.with_a_narrow_box(radius), power=power)
         function = program.add_unknown("V", model.monomials)
         conditions = own.conditions(function, ONE)
         ball = Polynomial.constant(radius**2) - Polynomial.sum(x * x for x in model.offsets)

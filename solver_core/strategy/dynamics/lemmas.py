@@ -116,7 +116,9 @@ class Lemmas:
         function = function.scaled(-ONE if 1 in self.signs(function, points) else ONE)
         comparisons: tuple[Comparison, ...] = ("=",) if signs == {0} else ("<", "<=")
         for comparison in comparisons:
-            if grown := self._proved(model, Invariant(function.degree, rate, comparison, start, (), function)):
+            if grown := self._proved(
+                model, Invariant(function.degree, rate, comparison, start, (), function, self.darboux.gives_numerators)
+            ):
                 return grown
         return None
 
@@ -168,10 +170,12 @@ class Lemmas:
     def _rate_for(self, model: Safety, function: Polynomial) -> Polynomial | None:
         flow = model.flow
         program = flow.blank_program(None, {})
-        excess = max(one.fall(function, Polynomial()).degree - one.mode.denominator.degree for one in flow.by_mode)
+        excess = max(one.fall(function, Polynomial()).degree for one in flow.by_mode)
         degree = 0 if flow.is_discrete else max(0, excess + excess % 2 - function.degree)
         rate = program.add_unknown("rate", function_monomials(flow, 0, degree, Budget(model.limits)))
-        program.claims = model.along_the_flow(function, function * rate, model.known(None))
+        program.claims = model.along_the_flow(
+            function, function * rate, model.known(None), self.darboux.gives_numerators
+        )
         if flow.is_discrete:
             program.claims.append(Claim("rate", Expression.of(UNIT - rate)))
         attempt = None

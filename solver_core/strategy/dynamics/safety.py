@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -109,17 +110,22 @@ class SafetySearch:
         rates = for_maps if self.model.flow.is_discrete else [share * self.speed for share in for_flows]
         return [Polynomial.constant(decimal(rate, 1)) for rate in rates]
 
-    def _rates(self) -> list[Polynomial]:
+    def _rates(self) -> list[Invariant]:
+        """Each as an invariant that has nothing else yet."""
         flow, darboux = self.model.flow, self.lemmas.darboux
-        own = [-cofactor for factor in darboux.factors() if (cofactor := darboux.cofactor_of(factor))]
-        rates = [*self._constant_rates(FLOW_RATES, MAP_RATES), *own]
-        rates += self._constant_rates(FURTHER_FLOW_RATES, FURTHER_MAP_RATES)
-        if flow.is_discrete:
-            return [rate for rate in dict.fromkeys(rates) if rate.constant_term <= 1]
-        # Far out, a rate must grow as fast as the system's speed does.
-        power = max(1, (max(p.degree for p in flow.polynomials) - 1) // 2)
-        growing = (UNIT + squared_norm(v for v in flow.coordinates if v in flow.states)) ** power
-        return list(dict.fromkeys([*rates, growing, -growing]))
+        cofactors = [cofactor for factor in darboux.factors() if (cofactor := darboux.cofactor_of(factor))]
+        usual, further = (
+            self._constant_rates(FLOW_RATES, MAP_RATES),
+            self._constant_rates(FURTHER_FLOW_RATES, FURTHER_MAP_RATES),
+        )
+        if not flow.is_discrete:
+            # Far out, a rate must grow as fast as the system's speed does.
+            power = max(1, (max(p.degree for p in flow.polynomials) - 1) // 2)
+            growing = (UNIT + squared_norm(v for v in flow.coordinates if v in flow.states)) ** power
+            further += [growing, -growing]
+        own = [Invariant(0, -cofactor, is_numerator=darboux.gives_numerators) for cofactor in cofactors]
+        found = [*(Invariant(0, rate) for rate in usual), *own, *(Invariant(0, rate) for rate in further)]
+        return [one for one in dict.fromkeys(found) if not (flow.is_discrete and one.rate.constant_term > 1)]
 
     def _targets(self) -> list[Invariant]:
         """For each open piece of the unsafe set: from all of the initial set, and then from each of its open pieces."""
@@ -128,9 +134,11 @@ class SafetySearch:
         return whole + [Invariant(0, start=start, excludes=(k,)) for k, start in sorted(self.open) if count > 1]
 
     def _at_one_degree(self, degree: int, order: int | None) -> Iterator[Move]:
-        for rate in self._rates():
+        for shape in self._rates():
             for target in self._targets():
-                yield partial(self._try, replace(target, degree=degree, rate=rate), order)
+                yield partial(
+                    self._try, replace(shape, degree=degree, start=target.start, excludes=target.excludes), order
+                )
         for target in self._targets() if not self.model.flow.is_discrete and degree % 2 == 0 else ():
             for rate in self._constant_rates(FLOW_RATES[:2], ()):
                 yield partial(self._with_a_better_rate, replace(target, degree=degree, rate=rate), order)
@@ -193,8 +201,12 @@ class SafetySearch:
         for cofactor, whole in sorted(spaces, key=lambda pair: pair[1][1].degree):
             for degree in sorted({p.degree for p in whole[1:]}):
                 space = [p for p in whole if p.degree <= degree]
-                for target in self._targets():
-                    yield partial(self._try_within, replace(target, degree=degree, rate=-cofactor), space)
+                shape: dict[str, Any] = {
+                    "degree": degree,
+                    "rate": -cofactor,
+                    "is_numerator": self.lemmas.darboux.gives_numerators,
+                }
+                yield from (partial(self._try_within, replace(target, **shape), space) for target in self._targets())
 
     def _try_within(self, invariant: Invariant, space: list[Polynomial]) -> None:
         """Such a barrier changes by exactly its rate, which no numerical solution would."""

@@ -13,6 +13,7 @@ from solver_core.polynomial.scaling import Scaling
 from solver_core.statement.dynamics.lyapunov import DynamicalSystem
 from solver_core.statement.program import Claim, Expression, SosProgram
 from solver_core.strategy.dynamics.feedback import (
+    cancelling_laws,
     found_laws,
     is_affine_in_its_inputs,
     linear_laws,
@@ -34,11 +35,21 @@ def stabilising_loops(system: DynamicalSystem, context: Context) -> Iterator[Dyn
     flow, held = system.flow, system.rest.inputs
     state, inputs = (np.array(list(map(to_float, values))) for values in (system.equilibrium, held.values()))
     designs = list(regulators(flow, state, inputs))
-    for gains in [design.gains for design in designs] or [np.zeros((len(inputs), len(state)))]:
-        yield system.with_feedback(linear_laws(flow, gains, system.equilibrium, held))
+    gains = [design.gains for design in designs] or [np.zeros((len(inputs), len(state)))]
+    linear = [linear_laws(flow, own, system.equilibrium, held) for own in gains]
+    yield from map(system.with_feedback, linear)
+    # Far out, a nonlinear term must often be cancelled exactly, which no numerical solution does.
+    curved = {v: _beyond_linear(law, system) for v, law in cancelling_laws(flow, system.feedback_degree).items()}
+    if any(curved.values()):
+        yield system.with_feedback({v: law + curved[v] for v, law in linear[0].items()})
     if is_affine_in_its_inputs(flow):
         for form in [design.form for design in designs] or [np.eye(len(state))]:
             yield from _alternated(system, quadratic(system, form / np.linalg.eigvalsh(form)[0]), context)
+
+
+def _beyond_linear(law: Polynomial, system: DynamicalSystem) -> Polynomial:
+    about = Scaling(system.centre)
+    return about.outside(Polynomial({m: c for m, c in about.inside(law).terms.items() if len(m) > 1}))
 
 
 def _alternated(system: DynamicalSystem, function: Polynomial, context: Context) -> Iterator[DynamicalSystem]:

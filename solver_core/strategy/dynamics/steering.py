@@ -11,7 +11,13 @@ from solver_core.search.dynamics.orbits import points_in
 from solver_core.search.dynamics.reaching import Reaching
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.statement.dynamics.safety import Invariant, Safety
-from solver_core.strategy.dynamics.feedback import Laws, is_affine_in_its_inputs, linear_laws, regulators
+from solver_core.strategy.dynamics.feedback import (
+    Laws,
+    cancelling_laws,
+    is_affine_in_its_inputs,
+    linear_laws,
+    regulators,
+)
 from solver_core.strategy.dynamics.ledger import Ledger
 from solver_core.strategy.dynamics.rates import alternated
 
@@ -62,7 +68,7 @@ def _simple_laws(model: Safety, starts: np.ndarray) -> Iterator[Laws]:
         state = [decimal(x, 2) for x in np.median(starts[: len(flow.states)], axis=1).tolist()]
         numbers = (np.array(list(map(to_float, values))) for values in (state, constants[0].values()))
         yield from (linear_laws(flow, design.gains, state, constants[0]) for design in regulators(flow, *numbers))
-    if any((cancelling := _cancelling(model)).values()):
+    if any((cancelling := cancelling_laws(flow, model.feedback_degree)).values()):
         yield from ({v: cancelling[v] + Polynomial.constant(c) for v, c in own.items()} for own in constants)
     yield from ({v: Polynomial.constant(c) for v, c in own.items()} for own in constants[1:])
 
@@ -74,17 +80,3 @@ def _constants(low: Rational | None, high: Rational | None) -> list[Rational]:
     above = [middle + push for push in PUSHES] if high is None else [high]
     below = [middle - push for push in PUSHES] if low is None else [low]
     return list(dict.fromkeys([middle, above[0], below[0], *above[1:], *below[1:]]))
-
-
-def _cancelling(model: Safety) -> Laws:
-    """For an input that is simply added to an equation: the negative of those terms there that a law may have."""
-    flow, laws = model.flow, dict.fromkeys(model.flow.inputs, Polynomial())
-    for v, numerator in product(flow.inputs, flow.modes[0].numerators):
-        if gain := numerator.terms.get((v,)):
-            allowed = {
-                m: c
-                for m, c in numerator.terms.items()
-                if set(m) <= set(flow.arguments) and len(m) <= model.feedback_degree
-            }
-            laws[v] = Polynomial(allowed).scaled(-1 / gain)
-    return laws
