@@ -160,7 +160,7 @@ const applies = (id) => !byId(id).closest("#problem [hidden]");
 export function showKind(kind = chosenKind()) {
   form.elements.kind.value = kind;
   for (const node of document.querySelectorAll("[data-kinds]")) node.hidden = !node.dataset.kinds.split(" ").includes(kind);
-  byId("degree").placeholder = kind === "lyapunov" ? "2" : "4";
+  byId("degree").placeholder = kind === "average" ? "4" : "any";
   byId("variables").placeholder = kind === "program" ? "x, y" : "as they appear";
 }
 

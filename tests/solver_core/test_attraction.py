@@ -3,6 +3,14 @@ import pytest
 import scipy.integrate
 
 import solver_core
+from solver_core.attempts.context import Context
+from solver_core.attempts.scheduler import without
+from solver_core.engines.monitor import Monitor
+from solver_core.limits import Limits
+from solver_core.schema.request import Options, RegionOfAttraction
+from solver_core.schema.result import ResultRecord
+from solver_core.statement.dynamics.attraction import read_attraction
+from solver_core.strategy.dynamics.first_ellipsoid import find_start
 from solver_core.watching import Watcher
 from tests.support.problems import solve
 from tests.support.simulation import evaluated, field_of
@@ -125,9 +133,15 @@ def test_simulation_agrees_on_random_systems(seed):
         ({"parameters": {"x": [1, 2]}}, "declared twice"),
         ({"parameters": {"k": [1, 2]}, "subject_to": ["x <= k"]}, "cannot depend on a parameter"),
         ({"dynamics": {"x": "k - x"}, "parameters": {"k": [0, 1]}}, "for every value of the parameters"),
-        ({"dynamics": {"x": "-sin(x/2)"}}, "whole multiples"),
-        ({"dynamics": {"x": "-sin(x^2)"}}, "whole multiples"),
-        ({"dynamics": {"x": "-sin(sin(x))"}}, "only a state"),
+        ({"dynamics": {"x": "Piecewise((-x, x > 0))"}}, "a value everywhere"),
+        ({"dynamics": {"x": "log(x)"}}, "not defined at the equilibrium"),
+        ({"dynamics": {"x": "-diff(sin(x) + exp(x), x)"}}, "diff needs a polynomial"),
+        ({"dynamics": {"x": "-diff(exp(sin(x)), x)"}}, "diff needs a polynomial"),
+        ({"dynamics": {"x": "1 - x - x^3"}, "equilibrium": [0.9]}, r"such as \(0.68232"),
+        ({"dynamics": {"x": "u"}, "inputs": {"u": [1, -1]}}, "low below high"),
+        ({"dynamics": {"x": "u"}, "inputs": {"u": ["inf", 1]}}, "low below high"),
+        ({"dynamics": {"x": "2 + u"}, "inputs": {"u": [-1, 1]}}, "needs u = -2"),
+        ({"dynamics": {"x": "u"}, "inputs": {"u": [-1, 1]}, "subject_to": ["x <= u"]}, "cannot depend on an input"),
         ({"dynamics": {"x": "-sin(1000000000*x)"}}, "max_degree"),
         ({"dynamics": {"x": "x/2 + 1"}, "time": "discrete"}, "not an equilibrium"),
     ],
@@ -135,3 +149,19 @@ def test_simulation_agrees_on_random_systems(seed):
 def test_mistakes(fields, words):
     with pytest.raises(solver_core.InvalidRequest, match=words):
         solver_core.solve({"problem": attraction(VAN_DER_POL) | fields})
+
+
+def test_the_set_is_compared_with_simulation():
+    result = solve(attraction(VAN_DER_POL, degree=2))
+    assert 0.85 * TRUE_AREA < result.simulated_volume < 1.05 * TRUE_AREA
+    assert f"{result.volume / result.simulated_volume:.0%} of what was seen" in result.message
+
+
+def test_the_first_ellipsoid_is_fitted_to_the_nonlinear_terms():
+    """Only x limits the region, so the set can be long in y, which the linearisation does not show."""
+    model = read_attraction(RegionOfAttraction(**attraction({"x": "-x + x^3", "y": "-y + y^3/10000"})), Limits())
+    context = Context(Options(), Limits(), Monitor(), ResultRecord)
+    with np.errstate(all="ignore"), without("fitted ellipsoid"):
+        plain = find_start(model, context)
+    with np.errstate(all="ignore"):
+        assert find_start(model, context).volume > 50 * plain.volume

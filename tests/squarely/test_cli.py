@@ -39,6 +39,7 @@ def run(*words, **arguments):
         ),
         (["lyapunov", "x = k*x", "--parameter", "k in [-0.5, 0.9]", "--time", "discrete"], 0, "for all values"),
         (["region-of-attraction", "x' = -x + x^3", "--degree", 2], 0, "volume: about 1.9"),
+        (["lyapunov", "x' = x + u", "--input", "u in [-inf, inf]", "--feedback-degree", 1], 0, "u = -2.41"),
         (["barrier", "x' = 1", "--initial", "x^2 <= 1", "--unsafe", "x >= 2"], 4, "unsafe at: x = 2"),
         (["average", "x' = x - x^3", "--maximize", "x^2", "--degree", 2], 0, "upper bound: 1"),
         (["program", "[a, 1; 1, a] psd", "--unknown", "a", "--minimize", "a"], 0, "a = 1"),
