@@ -1,7 +1,7 @@
 """Fits a large ellipsoid that trajectories seem to enter everywhere, and with it a linear feedback.
 
 Its points are centre + axes × y with |y| <= 1, and the inputs are those at rest plus gains × y. The volume is maximised
-with a penalty at sampled y. After each round the worst points are sought, and join the samples.
+by small linear programs, with constraints at sampled y. After each round the worst points join the samples.
 """
 
 from typing import NamedTuple
@@ -15,20 +15,23 @@ from solver_core.polynomial.exact import Polynomial, decimal, to_float
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.statement.dynamics.attraction import Attraction
 
-MOST_ROUNDS, STEPS_A_ROUND = 40, 25
-# A round changes the axes, and the gains, by at most this share of them.
-TRUST = 0.5
+MOST_ROUNDS, STEPS_A_ROUND = 60, 2
+# A step changes the axes, and the gains, by at most this share. After a round that gains nothing, that shrinks.
+TRUST, SHRINK = 0.2, 0.6
 # The first samples, the fresh ones of each round, and the worst of those that climb, for so many steps.
 FIRST_SAMPLES, FRESH_SAMPLES, CLIMBERS, CLIMBS = 300, 1500, 40, 12
-PENALTY = 3e3
+# What a fault costs beside the width, and how many of the worst samples count.
+PENALTY, MOST_CONSTRAINTS = 1e3, 500
 # Trajectories must cross inwards at this share of the least angle that they have in the first ellipsoid's core.
-MARGIN = 0.05
+MARGIN = 0.1
 # The fit has ended when so many rounds add less than this share to the width.
-PATIENCE, LEAST_GROWTH = 5, 0.01
+PATIENCE, LEAST_GROWTH = 8, 0.01
 # A periodic angle stays within this. Further out, V's terms in its sine and cosine no longer give an ellipsoid.
 WIDEST_TURN = 2.0
 # The shares of its size at which an ellipsoid is tried.
 SHRINKINGS = np.geomspace(1, 0.05, 60)
+# At this share of its size, an ellipsoid feels only the linear part.
+CORE = 1e-3
 NUDGE = 1e-6
 
 
@@ -60,19 +63,20 @@ class Fit:
     def largest(self, start: Ellipsoid) -> Ellipsoid:
         """From one in whose core the linear part makes every trajectory enter."""
         samples = self._random(FIRST_SAMPLES)
-        self.margin = -MARGIN * min(0.0, float(self._faults(start.scaled(1e-3), self._random(FRESH_SAMPLES))[0].max()))
-        best, current, widths = None, start, list[float]()
+        self.margin = -MARGIN * min(0.0, float(self._faults(start.scaled(CORE), self._random(FRESH_SAMPLES))[0].max()))
+        best, current, widths, trust = None, start, list[float](), TRUST
         for _ in range(MOST_ROUNDS):
             checkpoint()
             worst = self._worst_samples(current, samples)
             samples = np.hstack([samples, worst])
-            if (shrunk := self._shrunk(current, worst)) is not None and (best is None or shrunk.width > best.width):
-                best = shrunk
+            shrunk = self._shrunk(current, worst)
+            is_gaining = shrunk is not None and (best is None or shrunk.width > best.width)
+            best, trust = (shrunk, min(TRUST, 1.5 * trust)) if is_gaining else (best, SHRINK * trust)
             widths.append(best.width if best else 0.0)
             if len(widths) > PATIENCE and 0 < widths[-1] < (1 + LEAST_GROWTH) * widths[-1 - PATIENCE]:
                 break
-            is_gaining = len(widths) < 2 or widths[-1] > widths[-2]
-            current = self._improved(current, samples, TRUST if is_gaining else TRUST / 4)
+            for _ in range(STEPS_A_ROUND):
+                current = self._improved(current, samples, trust)
         return best or start
 
     def _random(self, number: int) -> Array:
@@ -94,7 +98,11 @@ class Fit:
         y, points = samples[: self.count], self._points(ellipsoid, samples)
         moves = np.linalg.solve(ellipsoid.axes, self.simulator.drift(points)[: self.count])
         rises = (moves * (y + moves / 2 if self.flow.is_discrete else y)).sum(axis=0)
-        speeds = np.linalg.norm(moves, axis=0) * np.linalg.norm(y, axis=0) + 1e-300 if speeds is None else speeds
+        if speeds is None:
+            # With the linear part's own, so that the speed does not vanish at another equilibrium.
+            near = self.simulator.drift(self._points(ellipsoid.scaled(CORE), samples))[: self.count]
+            linear = np.linalg.norm(np.linalg.solve(ellipsoid.axes, near), axis=0) / CORE
+            speeds = (np.linalg.norm(moves, axis=0) + linear) * np.linalg.norm(y, axis=0) / 2 + 1e-300
         faults = np.nan_to_num([rises / speeds + self.margin, self._beyond_limits(points)], nan=1.0).clip(-1e3, 1e3)
         return faults[0], faults[1], speeds
 
@@ -133,55 +141,48 @@ class Fit:
         return ellipsoid.scaled(allowed[0]) if len(allowed) else None
 
     def _improved(self, ellipsoid: Ellipsoid, samples: Array, trust: float) -> Ellipsoid:
-        count, speeds = self.count, self._faults(ellipsoid, samples)[2]
-        sizes = np.linalg.norm(ellipsoid.gains, axis=1, keepdims=True)
-
-        def moved(flat: Array) -> Ellipsoid:
-            change = flat.reshape(-1, count)
-            turn = np.eye(count) + change[:count]
-            return Ellipsoid(ellipsoid.axes @ turn, (ellipsoid.gains + sizes * change[count:]) @ turn)
-
-        def cost(flat: Array) -> tuple[float, Array]:
-            trial, change = moved(flat), flat.reshape(-1, count)
-            penalty, by_axes, by_gains = self._penalty(trial, samples, speeds)
-            turn, gains = np.eye(count) + change[:count], ellipsoid.gains + sizes * change[count:]
-            slope = ellipsoid.axes.T @ by_axes + gains.T @ by_gains - np.linalg.inv(turn).T / count
-            return penalty - np.linalg.slogdet(turn)[1] / count, np.vstack([slope, sizes * by_gains @ turn.T]).ravel()
-
-        size, reach = (count + len(sizes)) * count, trust / np.sqrt(count)
-        options = {"maxiter": STEPS_A_ROUND, "maxfun": 2 * STEPS_A_ROUND}
-        try:
-            bounds = [(-reach, reach)] * size
-            found = scipy.optimize.minimize(
-                cost, np.zeros(size), jac=True, method="L-BFGS-B", bounds=bounds, options=options
-            )
-        except np.linalg.LinAlgError:
+        """By a linear program in a symmetric stretch of the axes, and a change of the gains."""
+        count, (falls, limits, speeds) = self.count, self._faults(ellipsoid, samples)
+        chosen = np.argsort(-np.maximum(falls, limits))[:MOST_CONSTRAINTS]
+        faults = np.r_[falls[chosen], limits[chosen]]
+        by_axes, by_gains = self._slopes(ellipsoid, samples[:, chosen], speeds[chosen])
+        rows, cols = np.triu_indices(count)
+        sizes = np.linalg.norm(ellipsoid.gains, axis=1)[:, None]
+        by_stretch = ellipsoid.axes.T @ by_axes + ellipsoid.gains.T @ by_gains
+        by_stretch = (by_stretch + by_stretch.mT)[:, rows, cols] / (1 + (rows == cols))
+        matrix = np.nan_to_num(np.hstack([by_stretch, (sizes * by_gains).reshape(len(faults), -1)])).clip(-1e6, 1e6)
+        reach = trust * np.r_[np.where(rows == cols, 1, count**-0.5), np.ones(ellipsoid.gains.size)]
+        costs = np.r_[(rows == cols) / -count, np.zeros(ellipsoid.gains.size), PENALTY]
+        is_near = faults + np.abs(matrix) @ reach > 0
+        # The last unknown is the largest fault that is left.
+        found = scipy.optimize.linprog(
+            costs,
+            np.c_[matrix, -np.ones(len(faults))][is_near],
+            -faults[is_near],
+            bounds=[*zip(-reach, reach, strict=True), (0, None)],
+        )
+        if found.x is None:
             return ellipsoid
-        return moved(found.x)
+        stretch = np.zeros((count, count))
+        stretch[rows, cols] = stretch[cols, rows] = found.x[: len(rows)]
+        turn, change = scipy.linalg.expm(stretch), found.x[len(rows) : -1].reshape(-1, count)
+        return Ellipsoid(ellipsoid.axes @ turn, (ellipsoid.gains + sizes * change) @ turn)
 
-    def _penalty(self, ellipsoid: Ellipsoid, samples: Array, speeds: Array) -> tuple[float, Array, Array]:
-        """With its derivatives by the axes and by the gains."""
-        count, (falls, limits, _) = self.count, self._faults(ellipsoid, samples, speeds)
-        is_active = (falls > 0) | (limits > 0)
-        falls, limits, samples = falls[is_active].clip(0), limits[is_active].clip(0), samples[:, is_active]
-        if not is_active.any():
-            return 0.0, 0 * ellipsoid.axes, 0 * ellipsoid.gains
+    def _slopes(self, ellipsoid: Ellipsoid, samples: Array, speeds: Array) -> tuple[Array, Array]:
+        """Of the first fault at each sample, and then of the second: by the axes, and by the gains."""
+        count = self.count
         y, points, inverse = samples[:count], self._points(ellipsoid, samples), np.linalg.inv(ellipsoid.axes)
-        moves = inverse @ np.nan_to_num(self.simulator.drift(points)[:count])
-        normals = inverse.T @ (y + moves if self.flow.is_discrete else y) * (falls / speeds[is_active])
-
-        def weighted(points: Array) -> Array:
-            """The faults, each times its own size, as far as they change with the point."""
-            copies = points.shape[1] // len(falls)
-            along = (np.tile(normals, copies) * self.simulator.drift(points)[:count]).sum(axis=0)
-            return np.asarray(along + np.tile(limits, copies) * self._beyond_limits(points)).reshape(copies, -1)
-
+        moves = inverse @ self.simulator.drift(points)[:count]
+        normals = inverse.T @ (y + moves if self.flow.is_discrete else y) / speeds
         rows = [*self.flow.states, *self.flow.inputs]
         widths = NUDGE * np.linalg.norm(np.vstack(ellipsoid), axis=1) + 1e-300
-        nudged = points[:, None] + (np.eye(len(points))[:, rows] * widths)[:, :, None]
-        slopes = np.nan_to_num((weighted(nudged.reshape(len(points), -1)) - weighted(points)) / widths[:, None]) @ y.T
-        by_axes = slopes[:count] - normals @ moves.T
-        return PENALTY * float(falls @ falls + limits @ limits) / 2, PENALTY * by_axes, PENALTY * slopes[count:]
+        nudges = np.c_[np.zeros(len(points)), np.eye(len(points))[:, rows] * widths]
+        nudged, shape = (points[:, None] + nudges[:, :, None]).reshape(len(points), -1), (len(rows) + 1, -1)
+        along = (np.tile(normals, len(rows) + 1) * self.simulator.drift(nudged)[:count]).sum(axis=0)
+        values = np.hstack([along.reshape(shape), self._beyond_limits(nudged).reshape(shape)])
+        slopes = ((values[1:] - values[0]) / widths[:, None]).T[:, :, None] * np.tile(y, 2).T[:, None, :]
+        slopes[: len(speeds), :count] -= normals.T[:, :, None] * moves.T[:, None, :]
+        return slopes[:, :count], slopes[:, count:]
 
 
 def _clauses(model: Attraction) -> list[list[Polynomial]]:

@@ -40,21 +40,28 @@ class Met(NamedTuple):
 
 
 class Membership:
-    """Of a union of pieces."""
+    """Of a union of pieces. A polynomial must be clearly off 0, beside its terms with `unit` added to each state."""
 
-    def __init__(self, simulator: Simulator, pieces: Sequence[Region]) -> None:
-        self.simulator, self.constraints = simulator, [simulator.evaluator(piece.polynomials) for piece in pieces]
-        self.are_equations = [np.arange(len(piece.polynomials))[:, None] >= len(piece.inequalities) for piece in pieces]
+    def __init__(self, simulator: Simulator, pieces: Sequence[Region], unit: float | Array = 0.0) -> None:
+        self.simulator, self.unit = simulator, unit
+        parts = ((piece.inequalities, piece.equations, piece.nonzero) for piece in pieces)
+        self.pieces = [[simulator.evaluator(own) if own else None for own in three] for three in parts]
 
     def __call__(self, points: Array, slack: float = SLACK) -> Array:
         """Equations drift in a simulation, and always get the usual slack."""
         lifted, is_inside = self.simulator.lifted(points), np.zeros(points.shape[1], bool)
-        for constraints, is_equation in zip(self.constraints, self.are_equations, strict=True):
-            values, sizes = constraints(lifted), constraints.magnitudes(lifted)
-            is_inside |= np.where(is_equation, np.abs(values) <= 1e3 * SLACK * sizes, values >= -slack * sizes).all(
-                axis=0
-            )
-        return np.asarray(is_inside & np.isfinite(points).all(axis=0))
+        for inequalities, equations, nonzero in self.pieces:
+            is_met = np.isfinite(points).all(axis=0)
+            if inequalities is not None:
+                is_met &= (inequalities(lifted) >= (slack and -slack * inequalities.magnitudes(lifted))).all(axis=0)
+            if equations is not None:
+                is_met &= (np.abs(equations(lifted)) <= 1e3 * SLACK * equations.magnitudes(lifted)).all(axis=0)
+            if nonzero is not None:
+                sizes = np.abs(lifted)
+                sizes[: self.simulator.count] += self.unit
+                is_met &= (np.abs(nonzero(lifted)) > SLACK * nonzero.magnitudes(sizes)).all(axis=0)
+            is_inside |= is_met
+        return is_inside
 
 
 def points_in(simulator: Simulator, pieces: Sequence[Region], count: int) -> Array:

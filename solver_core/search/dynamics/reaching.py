@@ -22,9 +22,9 @@ KEPT_EVERY = 5
 class Reaching:
     def __init__(self, simulator: Simulator, starts: Array, unsafe: Sequence[Region], within: Sequence[Region]) -> None:
         self.simulator, self.starts = simulator, starts
-        self.has_arrived, self.is_allowed = Membership(simulator, unsafe), Membership(simulator, within)
         sizes = np.abs(starts[: simulator.count]).max(axis=1, keepdims=True, initial=0)
         self.unit = 1e-3 * np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        self.has_arrived, self.is_allowed = Membership(simulator, unsafe, self.unit), Membership(simulator, within)
         # Points of the trajectories while they were in the set.
         self.visited = [starts]
 

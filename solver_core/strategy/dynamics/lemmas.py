@@ -114,7 +114,7 @@ class Lemmas:
             return None
         function = primitive(polynomial)[1] if polynomial.is_rational and len(polynomial) == 1 else polynomial
         function = function.scaled(-ONE if 1 in self.signs(function, points) else ONE)
-        comparisons: tuple[Comparison, ...] = ("=",) if signs == {0} else ("<", "<=")
+        comparisons: tuple[Comparison, ...] = ("=", "<=") if signs == {0} else ("<", "<=")
         for comparison in comparisons:
             if grown := self._proved(
                 model, Invariant(function.degree, rate, comparison, start, (), function, self.darboux.gives_numerators)

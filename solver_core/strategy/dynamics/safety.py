@@ -10,6 +10,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.attempts.scheduler import PATIENCE, is_in_use
+from solver_core.logic.region import Region
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, decimal, squared_norm, unknown
 from solver_core.search.dynamics.orbits import STARTS, Membership, Path, points_in
 from solver_core.search.dynamics.reaching import Reaching
@@ -188,8 +189,9 @@ class SafetySearch:
 
     def _has_a_point(self, piece: int, start: int | None) -> bool:
         """Whether the unsafe piece plainly has a point that the invariants allow."""
-        known, lifted = self.model.known(start), self._unsafe_samples[piece]
-        return bool(Membership(self.simulator, [known.closure])(lifted, slack=-1e-6).any())
+        known = self.model.known(start)
+        inside = Region(known.inequalities, known.equations, known.inequalities)
+        return bool(Membership(self.simulator, [inside], self.reaching.unit)(self._unsafe_samples[piece]).any())
 
     @cached_property
     def _unsafe_samples(self) -> list[Array]:
