@@ -31,6 +31,7 @@ from solver_core.strategy.dynamics.feedback import (
     unknown_laws,
 )
 from solver_core.strategy.dynamics.first_ellipsoid import Start
+from solver_core.strategy.dynamics.symmetry import symmetric_monomials
 
 # The old set at this level must lie in the new one. Without that slack the first V would be the only one.
 KEPT_LEVEL = fmpq(98, 100)
@@ -94,7 +95,7 @@ class Alternation:
 
     def rounds(self, degree: int, extra: int, is_last: bool) -> Iterator[Estimate]:
         """Until the set stops growing. Each round's set may be a little smaller than the last."""
-        self.model = replace(self.model, monomials=self.widest_model.of_degree(degree).monomials)
+        self.model = replace(self.model, monomials=symmetric_monomials(self.widest_model.of_degree(degree)))
         orders, volumes, count = orders_of(self.model, extra), list[float](), len(self.model.flow.states)
         levels, first_share = [1.0] * self.has_a_level + list(FIRST_LEVELS), 0
         while len(volumes) < MOST_ROUNDS and not self.context.monitor.stop_reason:

@@ -17,8 +17,6 @@ from solver_core.logic.region import Region
 from solver_core.logic.values import is_true
 from solver_core.polynomial.exact import ONE, ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.polynomial.scaling import Scaling
-from solver_core.polynomial.table import monomial_rows
-from solver_core.reductions.symmetry import sign_characters
 from solver_core.search.dynamics.ellipsoid import Ellipsoid, Fit
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.search.dynamics.sublevel import Rays
@@ -29,6 +27,7 @@ from solver_core.statement.dynamics.instability import jacobian
 from solver_core.statement.dynamics.slopes import Slopes, completed
 from solver_core.statement.program import Claim, Expression, SosProgram
 from solver_core.strategy.dynamics.feedback import DIGITS, linear_laws, regulators, rounded_values
+from solver_core.strategy.dynamics.symmetry import sign_labels
 
 # The set is sought between these multiples of the states' natural sizes.
 NEAREST, FARTHEST = 1e-7, 1e7
@@ -104,27 +103,12 @@ def _fitted(start: Start, axes: Array) -> Iterator[Start]:
     gains = np.array([list(map(to_float, slopes.of(law))) for law in flow.feedback.values()]).reshape(-1, len(axes))
     axes, gains = Fit(model).largest(Ellipsoid(axes, gains @ axes))
     inverse = np.linalg.inv(axes)
-    form = inverse.T @ inverse * _are_alike(model)
+    labels = sign_labels(model)[1 : 1 + len(axes)]
+    form = inverse.T @ inverse * (labels[:, None] == labels)
     if flow.inputs:
         model = model.with_feedback(linear_laws(flow, gains @ inverse, model.equilibrium, model.rest.inputs))
     # The fit has looked harder for faults than rays do.
     yield from _at_the_highest_level(model, quadratic(model, form), axes, np.inf if flow.periodic else 1.0)
-
-
-def _are_alike(model: Attraction) -> Array:
-    """For each pair of states, whether every sign symmetry flips both or neither. V can do without other products."""
-    flow = model.flow
-    fixed = [p for mode in flow.modes for p in (mode.denominator, *mode.guard.polynomials)]
-    fixed += [g for piece in model.pieces for g in piece.polynomials]
-    fixed += [p for d in flow.functions for p in (d.value, *d.arguments)] + list(
-        map(Polynomial.monomial, flow.parameters)
-    )
-    support = [m for p in fixed for m in p.shifted(model.scaling.centre).terms]
-    support += [m for a in flow.angles for m in ((a.state, a.sine), (a.cosine,))]
-    for v, numerator in (pair for mode in flow.modes for pair in enumerate(mode.numerators)):
-        support += [tuple(sorted((v, *m))) for m in numerator.shifted(model.scaling.centre).terms if m]
-    labels = sign_characters(monomial_rows(support), len(flow.variables))[1 : 1 + len(flow.states)]
-    return np.asarray((labels[:, None] == labels) | bool(flow.inputs))
 
 
 def _at_the_highest_level(
