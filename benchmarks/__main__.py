@@ -14,6 +14,7 @@ from benchmarks import (
     sdplib,
     size,
     soak,
+    systems,
     tables,
     uploads,
     wide,
@@ -42,13 +43,15 @@ parser.add_argument("--quartic", type=int, help="solve the dense quartic in this
 parser.add_argument("--sdplib", type=Path, help="time Squarely beside `csdp` on this folder's .dat-s files")
 parser.add_argument("--real", type=Path, help="solve this folder's JSON and .nl files as they are written")
 parser.add_argument("--inequalities", type=Path, help="prove the JSON requests in this folder's folders, beside peers")
+parser.add_argument("--systems", type=Path, help="solve this folder's JSON requests about dynamical systems")
 parser.add_argument("--scip", type=Path, help="minimise this folder's JSON requests too, in the part scip")
-parser.add_argument("--tactics", action="store_true", help="with --inequalities or scip: run again without each tactic")
+parser.add_argument("--tactics", action="store_true", help="with a folder, or scip: run again without each tactic")
 parser.add_argument("--seconds", type=float, default=30, help="the time limit for each of those")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part: {', '.join(unknown)}")
-has_a_subject = arguments.quartic or arguments.sdplib or arguments.real or arguments.inequalities or arguments.scip
+folders = arguments.sdplib, arguments.real, arguments.inequalities, arguments.systems, arguments.scip
+has_a_subject = arguments.quartic or any(folders)
 parts = arguments.parts or (() if has_a_subject else PARTS)
 
 if "tables" in parts:
@@ -81,5 +84,7 @@ if arguments.real:
     real.main(arguments.real, arguments.seconds)
 if arguments.inequalities:
     inequalities.main(arguments.inequalities, arguments.seconds, arguments.tactics)
+if arguments.systems:
+    systems.main(arguments.systems, arguments.seconds, arguments.tactics)
 if arguments.sdplib:
     sdplib.main(arguments.sdplib)

@@ -15,10 +15,12 @@ from solver_core.search.dynamics.sublevel import Rays
 from solver_core.search.scales import units_of_states
 from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.strategy.dynamics.attraction import Growth, Proved
-from solver_core.strategy.dynamics.first_ellipsoid import find_start
+from solver_core.strategy.dynamics.first_ellipsoid import find_starts
 
 # JSON has no infinity. Where every level is proved, this one is reported.
 ANY_LEVEL = 1e300
+# If no level of a start is proved, the next one is tried, up to so many.
+MOST_STARTS = 2
 # The comparison with simulation takes about these seconds at most, and this share of a time limit.
 SIMULATION_SECONDS, SIMULATION_SHARE = 1.0, 0.03
 
@@ -28,26 +30,21 @@ def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
         if refuted := linearisation.refuted("There is no region of attraction", model, None, context):
             return refuted
         model = replace(model, units=units_of_states(model.flow, model.centre))
-        start = find_start(model, context)
-    if start is None:
-        cause = "one V for all values of the parameters" if model.flow.parameters else "a V"
-        message = f"Undecided: neither the linearisation nor a small ball gave {cause} to start from."
-        advice = "No feedback may make it attract" if model.flow.inputs else "The equilibrium may not attract"
-        advice += ". Try a higher degree" + " or narrower ranges" * bool(model.flow.parameters)
-        return context.result("undecided", message, advice=f"{advice}.")
-    growth, monitor = (
-        Growth(start, context, lambda proved: context.keep(partial(_report, proved, context))),
-        context.monitor,
-    )
+        starts = find_starts(model, context)
+    if not starts:
+        return _without_a_start(model, context)
+    monitor, share = context.monitor, None
     seconds = min(SIMULATION_SECONDS, SIMULATION_SHARE * (monitor.time_limit or np.inf))
     with monitor.within(monitor.time_limit - monitor.elapsed - 2 * seconds) if monitor.time_limit else nullcontext():
-        proved = growth.run()
-        reason = monitor.stop_reason
-    share = None
+        for start in starts[:MOST_STARTS]:
+            growth = Growth(start, context, lambda proved: context.keep(partial(_report, proved, context)))
+            if (proved := growth.run()) or monitor.stop_reason:
+                break
+        is_out_of_time = monitor.stop_reason == "time_limit"
     if proved and proved.level is not None and not monitor.stop_reason:
         with context.attempts.trying("simulation", None), context.timed("simulate"):
             share = share_proved(Rays(proved.model, proved.shape), proved.function, proved.level, seconds)
-    if reason == "time_limit":
+    if is_out_of_time:
         monitor.call_time()
     if proved:
         return _report(proved, context, share)
@@ -55,6 +52,14 @@ def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
         return wording.undecided(growth.failure, context)
     message = "Undecided: no level of the first V has a certificate of this order."
     return context.result("undecided", message, advice="Try a higher order.")
+
+
+def _without_a_start(model: Attraction, context: Context) -> ResultRecord:
+    cause = "one V for all values of the parameters" if model.flow.parameters else "a V"
+    message = f"Undecided: neither the linearisation nor a small ball gave {cause} to start from."
+    advice = "No feedback may make it attract" if model.flow.inputs else "The equilibrium may not attract"
+    advice += ". Try a higher degree" + " or narrower ranges" * bool(model.flow.parameters)
+    return context.result("undecided", message, advice=f"{advice}.")
 
 
 def _report(proved: Proved, context: Context, share: float | None = None) -> ResultRecord:

@@ -73,6 +73,7 @@ def read_typeset(text):
         ("integers", "branch and cut", "247.1498", 1),
         ("counterexample", "The claim is false", "Counterexample", 1),
         ("lyapunov", "asymptotically stable", "Proved set", 1),
+        ("feedback", "under the feedback for u", "In simulation", 1),
         ("region_of_attraction", "tends to the equilibrium", "Volume", 1),
         ("barrier", "No trajectory", "Function", 0),
         ("average", "at most 27", "Highest found", 1),

@@ -10,7 +10,7 @@ from solver_core.limits import Limits
 from solver_core.schema.request import Options, RegionOfAttraction
 from solver_core.schema.result import ResultRecord
 from solver_core.statement.dynamics.attraction import read_attraction
-from solver_core.strategy.dynamics.first_ellipsoid import find_start
+from solver_core.strategy.dynamics.first_ellipsoid import find_starts
 from solver_core.watching import Watcher
 from tests.support.problems import solve
 from tests.support.simulation import evaluated, field_of
@@ -162,6 +162,6 @@ def test_the_first_ellipsoid_is_fitted_to_the_nonlinear_terms():
     model = read_attraction(RegionOfAttraction(**attraction({"x": "-x + x^3", "y": "-y + y^3/10000"})), Limits())
     context = Context(Options(), Limits(), Monitor(), ResultRecord)
     with np.errstate(all="ignore"), without("fitted ellipsoid"):
-        plain = find_start(model, context)
+        (plain,) = find_starts(model, context)
     with np.errstate(all="ignore"):
-        assert find_start(model, context).volume > 50 * plain.volume
+        assert find_starts(model, context)[0].volume > 50 * plain.volume

@@ -59,10 +59,10 @@ def jacobians(model: Attraction) -> list[Array] | None:
     return found or None
 
 
-def find_start(model: Attraction, context: Context) -> Start | None:
-    """The largest of several."""
+def find_starts(model: Attraction, context: Context) -> list[Start]:
+    """The largest first."""
     starts = [start for closed in _closed_loops(model) for start in _starts(closed, context)]
-    return max(starts, key=lambda start: start.volume, default=None)
+    return sorted(starts, key=lambda start: -start.volume)
 
 
 def _closed_loops(model: Attraction) -> Iterator[Attraction]:

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from solver_core.arrays import Array
+from solver_core.attempts.scheduler import is_in_use
 from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ONE, UNIT, Polynomial, simplest_within
@@ -44,7 +45,7 @@ class Lemmas:
     @cached_property
     def spaces(self) -> dict[Polynomial, list[Polynomial]]:
         with self.ledger.context.timed("presolve"):
-            return self.darboux.search()
+            return self.darboux.search() if is_in_use("Darboux polynomials") else {}
 
     def signs(self, polynomial: Polynomial, points: Array) -> set[int]:
         evaluate, lifted = self.simulator.evaluator([polynomial]), self.simulator.lifted(points)
@@ -151,7 +152,7 @@ class Lemmas:
         found = [p for p in found if p.variables <= set(flow.arguments) and 0 < p.degree <= self.darboux.degree]
         kept = (p.scaled(side) for p in found for side in (1, -1) if 1 not in self.signs(p.scaled(side), visited))
         waiting = list({function.normalised(): function for function in kept}.values())
-        while waiting:
+        while waiting and is_in_use("bounds"):
             count = len(model.invariants)
             for function in list(waiting):
                 if len(model.invariants) >= MOST_LEMMAS or self.ledger.context.monitor.stop_reason:
