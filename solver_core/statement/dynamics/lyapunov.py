@@ -77,7 +77,8 @@ class DynamicalSystem(AtRest):
     def may_prove_invariance(self) -> bool:
         flow = self.flow
         differentiable = {*flow.states, *(v for a in flow.angles if not flow.is_discrete for v in (a.sine, a.cosine))}
-        return len(flow.modes) == 1 and not flow.inputs and self.region.variables <= differentiable
+        is_polynomial = len(flow.modes) == 1 and not (flow.inputs or flow.functions)
+        return is_polynomial and self.region.variables <= differentiable
 
     def stability(self, values: list[Rational], invariance: list[Rational], level: Rational | None = None) -> Assertion:
         """From the values of `program`, and of `invariance` if that is needed. V < level must lie in the region."""
