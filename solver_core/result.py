@@ -44,10 +44,16 @@ class Result(ResultRecord):
         return picture(self, Choice(list(map(str, axes)), held, show, width))
 
     def expression(self, name: str | None = None) -> Any:
-        """One of the `values` as a SymPy expression. If there is only one, it needs no name."""
+        """One of the `values` as a SymPy expression or matrix. If there is only one, it needs no name."""
         from solver_core.presentation.unknowns import as_expression
 
         return as_expression(self, name, self._symbols)
+
+    def array(self, name: str | None = None) -> Any:
+        """One of the `values` that is a matrix of numbers, as a NumPy array."""
+        from solver_core.presentation.unknowns import as_array
+
+        return as_array(self, name)
 
     def function(self, name: str | None = None) -> Callable[..., Any]:
         """One of the `values` as a function of numbers or NumPy arrays, one for each variable, in order or by name."""

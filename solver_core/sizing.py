@@ -48,6 +48,7 @@ from solver_core.statement.program import SosProgram
 from solver_core.strategy.bounding import relaxable
 from solver_core.strategy.dynamics.alternation import typical_round
 from solver_core.strategy.dynamics.stability import RADII
+from solver_core.strategy.epigraph import Epigraph
 
 # The interior-point method's factor can be ignored below this estimate for the data.
 SURELY_SMALL = 5e5
@@ -67,7 +68,11 @@ def require_room(problem: Conic, limits: Limits) -> float:
 def _first_program(problem: PolynomialProblem, limits: Limits) -> SosProgram:
     if isinstance(problem, Program):
         read = read_program(problem, limits)
-        return _stated(read.program((read.low + read.high) / 2), read) if isinstance(read, Bisection) else read
+        if isinstance(read, Bisection):
+            return _stated(read.program((read.low + read.high) / 2), read)
+        if read.curved is None:
+            return read
+        return Epigraph(read).with_definite_matrices() if read.curved.logdets else Epigraph(read).about(None)
     if isinstance(problem, Lyapunov):
         system = read_system(problem, limits)
         units = units_of_states(system.flow, system.centre)

@@ -18,21 +18,32 @@ from solver_core.engines.protocol import Callback, Monitor
 from solver_core.kinds.attraction import solve_attraction
 from solver_core.kinds.average import solve_average
 from solver_core.kinds.barrier import solve_barrier
+from solver_core.kinds.bisection import solve_bisection
 from solver_core.kinds.conic import solve_conic
+from solver_core.kinds.curved import solve_curved
 from solver_core.kinds.lyapunov import solve_lyapunov
 from solver_core.kinds.minimize import solve_minimize
 from solver_core.kinds.nonnegative import solve_nonnegative
-from solver_core.kinds.program import solve_program
+from solver_core.kinds.program import solve_linear
 from solver_core.limits import Limits
 from solver_core.result import Result
 from solver_core.schema.request import Conic, PolynomialProblem, Request
 from solver_core.schema.result import ResultRecord, StopReason
 from solver_core.schema.validation import validated
 from solver_core.sizing import require_room
+from solver_core.statement.general import Bisection
 from solver_core.statement.on_set import OnSetRequest, read_on_set
+from solver_core.statement.program import SosProgram
 from solver_core.strategy.bounding import Bounding
 from solver_core.threads import one_thread_pool
 from solver_core.watching import Watcher, cut_short
+
+
+def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRecord:
+    if isinstance(program, Bisection):
+        return solve_bisection(program, context)
+    return (solve_curved if program.curved else solve_linear)(program, context)
+
 
 _KINDS: dict[str, Callable[[Any, Context], ResultRecord]] = {
     "nonnegative": solve_nonnegative,

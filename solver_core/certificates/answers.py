@@ -8,7 +8,7 @@ import numpy as np
 from solver_core.certificates.assertions import REPEATED
 from solver_core.certificates.conic import objective_terms
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE
-from solver_core.certificates.text import CertificateReader, vocabulary_of
+from solver_core.certificates.text import CertificateReader, by_entry, vocabulary_of
 from solver_core.certificates.writing import answer_of
 from solver_core.conic.user_data import UserData
 from solver_core.kernel.evidence import Rejected, require
@@ -66,7 +66,8 @@ def require_same_answer(model: Any, verdict: Verdict, result: ResultRecord, limi
 
 def _require_same_numbers(model: Any, assertion: Assertion, result: ResultRecord, limits: Limits) -> None:
     pairs: dict[str, tuple[Any, Any]] = {"objective": (result.objective, assertion.bound)}
-    pairs |= {f"values.{name}": (value, assertion.values.get(name)) for name, value in result.values.items()}
+    entries = by_entry(result.values, assertion.layouts)
+    pairs |= {f"values.{name}": (value, assertion.values.get(name)) for name, value in entries.items()}
     reader = CertificateReader(assertion.variables, False, limits, vocabulary_of(model))
     answer = answer_of(assertion) if assertion.equilibrium is not None else {}
     is_placed = result.equilibrium is None or result.equilibrium == answer.get("equilibrium")
@@ -74,7 +75,7 @@ def _require_same_numbers(model: Any, assertion: Assertion, result: ResultRecord
     for name, (stated, proved) in pairs.items():
         if stated is None:
             continue
-        require(proved is not None, f"`{name}` is not what the certificate proves")
+        require(proved is not None and not isinstance(stated, list), f"`{name}` is not what the certificate proves")
         if assertion.shown is not None:
             is_same = stated == answer["values"].get(name.removeprefix("values."))
         elif isinstance(stated, str) or isinstance(proved, Polynomial):

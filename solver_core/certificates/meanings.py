@@ -49,7 +49,7 @@ def meaning(name: str, statement: dict[str, Any] | None) -> str:
 def _constraint(name: str, statement: dict[str, Any]) -> str:
     match, constraints = re.fullmatch(r"constraints\[(\d+)\](\[\d+\])?", name), statement.get("constraints", [])
     if match is None or int(match[1]) >= len(constraints):
-        return f"{name} is a sum of squares"
+        return "the objective is finite" if name == "objective" else f"{name} is a sum of squares"
     constraint = constraints[int(match[1])]
     text = constraint if isinstance(constraint, str) else constraint.get("require")
     if text is None:

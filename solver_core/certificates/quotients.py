@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from math import prod
+from typing import Any
 
 from solver_core.certificates.replay import Replay
 from solver_core.derivation.argument import Argument
@@ -95,7 +96,7 @@ def _over_one_denominator(
     if goal.claim == FALSE:
         return argument.closed_by(replay.leaf(argument.goal, main))
     odd = [factor for factor, exponent in ratio.denominator.items() if exponent % 2]
-    signs = {factor: replay.certificate.values.get(f"_sign{k}", 0) for k, factor in enumerate(odd)}
+    signs: dict[Polynomial, Any] = {f: replay.certificate.values.get(f"_sign{k}", 0) for k, f in enumerate(odd)}
     require(all(sign in (-1, 0, 1) for sign in signs.values()), "the sign of a denominator must be 1, -1 or 0")
     signed = [factor.scaled(int(sign)) for factor, sign in signs.items() if sign]
     require(len(signed) == len(others), f"the problem needs {1 + len(signed)} identities")

@@ -120,6 +120,19 @@ def _readable(square: Square, names: Sequence[str]) -> list[str]:
     return texts
 
 
+def by_entry(values: Mapping[str, result.Value], layouts: Mapping[str, list[list[str]]]) -> dict[str, result.Value]:
+    """With each matrix taken apart."""
+    found = {name: value for name, value in values.items() if name not in layouts}
+    for name in layouts.keys() & values.keys():
+        rows, layout = values[name], layouts[name]
+        if not isinstance(rows, list) or list(map(len, rows)) != list(map(len, layout)):
+            raise Rejected(f"the value of {name!r} is not a matrix that is {len(layout)} by {len(layout[0])}")
+        for entries, row in zip(layout, rows, strict=True):
+            if any(found.setdefault(entry, value) != value for entry, value in zip(entries, row, strict=True)):
+                raise Rejected(f"the value of {name!r} is not symmetric")
+    return found
+
+
 @contextmanager
 def _rejecting_mistakes() -> Iterator[None]:
     try:
@@ -176,7 +189,9 @@ class CertificateReader:
             raise Rejected(f"{name[:40]!r} is not a variable at this step")
         return self.indices[name]
 
-    def number(self, value: float | str) -> Rational:
+    def number(self, value: result.Value) -> Rational:
+        if isinstance(value, list):
+            raise Rejected("a matrix stands where a number should")
         if not isinstance(value, str):
             return binary(value) if self.exact else decimal(value)
         if _FRACTION.fullmatch(value):
@@ -185,15 +200,15 @@ class CertificateReader:
             raise Rejected(f"{value[:40]!r} is not a number")
         return self.polynomial(value).constant_term
 
-    def values(self, program: SosProgram, given: dict[str, float | str]) -> list[Rational]:
-        values: list[Rational] = []
+    def values(self, program: SosProgram, given: Mapping[str, result.Value]) -> list[Rational]:
+        values, given = list[Rational](), by_entry(given, program.layouts)
         for name, item in program.unknowns.items():
             if name not in given:
                 raise Rejected(f"the certificate's `values` lack {name!r}")
             values += [self.number(given[name])] if item.is_scalar else self._coefficients(name, item, given[name])
         return values
 
-    def _coefficients(self, name: str, item: Unknown, value: float | str) -> list[Rational]:
+    def _coefficients(self, name: str, item: Unknown, value: result.Value) -> list[Rational]:
         polynomial = self.polynomial(value) if isinstance(value, str) else Polynomial.constant(self.number(value))
         if polynomial.degree <= max(map(len, item.monomials)):
             polynomial = polynomial.shifted(item.centre)

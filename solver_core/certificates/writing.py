@@ -34,12 +34,27 @@ def reported_level(assertion: Assertion) -> float | None:
     return math.nextafter(level, 0) if level and assertion.is_level_open else level
 
 
+def _as_matrices(values: dict[str, result.Number], assertion: Assertion) -> dict[str, result.Value]:
+    """Each matrix takes the place of its entries."""
+    owners = {entry: name for name, layout in assertion.layouts.items() for row in layout for entry in row}
+    return {
+        name: [[values[entry] for entry in row] for row in assertion.layouts[name]]
+        if name in assertion.layouts
+        else values[name]
+        for name in dict.fromkeys(owners.get(entry, entry) for entry in values)
+    }
+
+
 def answer_of(assertion: Assertion) -> dict[str, Any]:
     """`objective`, `values`, `level` and `equilibrium`."""
     objective = None if assertion.bound is None else safely_rounded(assertion.bound, assertion.safe_side)
     shown = {name: value for name, value in assertion.values.items() if name not in assertion.helpers}
     values = {name: value_out(value, assertion.shown or assertion.variables, "floats") for name, value in shown.items()}
-    answer = {"objective": objective and objective + 0.0, "values": values, "level": reported_level(assertion)}
+    answer = {
+        "objective": objective and objective + 0.0,
+        "values": _as_matrices(values, assertion),
+        "level": reported_level(assertion),
+    }
     point = assertion.equilibrium
     return answer if point is None else answer | {"equilibrium": {name: to_float(c) for name, c in point.items()}}
 
@@ -133,7 +148,8 @@ def certificate_of(verdict: Verdict, in_floats: bool = False) -> result.Certific
 
 
 def _record_choices(certificate: result.Certificate, assertion: Assertion, style: Style) -> None:
-    certificate.values = {name: value_out(v, assertion.variables, style) for name, v in assertion.values.items()}
+    values = {name: value_out(v, assertion.variables, style) for name, v in assertion.values.items()}
+    certificate.values = _as_matrices(values, assertion)
     certificate.empty_set = assertion.status == "infeasible"
     certificate.level = None if assertion.level is None else number_out(assertion.level, style)
     if assertion.bound is not None:

@@ -1,4 +1,4 @@
-"""The kind `program`."""
+"""A `program` with a linear objective, or with none."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,10 +8,8 @@ from solver_core.attempts.context import Context, Numerical
 from solver_core.attempts.interim import BestSoFar
 from solver_core.certificates.writing import answer_of
 from solver_core.kinds import wording
-from solver_core.kinds.bisection import solve_bisection
 from solver_core.polynomial.exact import decimal, to_float
 from solver_core.schema.result import ResultRecord
-from solver_core.statement.general import Bisection
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.constants import Constants, is_exact, is_suited
 from solver_core.tactics.relaxations import best_attempt
@@ -19,23 +17,26 @@ from solver_core.tactics.relaxations import best_attempt
 MOST_MOMENTS = 200_000
 
 
-def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRecord:
-    if isinstance(program, Bisection):
-        return solve_bisection(program, context)
-    attempt = _best(program, context, keep=BestSoFar(lambda best: _report(program, best, context), context))
-    if attempt.finding != "unbounded":
-        return _with_better_constants(program, attempt, context) or _report(program, attempt, context)
-    # The ray needs a feasible point to start from.
-    feasibility = replace(program, objective=None)
-    answer = _report(feasibility, _best(feasibility, context), context)
-    if answer.status != "solved":
-        return answer
-    strength = wording.ray_strength(attempt.check, "dual solution")
-    message = f"The objective is unbounded: a ray improves for ever on a feasible point. {answer.message} {strength}."
-    return answer.model_copy(update={"status": Numerical("unbounded").status, "message": message})
+def solve_linear(program: SosProgram, context: Context) -> ResultRecord:
+    attempt = best_for(program, context, keep=BestSoFar(lambda best: report_of(program, best, context), context))
+    if attempt.finding == "unbounded":
+        return unbounded(program, attempt, context)
+    return _with_better_constants(program, attempt, context) or report_of(program, attempt, context)
 
 
-def _best(program: SosProgram, context: Context, **settings: Any) -> Attempt:
+def unbounded(program: SosProgram, ray: Attempt, context: Context, start: ResultRecord | None = None) -> ResultRecord:
+    """The ray needs a feasible point to start from."""
+    if start is None:
+        feasibility = replace(program, objective=None)
+        start = report_of(feasibility, best_for(feasibility, context), context)
+    if start.status != "solved":
+        return start
+    strength = wording.ray_strength(ray.check, "dual solution")
+    message = f"The objective is unbounded: a ray improves for ever on a feasible point. {strength}."
+    return start.model_copy(update={"status": Numerical("unbounded").status, "message": message, "objective": None})
+
+
+def best_for(program: SosProgram, context: Context, **settings: Any) -> Attempt:
     def is_reached(best: Attempt) -> bool:
         is_optimal = program.objective is None or (
             best.finding == "optimal" and best.sparsity == "none" and not best.gives_way(context.options.tolerance)
@@ -59,7 +60,7 @@ def _with_better_constants(program: SosProgram, attempt: Attempt, context: Conte
     if not (is_feasible or may_prove):
         return None
     constants = Constants(program, context)
-    context.keep(lambda: _report(program, attempt, context))
+    context.keep(lambda: report_of(program, attempt, context))
     with context.attempts.trying("best constants", "by descent"):
         with context.timed("recover"):
             constants.find_limit(attempt.proof.values if is_feasible and attempt.proof else None)
@@ -84,7 +85,7 @@ def _with_better_constants(program: SosProgram, attempt: Attempt, context: Conte
     return wording.concluded(program.feasibility(values), theorems, message, None, context)
 
 
-def _report(program: SosProgram, attempt: Attempt, context: Context) -> ResultRecord:
+def report_of(program: SosProgram, attempt: Attempt, context: Context) -> ResultRecord:
     if attempt.finding == "infeasible":
         return wording.without_solution(attempt, context)
     if not (attempt.accepted and attempt.proof):
@@ -93,10 +94,10 @@ def _report(program: SosProgram, attempt: Attempt, context: Context) -> ResultRe
     assertion = program.feasibility(attempt.proof.values)
     feasibility = f"is proved feasible, by {wording.evidence_of(attempt)}" if attempt.check.strict else "seems feasible"
     message = f"The program {feasibility}."
-    if program.objective is not None:
+    if assertion.bound is not None:
         objective = answer_of(replace(assertion, values={}))["objective"]
         message += f" The objective there is {objective:.8g}; that this is optimal is numerical, not proved."
-        if not all(map(is_exact, program.claims)) and not is_suited(program):
+        if not all(map(is_exact, program.claims)) and (program.curved or not is_suited(program)):
             message += " It is the best for these orders, and a higher `order` of a constraint may do better."
         if attempt.outcome and attempt.outcome.measures and attempt.gives_way(context.options.tolerance):
             estimate = attempt.outcome.measures.objective

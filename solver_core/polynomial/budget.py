@@ -1,6 +1,7 @@
 """Arithmetic that refuses an expansion before carrying it out."""
 
 import math
+from bisect import bisect_left
 
 from solver_core.deadline import checkpoint
 from solver_core.errors import InvalidRequest, LimitExceeded
@@ -17,6 +18,8 @@ class Budget:
 
     def __init__(self, limits: Limits) -> None:
         self.limits, self.spent = limits, 0.0
+        # How many unknowns a term may have as factors.
+        self.most_unknowns = 1
         self.most_bits = int(4 * limits.max_digits * math.log2(10))
 
     def spend(self, terms: float, degree: int = 0, height: int = 0) -> None:
@@ -40,13 +43,20 @@ class Budget:
         )
 
     def multiply(self, left: Polynomial, right: Polynomial) -> Polynomial:
-        if left.has_unknowns and right.has_unknowns:
+        if (
+            left.has_unknowns
+            and right.has_unknowns
+            and degree_in_unknowns(left) + degree_in_unknowns(right) > self.most_unknowns
+        ):
             raise NotAffine(left, right)
         self.spend(len(left) * len(right), left.degree + right.degree, _height(left) + _height(right))
         return left * right
 
+    def sum_of_products(self, pairs: list[tuple[Polynomial, Polynomial]]) -> Polynomial:
+        return Polynomial.sum(self.multiply(left, right) for left, right in pairs if left and right)
+
     def power(self, base: Polynomial, exponent: int) -> Polynomial:
-        if exponent > 1 and base.has_unknowns:
+        if base.has_unknowns and exponent * degree_in_unknowns(base) > self.most_unknowns:
             raise NotAffine(base, base)
         degree = base.degree * exponent
         self.require_room(0, min(degree, 10**9), min((_height(base) - 1) * exponent, 10**9))
@@ -84,6 +94,10 @@ class NotAffine(InvalidRequest):
     def __init__(self, left: Polynomial, right: Polynomial) -> None:
         super().__init__("the expression is not affine in the unknowns")
         self.unknowns = [next(-1 - m[0] for m in side.terms if m and m[0] < 0) for side in (left, right)]
+
+
+def degree_in_unknowns(polynomial: Polynomial) -> int:
+    return max((bisect_left(monomial, 0) for monomial in polynomial.terms), default=0)
 
 
 def _height(polynomial: Polynomial) -> int:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from solver_core.presentation.notation import Words, cut_short, exact_text, roun
 from solver_core.reading.relations import has_relation
 from solver_core.reading.tokens import Tokens
 from solver_core.schema.request import Conic
-from solver_core.schema.result import ResultRecord
+from solver_core.schema.result import ResultRecord, Value
 
 DIGITS, OBJECTIVE_DIGITS = 7, 10
 MOST_LINES, MOST_ENTRIES, LARGEST_MATRIX = 12, 24, 8
@@ -74,7 +74,7 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
         labels = {"minimize": "lowest average of", "maximize": "highest average of"} if kind == "average" else goals
         yield from _each(labels[sense], [statement[sense]])
     yield from _lines("find", [_unknown(name, shape) for name, shape in statement.get("unknowns", {}).items()])
-    yield from _each("let", [f"{name} = {text}" for name, text in statement.get("let", {}).items()])
+    yield from _lines("let", [_equals(name, value, cut_short) for name, value in statement.get("let", {}).items()])
     yield from _lines("such that", list(map(_constraint, statement.get("constraints", []))))
     for key, label in (("parameters", "for all"), ("inputs", "choosing"), ("bisect", "bisecting")):
         yield from _each(label, [f"{low} <= {name} <= {high}" for name, (low, high) in statement.get(key, {}).items()])
@@ -88,8 +88,20 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
         yield Line("variables", [_listed(statement["variables"])])
 
 
+def _equals(name: str, value: Value, text_of: Callable[[Any], str]) -> list[Part]:
+    if not isinstance(value, list):
+        return [f"{name} = {text_of(value)}"]
+    if max(len(value), *map(len, value)) > LARGEST_MATRIX or len(set(map(len, value))) > 1:
+        return [name, Words(f", a matrix with {len(value)} rows")]
+    return [f"{name} = ", [list(map(text_of, row)) for row in value]]
+
+
 def _unknown(name: str, shape: Mapping[str, Any]) -> list[Part]:
-    what = {"scalar": "a number", "polynomial": "a polynomial", "sos": "a sum of squares"}[shape["type"]]
+    what = {"scalar": "a number", "polynomial": "a polynomial", "sos": "a sum of squares"}.get(shape["type"])
+    if what is None:
+        rows, columns = shape["size"] if isinstance(shape["size"], list) else [shape["size"]] * 2
+        what = f"a {'symmetric ' * (shape['type'] == 'symmetric')}matrix, {rows} by {columns}"
+        what += ", of polynomials" * ("degree" in shape or "monomials" in shape)
     if "monomials" in shape:
         return [name, Words(f", {what} in "), _listed(shape["monomials"])]
     degree = shape.get("degree")
@@ -197,7 +209,7 @@ def answer_lines(result: ResultRecord, statement: dict[str, Any]) -> Iterator[Li
     if result.equilibrium and any(result.equilibrium.values()):
         yield Line("equilibrium", [_point(result.equilibrium)])
     label = "function" if "dynamics" in statement else "value"
-    values: list[list[Part]] = [[f"{name} = {_rounded(value)}"] for name, value in result.values.items()]
+    values = [_equals(name, value, _rounded) for name, value in result.values.items()]
     yield from _lines(f"{label}, unproved" if result.status == "undecided" else label, values)
     if result.level is not None and (result.volume is not None or statement.get("kind") != "region_of_attraction"):
         yield Line("proved set", [f"V <= {result.level!r}".removesuffix(".0")])

@@ -12,9 +12,10 @@ from solver_core.reading.tokens import NAME
 
 # An element is [tag, attributes, *children], and a child is an element or text. Text is never markup.
 Element = list[Any]
-_TOKEN = re.compile(rf"… \([^)]*\)|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|[<>!]=|\S")
+_TOKEN = re.compile(rf"… \([^)]*\)|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|[<>!]=|<<|>>|\S")
 _INDEXED = re.compile(r"(.+?)(?:_?([0-9]+)|\[([0-9, ]+)\]|_(.+))")
 _RELATIONS = {"<=": "≤", ">=": "≥", "=": "=", "≈": "≈", "<": "<", ">": ">", "!=": "≠", "in": "∈"}
+_RELATIONS |= {">>": "⪰", "<<": "⪯", "≻": "≻", "≺": "≺", "⪰": "⪰", "⪯": "⪯"}
 _CONNECTIVES = ("and", "or", "not")
 _LATEX_SIGNS = {
     "≤": r"\le",

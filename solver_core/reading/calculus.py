@@ -1,7 +1,9 @@
 """diff, subs, integrate and coeff. A sine is held as a variable of its own, but must not pass for a constant here."""
 
+from bisect import bisect_left
+
 from solver_core.errors import InvalidRequest
-from solver_core.polynomial.exact import Polynomial, known_part
+from solver_core.polynomial.exact import Polynomial
 from solver_core.reading.scope import Scope
 
 
@@ -77,4 +79,5 @@ def coeff(scope: Scope, expression: Polynomial, monomial: Polynomial) -> Polynom
         raise InvalidRequest("coeff needs a polynomial, with no sin, root or quotient in it")
     scope.budget.spend(len(expression))
     (wanted,) = monomial.terms
-    return Polynomial({m[: len(m) - len(wanted)]: c for m, c in expression.terms.items() if known_part(m) == wanted})
+    terms = ((m, bisect_left(m, 0), c) for m, c in expression.terms.items())
+    return Polynomial({m[:unknowns]: c for m, unknowns, c in terms if m[unknowns:] == wanted})

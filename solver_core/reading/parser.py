@@ -38,7 +38,7 @@ _ADVICE = {
 } | dict.fromkeys(("=<", "=>"), "this is not a relation; use <=, >=, = or !=")
 
 
-class _Product:
+class Product:
     """Plain numbers and variables are gathered as they come, since most terms hold nothing else."""
 
     __slots__ = ("coefficient", "indices", "rest")
@@ -67,9 +67,7 @@ class Parser:
         try:
             value = read()
         except NotAffine as error:
-            left, right = (self.scope.owners[k] for k in error.unknowns)
-            detail = f"the expression is not affine in the unknowns: {left!r} multiplies {right!r}"
-            raise self.tokens.error(self.index - 1, detail) from None
+            raise self.tokens.error(self.index - 1, self.scope.why_not_affine(*error.unknowns)) from None
         except InvalidRequest as error:
             mistake = error.mistakes[0]
             if mistake.position is not None:
@@ -155,8 +153,8 @@ class Parser:
             raise self.budget.too_many_digits()
         return value
 
-    def _product(self) -> _Product:
-        items, variables, product = self.items, self.scope.variables, _Product()
+    def _product(self) -> Product:
+        items, variables, product = self.items, self.scope.variables, Product()
         dividing = False
         while True:
             divisor = None
@@ -193,11 +191,11 @@ class Parser:
                 raise self._fail("a/b c can be read two ways; write a/b*c or a/(b*c)")
         return True
 
-    def _factor(self, product: _Product, dividing: bool) -> Ratio | None:
+    def _factor(self, product: Product, dividing: bool) -> Ratio | None:
         """Multiplies the product by the next power, or divides it. After a division, gives what it multiplied by."""
         base = self._atom(product, dividing)
         if self.items[self.index] == "!":
-            base, self.index = self._applied("factorial", _as_ratio(base)), self.index + 1
+            base, self.index = self._applied("factorial", as_ratio(base)), self.index + 1
         power = self._exponent()
         if not isinstance(power, int) or (power < 0 and self.names_reciprocals):
             base, power = self._power(base, power), 1
@@ -228,7 +226,7 @@ class Parser:
         if _constant(base) is None and not self.scope.applications:
             raise self._fail("an exponent must be a whole number", -1)
         exponent = Polynomial.constant(exponent) if isinstance(exponent, int) else exponent
-        return Ratio(WHEN_CALLED["pow"].apply(self.scope, self._as_argument(_as_ratio(base)), exponent))
+        return Ratio(WHEN_CALLED["pow"].apply(self.scope, self._as_argument(as_ratio(base)), exponent))
 
     def _inverse(self, base: Ratio, dividing: bool) -> Ratio:
         if not base.numerator:
@@ -251,7 +249,7 @@ class Parser:
         if not digits:
             digits = self.items[self.index] if self.items[self.index] in ("+", "-") else ""
             self.index += len(digits)
-            ratio = _as_ratio(self._atom(_Product(), dividing=False, is_exponent=True))
+            ratio = as_ratio(self._atom(Product(), dividing=False, is_exponent=True))
             if (value := _constant(ratio)) is None and not self.scope.applications:
                 raise self._fail("an exponent must be a whole number", -1)
             sign, is_whole = -1 if digits == "-" else 1, isinstance(value, fmpq) and value.q == 1
@@ -266,7 +264,7 @@ class Parser:
             raise self._fail("a^b^c can be read two ways; add brackets")
         return exponent
 
-    def _atom(self, product: _Product, dividing: bool, is_exponent: bool = False) -> "int | Rational | Ratio":
+    def _atom(self, product: Product, dividing: bool, is_exponent: bool = False) -> "int | Rational | Ratio":
         """A variable's index, a number, or anything else as a ratio."""
         token = self.items[self.index]
         if is_number(token):
@@ -299,7 +297,7 @@ class Parser:
         self.index += 1
         return scope.variables[token] if value is None else Ratio(value)
 
-    def _joined_variables(self, name: str, product: _Product, is_operand: bool) -> int:
+    def _joined_variables(self, name: str, product: Product, is_operand: bool) -> int:
         """With x and y declared and xy not, xy^2 has one reading: x*y^2."""
         scope, shown = self.scope, name[:40]
         if name in KEYWORDS:
@@ -423,7 +421,7 @@ class Parser:
         return re.match(r"\^(\{[0-9]{1,2}\}|[0-9]{1,2}[({])", exponent) is not None
 
 
-def _as_ratio(value: "int | Rational | Ratio") -> Ratio:
+def as_ratio(value: "int | Rational | Ratio") -> Ratio:
     if isinstance(value, Ratio):
         return value
     return Ratio(Polynomial.monomial(value) if isinstance(value, int) else Polynomial.constant(value))

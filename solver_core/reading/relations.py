@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from solver_core.logic.formulas import TRUE, Formula, Operator, Relation, Written, all_of, any_of, negation
 from solver_core.polynomial.exact import ONE, UNIT, Polynomial
+from solver_core.polynomial.matrix import Matrix
 from solver_core.polynomial.ratio import Ratio, add_ratios
 from solver_core.reading.names import INFINITIES
 from solver_core.reading.parser import Parsed, Parser
-from solver_core.reading.spellings import CLOSING, OPENING, RELATIONS, is_number
+from solver_core.reading.spellings import CLOSING, OPENING, RELATIONS, SEMIDEFINITE_ORDERS, is_number
 from solver_core.reading.tokens import END
 
 # SymPy's and Mathematica's names for relations and connectives, when they are called.
@@ -23,7 +24,7 @@ _OPERATORS: dict[str, Operator] = {"<=": ">=", ">=": ">=", "<": ">", ">": ">", "
 
 class Operand(NamedTuple):
     # An expression, or an infinity with its sign.
-    value: Ratio | int
+    value: Ratio | Matrix | int
     tokens: list[str]
 
 
@@ -42,7 +43,9 @@ def _is_variable(operand: Operand) -> bool:
 
 def _is_constant(operand: Operand) -> bool:
     value = operand.value
-    return not isinstance(value, Ratio) or (value.numerator.is_constant and not value.denominator)
+    return isinstance(value, int) or (
+        isinstance(value, Ratio) and value.numerator.is_constant and not value.denominator
+    )
 
 
 def has_relation(items: list[str]) -> bool:
@@ -273,11 +276,15 @@ class RelationParser(Parser):
     def _difference(self, left: Operand, right: Operand) -> Ratio:
         if isinstance(left.value, int) or isinstance(right.value, int):
             raise self._fail("no real number meets this relation with infinity", -1)
+        if isinstance(left.value, Matrix) or isinstance(right.value, Matrix):
+            raise self._fail("a matrix cannot stand in this relation", -1)
         if not (right.value.numerator or right.value.denominator):
             return left.value
         return add_ratios([left.value, Ratio(right.value.numerator.scaled(-ONE), right.value.denominator)], self.budget)
 
     def _compare(self, left: Operand, operator: str, right: Operand) -> Formula:
+        if operator in SEMIDEFINITE_ORDERS:
+            raise self._fail(f"{operator} is the semidefinite order of matrices, in a `program`; write <= or >=", -1)
         low, high = (left, right) if operator[0] == "<" else (right, left)
         if operator[0] in "<>" and (low.value == -1 or high.value == 1) and low.value != high.value:
             return TRUE

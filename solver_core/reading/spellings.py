@@ -21,7 +21,8 @@ def _each(table: dict[str, str]) -> dict[str, str]:
     return {spelling: plain for plain, spellings in table.items() for spelling in spellings.split()}
 
 
-RELATIONS = ("<=", ">=", "=", "<", ">", "!=", "in")
+SEMIDEFINITE_ORDERS = (">>", "<<", "≻", "≺")
+RELATIONS = ("<=", ">=", "=", "<", ">", "!=", "in", *SEMIDEFINITE_ORDERS)
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 EULER = "ℯ"
 _SIGNS = _each(
@@ -30,6 +31,10 @@ _SIGNS = _each(
         "/": r"\div",
         "<=": r"\le \leq \leqslant \leqq",
         ">=": r"\ge \geq \geqslant \geqq",
+        ">>": r"\succeq \succcurlyeq ⪰ ≽",
+        "<<": r"\preceq \preccurlyeq ⪯ ≼",
+        "≻": r"\succ",
+        "≺": r"\prec",
         "<": r"\lt",
         ">": r"\gt",
         "!=": r"\ne \neq ≠ ~= <> \[NotEqual]",

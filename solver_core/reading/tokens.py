@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection
-from itertools import islice, pairwise
+from itertools import pairwise
 
 from solver_core.errors import InvalidRequest
 from solver_core.reading.spellings import NOT_LETTERS, OPENING, Respelling, Token, is_name, needs_respelling
@@ -15,7 +15,7 @@ _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 _COMMAND = r"\\\[[A-Z][A-Za-z]+\]|\\[A-Za-z]+|\\[\s\S]"
 # The commonest signs come first, only for speed.
 _TOKEN = re.compile(
-    rf"[-+]|\*(?![*^])|{_NUMBER}|{NAME.pattern}|\*[*^]|\.[*^/]|[<>=!~]=|=[<>]|<>|&&|\|\||//|{_COMMAND}|[{_RAISED}]+|\S"
+    rf"[-+]|\*(?![*^])|{_NUMBER}|{NAME.pattern}|\*[*^]|\.[*^/]|[<>=!~]=|=[<>]|<>|<<|>>|&&|\|\||//|{_COMMAND}|[{_RAISED}]+|\S"
 )
 # Invisible characters, and the line continuations and closing semicolon of MATLAB and Python.
 _IGNORED = re.compile(r"[\u200b-\u200d\u2060\ufeff]|\.\.\.[ \t]*[\r\n]+|;(?=\s{0,20}\Z)")
@@ -96,10 +96,19 @@ class Tokens:
         return set(filter(is_name, {a for a, b in pairwise(self.items) if b not in OPENING}))
 
     def position(self, index: int) -> int:
-        if self._starts is not None:
-            return self._starts[index] if index < len(self._starts) else len(self.text)
-        match = next(islice(_TOKEN.finditer(self.text), index, None), None)
-        return match.start() if match else len(self.text)
+        if self._starts is None:
+            self._starts = [match.start() for match in _TOKEN.finditer(self.text)]
+        return self._starts[index] if index < len(self._starts) else len(self.text)
+
+    def space_before(self, index: int) -> str:
+        start = end = self.position(index)
+        while start and self.text[start - 1].isspace():
+            start -= 1
+        return self.text[start:end]
+
+    def is_dotted(self, index: int) -> bool:
+        """As MATLAB's .* is, which acts on each entry."""
+        return self.text.startswith((".*", "./", ".^"), self.position(index))
 
     def error(self, index: int, detail: str, limit: str | None = None) -> InvalidRequest:
         position = self.position(index)

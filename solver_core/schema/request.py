@@ -69,7 +69,12 @@ Expression = Annotated[
     _either("polynomial text, or exponents and coefficients"),
 ]
 
-
+ExpressionOrRows = Annotated[
+    Annotated[Scalar, Tag("<scalar>")]
+    | Annotated[TermList, Tag("<object>")]
+    | Annotated[list[list[Expression]], BeforeValidator(lambda rows: as_rows(rows, len(rows))), Tag("<list>")],
+    _either("polynomial text, or a list of rows"),
+]
 Vector = Annotated[
     Annotated[Real, Tag("<scalar>")] | Annotated[list[Real], Tag("<list>")], _either("a list of numbers")
 ]
@@ -176,7 +181,14 @@ class Average(Dynamical):
 
 
 class Unknown(Closed):
-    type: Literal["scalar", "polynomial", "sos"]
+    type: Literal["scalar", "polynomial", "sos", "symmetric", "matrix"]
+    size: (
+        Annotated[
+            Annotated[Positive, Tag("<scalar>")] | Annotated[tuple[Positive, Positive], Tag("<list>")],
+            _either("a size or [rows, columns]"),
+        ]
+        | None
+    ) = Field(None, description="Of a matrix. With a degree or monomials, its entries are polynomials")
     degree: (
         Annotated[
             Annotated[Count, Tag("<scalar>")] | Annotated[tuple[Count, Count], Tag("<list>")],
@@ -195,12 +207,12 @@ class Constraint(OnASet):
 
 
 class Program(Closed):
-    """A general SOS program, affine in its unknowns."""
+    """A general SOS program. Its constraints are affine in its unknowns."""
 
     kind: Literal["program"]
     variables: Texts
     unknowns: dict[str, Unknown] = {}
-    let: dict[str, Expression] = Field({}, description="Named sub-expressions, in order")
+    let: dict[str, ExpressionOrRows] = Field({}, description="Named sub-expressions and matrices, in order")
     constraints: Annotated[
         list[
             Annotated[Annotated[str, Tag("<scalar>")] | Annotated[Constraint, Tag("<object>")], _either("a constraint")]

@@ -11,6 +11,8 @@ from solver_core.schema.steps import ProofStep
 Status = Literal["solved", "refuted", "no_certificate", "infeasible", "unbounded", "undecided"]
 StopReason = Literal["converged", "presolve", "iteration_limit", "time_limit", "stalled", "cancelled"]
 Number = float | str
+# A number, a polynomial, or the rows of a matrix.
+Value = Number | list[list[Number]]
 ProofFormat = Literal["python", "coq", "latex"]
 PROOF_SUFFIXES = {"python": ".py", "coq": ".v", "latex": ".tex"}
 
@@ -48,7 +50,7 @@ class Certificate(Record):
     exact: bool = False
     bound: Number | None = None
     cutoff: Number | None = Field(None, description="The objective's being no worse than this counts as an inequality")
-    values: dict[str, Number] = Field({}, description="The unknowns, at the precision that the identities need")
+    values: dict[str, Value] = Field({}, description="The unknowns, at the precision that the identities need")
     empty_set: bool = Field(False, description="The identity writes -1 on the set, so the set has no point")
     level: Number | None = Field(None, description="The level of V that the identities are about")
     identities: list[Identity]
@@ -161,7 +163,7 @@ class ResultRecord(Record):
     stop_reason: StopReason
     message: str
     objective: float | None = None
-    values: dict[str, Number] = {}
+    values: dict[str, Value] = {}
     minimizers: list[dict[str, float]] | None = None
     maximizers: list[dict[str, float]] | None = None
     upper_bound: float | None = Field(None, description="The lowest value found; for bisect, an infeasible value above")

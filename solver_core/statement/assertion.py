@@ -29,6 +29,8 @@ class Assertion:
     equilibrium: Mapping[str, Rational] | None = None
     # If the variables are measured from a point that is only enclosed: each in the user's own, with the point rounded.
     shown: list[str] | None = None
+    # Each matrix, as the names of the values that are its entries.
+    layouts: Mapping[str, list[list[str]]] = field(default_factory=dict)
 
     def with_helpers(self, values: Mapping[str, Rational | Polynomial]) -> "Assertion":
         return replace(self, values={**self.values, **values}, helpers=self.helpers.union(values))

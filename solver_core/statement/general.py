@@ -8,18 +8,21 @@ from flint import fmpq
 
 from solver_core.errors import InvalidRequest, located, pointer_to
 from solver_core.limits import Limits
-from solver_core.logic.formulas import Formula, Relation, conjuncts
-from solver_core.polynomial.exact import Monomial, Polynomial, Rational, to_float
+from solver_core.logic.formulas import TRUE, Formula, Relation, conjuncts
+from solver_core.polynomial.budget import degree_in_unknowns
+from solver_core.polynomial.exact import Polynomial, Rational, squared_norm, to_float
 from solver_core.polynomial.irrational import rational_near
+from solver_core.polynomial.matrix import Matrix
 from solver_core.polynomial.printer import number_text
+from solver_core.reading.matrices import Semidefinite, holds_matrices
 from solver_core.schema import request
 from solver_core.statement.assertion import Assertion
 from solver_core.statement.echo import polynomial_echo, text_echo
-from solver_core.statement.program import Claim, Expression, SosProgram, monomials_between
+from solver_core.statement.objective import CurvedObjective
+from solver_core.statement.program import Claim, Expression, SosProgram
 from solver_core.statement.reader import Reader, plain_name
-
-# Mirrored entries that differ by less than this share of the largest entry differ by rounding.
-ASYMMETRY = 1e-13
+from solver_core.statement.semidefinite import STRICT_MARGIN, matrix_variables, quadratic_form, symmetrised
+from solver_core.statement.unknowns import declare
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ def _read(problem: request.Program, limits: Limits, fixed: dict[str, Rational]) 
     reader = Reader(limits)
     reader.declare(problem.variables)
     scope = reader.scope
-    program = SosProgram(reader.names, warnings=scope.warnings)
+    program, scope.has_matrix_algebra = SosProgram(reader.names, warnings=scope.warnings), True
     squares = []
     for key, declaration in problem.unknowns.items():
         pointer = pointer_to("problem", "unknowns", key)
@@ -93,14 +96,19 @@ def _read(problem: request.Program, limits: Limits, fixed: dict[str, Rational]) 
             scope.definitions[name] = Polynomial.constant(fixed[key])
             continue
         with located(pointer):
-            scope.definitions[name] = program.add_unknown(name, _monomials(declaration, reader, pointer))
-        scope.owners += [name] * len(program.unknowns[name].monomials)
+            declare(name, declaration, reader, program, pointer)
         if declaration.type == "sos":
             squares.append(Claim(name, Expression.of(scope.definitions[name]), is_sum_of_squares=True))
+    # A definition may serve the objective, which may be quadratic.
+    scope.budget.most_unknowns = 2
     for key, expression in problem.let.items():
         pointer = pointer_to("problem", "let", key)
-        name = plain_name(key, scope, pointer)
-        scope.definitions[name] = reader.polynomial(expression, pointer)
+        name, value = plain_name(key, scope, pointer), reader.matrix(expression, pointer)
+        if value.is_scalar and not (value.is_unsized or isinstance(expression, list)):
+            scope.definitions[name] = value.first
+        else:
+            scope.matrices[name] = value
+    scope.budget.most_unknowns = 1
     for k, constraint in enumerate(problem.constraints):
         program.claims += _claims(constraint, k, reader, program, set(scope))
     program.claims += squares
@@ -111,9 +119,13 @@ def _read(problem: request.Program, limits: Limits, fixed: dict[str, Rational]) 
 
 
 def _statement(problem: request.Program, reader: Reader) -> dict[str, Any]:
-    def echo(expression: request.Expression) -> str:
+    def echo(expression: request.ExpressionOrRows) -> Any:
+        if isinstance(expression, list):
+            return [list(map(echo, row)) for row in expression]
         if isinstance(expression, str):
-            return text_echo(reader.tokens(expression).items, reader.scope)
+            tokens = reader.tokens(expression)
+            # In a matrix, even a space may have a meaning.
+            return expression.strip() if holds_matrices(tokens, reader.scope) else text_echo(tokens.items, reader.scope)
         return polynomial_echo(reader.polynomial(expression, ""), reader.names)
 
     def constraint_echo(constraint: str | request.Constraint) -> Any:
@@ -122,7 +134,7 @@ def _statement(problem: request.Program, reader: Reader) -> dict[str, Any]:
         echoed: dict[str, Any] = {"subject_to": list(map(echo, constraint.subject_to))}
         if constraint.psd is None:
             return {"require": echo(constraint.require or "")} | echoed
-        return {"psd": [list(map(echo, row)) for row in constraint.psd]} | echoed
+        return {"psd": echo(constraint.psd)} | echoed
 
     objectives = {"minimize": problem.minimize, "maximize": problem.maximize}
     return {
@@ -132,27 +144,6 @@ def _statement(problem: request.Program, reader: Reader) -> dict[str, Any]:
         "let": {name: echo(expression) for name, expression in problem.let.items()},
         "constraints": list(map(constraint_echo, problem.constraints)),
     } | {sense: echo(expression) for sense, expression in objectives.items() if expression is not None}
-
-
-def _monomials(declaration: request.Unknown, reader: Reader, pointer: str) -> list[Monomial] | None:
-    given = (declaration.degree is not None) + (declaration.monomials is not None)
-    if declaration.type == "scalar":
-        if given:
-            raise InvalidRequest("a scalar has neither a degree nor monomials")
-        return None
-    if given != 1:
-        raise InvalidRequest(f"an unknown of type {declaration.type} needs either `degree` or `monomials`")
-    if declaration.monomials is not None:
-        return reader.monomials(declaration.monomials, f"{pointer}/monomials")
-    low, high = declaration.degree if isinstance(declaration.degree, tuple) else (0, declaration.degree or 0)
-    if low > high:
-        raise InvalidRequest(f"the degrees [{low}, {high}] are not in order", f"{pointer}/degree")
-    if declaration.type == "sos" and high % 2:
-        raise InvalidRequest(f"a sum of squares has an even degree, not {high}", f"{pointer}/degree")
-    monomials = monomials_between(range(len(reader.names)), low, high, reader.scope.budget)
-    if not monomials:
-        raise InvalidRequest("with no variables, no monomial has this degree", f"{pointer}/degree")
-    return monomials
 
 
 def _claims(
@@ -166,12 +157,25 @@ def _claims(
     if (constraint.require is None) == (constraint.psd is None):
         raise InvalidRequest("a constraint needs either `require` or `psd`", pointer)
     pieces, name = reader.pieces(constraint.subject_to, f"{pointer}/subject_to"), f"constraints[{k}]"
-    indices: tuple[int, ...] = ()
+    formula: Formula
     if constraint.psd is not None:
-        indices = _matrix_variables(len(constraint.psd), len(reader.names), program, taken)
-        relations = [Relation(_quadratic_form(constraint.psd, indices, reader, f"{pointer}/psd"))]
+        formula, matrices = TRUE, [Semidefinite(_rows(constraint.psd, reader, f"{pointer}/psd"))]
     else:
-        relations = _required(reader.formula(constraint.require or "", text_pointer), reader, text_pointer)
+        formula, matrices = reader.requirements(constraint.require or "", text_pointer)
+    # Each relation, with the indices of y if it is about y'My.
+    relations: list[tuple[Relation, tuple[int, ...]]] = [(one, ()) for one in _required(formula, reader, text_pointer)]
+    for matrix, is_strict in matrices:
+        indices = matrix_variables(len(matrix.rows), len(reader.names), program.variables, taken)
+        with located(text_pointer):
+            form = quadratic_form(symmetrised(matrix, reader.scope), indices)
+        if is_strict:
+            reader.scope.warn(
+                f"A strict matrix inequality was read as one that holds by {to_float(STRICT_MARGIN):g}*I."
+            )
+            form -= squared_norm(indices).scaled(STRICT_MARGIN)
+        relations.append((Relation(form), indices))
+    for relation, _ in relations:
+        _require_affine(relation.polynomial, reader, pointer)
     claims = [
         Claim(
             name + f"[{j}]" * (len(relations) * len(pieces) > 1),
@@ -181,7 +185,7 @@ def _claims(
             constraint.order,
             indices,
         )
-        for j, (region, relation) in enumerate(product(pieces, relations))
+        for j, (region, (relation, indices)) in enumerate(product(pieces, relations))
     ]
     for claim in claims:
         require_order(claim, claim.order, reader.limits, f"{pointer}/order")
@@ -203,46 +207,44 @@ def require_order(claim: Claim, order: int | None, limits: Limits, pointer: str)
             raise InvalidRequest(f"order {order} is too low: the degrees need at least {claim.smallest_order}", pointer)
 
 
-def _matrix_variables(size: int, first: int, program: SosProgram, taken: set[str]) -> tuple[int, ...]:
-    while len(program.variables) < first + size:
-        name = f"_y{len(program.variables) - first + 1}"
-        while name in taken:
-            name = "_" + name
-        program.variables.append(name)
-    return tuple(range(first, first + size))
+def _require_affine(polynomial: Polynomial, reader: Reader, pointer: str) -> None:
+    """A definition may have brought in a product."""
+    if twice := next((monomial for monomial in polynomial.terms if monomial[1:] and monomial[1] < 0), None):
+        raise InvalidRequest(reader.scope.why_not_affine(-1 - twice[1], -1 - twice[0]), pointer)
 
 
-def _quadratic_form(
-    rows: list[list[request.Expression]], indices: tuple[int, ...], reader: Reader, pointer: str
-) -> Polynomial:
-    entries = {}
+def _rows(rows: list[list[request.Expression]], reader: Reader, pointer: str) -> Matrix:
+    """The matrix of a `psd` constraint. Its entries may be blocks."""
     for i, row in enumerate(rows):
         if len(row) != len(rows):
             raise InvalidRequest(
                 f"the matrix has {len(rows)} rows, but this one has {len(row)} entries", f"{pointer}/{i}"
             )
-        for j, entry in enumerate(row):
-            entries[i, j] = reader.polynomial(entry, f"{pointer}/{i}/{j}")
-    size = max(to_float(entry.size) for entry in entries.values())
-    for (i, j), value in entries.items():
-        if j < i and value != entries[j, i]:
-            if to_float((value - entries[j, i]).size) > ASYMMETRY * size:
-                raise InvalidRequest(
-                    f"the matrix is not symmetric: [{i}][{j}] differs from [{j}][{i}]", f"{pointer}/{i}/{j}"
-                )
-            reader.scope.warn("A matrix is symmetric only up to rounding, so its symmetric part was taken.")
-    return Polynomial.sum(entry * Polynomial.monomial(indices[i], indices[j]) for (i, j), entry in entries.items())
+    with located(pointer):
+        matrix = reader.matrix(rows, pointer)
+        matrix.require_square("`psd`")
+        return symmetrised(matrix, reader.scope, pointer if len(matrix.rows) == len(rows) else None)
 
 
 def _read_objective(problem: request.Program, reader: Reader, program: SosProgram) -> None:
     if problem.minimize is not None and problem.maximize is not None:
         raise InvalidRequest("give `minimize` or `maximize`, not both", "/problem/maximize")
-    program.maximize = problem.maximize is not None
-    expression = problem.maximize if program.maximize else problem.minimize
-    if expression is not None:
-        pointer = "/problem/maximize" if program.maximize else "/problem/minimize"
-        program.objective = reader.polynomial(expression, pointer)
-        if program.objective.variables:
-            name = program.variables[min(program.objective.variables)]
-            detail = f"the objective depends on the variable {name!r}; remove it with subs, integrate or coeff"
-            raise InvalidRequest(detail, pointer)
+    program.maximize, scope = problem.maximize is not None, reader.scope
+    if (expression := problem.maximize if program.maximize else problem.minimize) is None:
+        return
+    scope.budget.most_unknowns, scope.logdets = 2, {}
+    with located(pointer := "/problem/maximize" if program.maximize else "/problem/minimize"):
+        objective = reader.polynomial(expression, pointer)
+        logdets = {k: symmetrised(matrix, scope) for k, matrix in scope.logdets.items()}
+        entries = [entry for matrix in logdets.values() for entry in matrix.entries]
+        if used := objective.variables.union(*(entry.variables for entry in entries)):
+            name = program.variables[min(used)]
+            raise InvalidRequest(
+                f"the objective depends on the variable {name!r}; remove it with subs, integrate or coeff"
+            )
+        if any(degree_in_unknowns(entry) > 1 or any((-1 - k,) in entry.terms for k in logdets) for entry in entries):
+            raise InvalidRequest("the matrix in logdet must be affine in the unknowns")
+        if logdets or degree_in_unknowns(objective) > 1:
+            program.curved = CurvedObjective.of(objective, logdets, program.maximize)
+        else:
+            program.objective = objective

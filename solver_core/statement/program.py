@@ -15,6 +15,7 @@ from solver_core.polynomial.exact import ONE, UNIT, Monomial, Polynomial, Ration
 from solver_core.polynomial.table import Terms
 from solver_core.polynomial.trigonometry import Angle
 from solver_core.statement.assertion import Assertion
+from solver_core.statement.objective import CurvedObjective
 
 
 @dataclass
@@ -129,6 +130,10 @@ class SosProgram:
     # The last variables are the sines and cosines of these.
     angles: list[Angle] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Each matrix unknown, as the names of the unknowns that are its entries.
+    layouts: dict[str, list[list[str]]] = field(default_factory=dict)
+    # In place of an `objective` that would not be linear.
+    curved: CurvedObjective | None = None
     # The problem as it was read, for the user.
     statement: dict[str, Any] | None = None
 
@@ -159,10 +164,12 @@ class SosProgram:
         """That the unknowns meet every claim with these values."""
         propositions: list[Proposition] = [claim.proposition(values, self.variables) for claim in self.claims]
         bound = None if self.objective is None else self.objective_at(values)
+        bound = self.curved.at(values) if self.curved else bound
         side = -1 if self.maximize else 1
         helpers = frozenset(name for name, item in self.unknowns.items() if item.is_helper)
+        named = self.named_values(values)
         return Assertion(
-            "solved", propositions, self.variables, self.named_values(values), bound, side, helpers=helpers
+            "solved", propositions, self.variables, named, bound, side, helpers=helpers, layouts=self.layouts
         )
 
     def add_unknown(self, name: str, monomials: list[Monomial] | None = None, is_helper: bool = False) -> Polynomial:

@@ -14,9 +14,11 @@ from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import UNIT, Monomial, Polynomial, Rational
 from solver_core.polynomial.irrational import rational_near
+from solver_core.polynomial.matrix import Matrix, from_blocks
 from solver_core.polynomial.ratio import Ratio
 from solver_core.reading.exponents import require_plain_exponents
 from solver_core.reading.functions import CONSTANTS, FUNCTIONS
+from solver_core.reading.matrices import MatrixParser, Semidefinite, holds_matrices
 from solver_core.reading.names import FUNCTION_WORDS, KEYWORDS, NOT_NUMBERS, doubts, objection, spelling_key
 from solver_core.reading.parser import Division
 from solver_core.reading.relations import RelationParser, has_relation
@@ -106,6 +108,8 @@ class Reader:
         tokens = self.tokens(text)
         if is_typed and self.is_typed and self.scope.has_name_like_an_exponent:
             require_plain_exponents(tokens, self.scope)
+        if self.scope.has_matrix_algebra and holds_matrices(tokens, self.scope):
+            return MatrixParser(tokens, self.scope)
         return RelationParser(tokens, self.scope, division)
 
     def is_relation(self, expression: Expression) -> bool:
@@ -129,6 +133,25 @@ class Reader:
     def polynomial(self, expression: Expression, pointer: str) -> Polynomial:
         return self.ratio(expression, pointer, "constants").numerator
 
+    def matrix(self, expression: Expression | list[list[Expression]], pointer: str) -> Matrix:
+        """From text, or from rows of texts. A scalar has one entry."""
+        with located(pointer):
+            if isinstance(expression, list):
+                grid = [
+                    [self.matrix(entry, f"{pointer}/{i}/{j}") for j, entry in enumerate(row)]
+                    for i, row in enumerate(expression)
+                ]
+                if not (grid and all(grid)):
+                    raise InvalidRequest("a matrix needs an entry in each row")
+                return from_blocks(grid, self.scope.budget)
+            if isinstance(expression, str) and isinstance(
+                parser := self._parser(expression, "constants"), MatrixParser
+            ):
+                matrix = parser.matrix()
+                self._require_float_range(matrix.entries)
+                return matrix
+            return Matrix.scalar(self.polynomial(expression, pointer))
+
     def number(self, expression: Expression, pointer: str) -> Rational:
         was_typed, self.is_typed = self.is_typed, False
         try:
@@ -148,11 +171,20 @@ class Reader:
             found |= dict.fromkeys(polynomial.terms)
         return list(found)
 
-    def formula(self, text: str, pointer: str) -> Formula:
+    def requirements(self, text: str, pointer: str) -> tuple[Formula, list[Semidefinite]]:
+        """The relations between scalars, and those between matrices."""
         with located(pointer):
-            formula = self._parser(text, "constants").formula()
+            parser = self._parser(text, "constants")
+            formula, matrices = parser.formula(), parser.semidefinite if isinstance(parser, MatrixParser) else []
             self._require_float_range(atom.polynomial for atom in atoms(formula) if isinstance(atom, Relation))
-            return formula
+            self._require_float_range(entry for matrix, _ in matrices for entry in matrix.entries)
+            return formula, matrices
+
+    def formula(self, text: str, pointer: str) -> Formula:
+        formula, matrices = self.requirements(text, pointer)
+        if matrices:
+            raise InvalidRequest("a set cannot hold a matrix inequality; state it by the matrix's minors", pointer)
+        return formula
 
     def facts(self, texts: list[str], pointer: str) -> list[Formula]:
         """One for each text."""
