@@ -2,6 +2,11 @@
 
 from typing import Any
 
+
+def _power_sum(power: int) -> str:
+    return " + ".join(f"x{k}^{power}".removesuffix("^1") for k in range(1, 13))
+
+
 EXAMPLES: dict[str, dict[str, Any]] = {
     "two_squares": {
         "name": "A quartic with two minima",
@@ -92,6 +97,50 @@ EXAMPLES: dict[str, dict[str, Any]] = {
             "constraints": [{"require": "-1 <= p <= 1", "subject_to": ["-1 <= x <= 1"]}],
             "maximize": "coeff(p, x^5)",
         },
+    },
+    "matrices": {
+        "name": "The peak gain of an oscillator, squared",
+        "problem": {
+            "kind": "program",
+            "variables": [],
+            "unknowns": {"P": {"type": "symmetric", "size": 2}, "g": {"type": "scalar"}},
+            "let": {"A": "[0 1; -1 -0.2]", "B": "[0; 1]", "C": "[1 0]"},
+            "constraints": ["P >> 0", "[[A'*P + P*A + C'*C, P*B], [B'*P, -g]] << 0"],
+            "minimize": "g",
+        },
+    },
+    "ellipse": {
+        "name": "The smallest ellipse about a curved set",
+        "problem": {
+            "kind": "program",
+            "variables": ["x", "y"],
+            "unknowns": {"P": {"type": "symmetric", "size": 2}},
+            "constraints": [{"require": "[x, y]*P*[x; y] <= 1", "subject_to": ["x^4 + (y - x)^4 <= 1"]}],
+            "maximize": "logdet(P)",
+        },
+    },
+    "fit": {
+        "name": "The best fit that is never negative",
+        "problem": {
+            "kind": "program",
+            "variables": ["x"],
+            "unknowns": {"p": {"type": "polynomial", "degree": 4}},
+            "constraints": ["p >= 0"],
+            "minimize": "integrate((p - x^3)^2, x, -1, 1)",
+        },
+    },
+    "complex": {
+        "name": "A complex polynomial's peak on the disc",
+        "problem": {
+            "kind": "maximize",
+            "objective": "abs(z^3 + I*z + 1)^2",
+            "subject_to": ["abs(z) <= 1"],
+            "complex": ["z"],
+        },
+    },
+    "symmetric": {
+        "name": "A symmetric quartic in 12 variables",
+        "problem": {"kind": "minimize", "objective": f"{_power_sum(4)} + ({_power_sum(2)})^2/12 - ({_power_sum(1)})"},
     },
     "conic": {
         "name": "The smallest eigenvalue, as an SDP",

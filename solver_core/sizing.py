@@ -162,7 +162,7 @@ class Inspection:
             return Compiled(self.program, formulation, self.limits).lowered.problem
 
     def estimate(self) -> Estimate:
-        sizes = {} if self.too_large else dict(sizes_of(self.conic()))
+        sizes = {} if self.too_large else dict(sizes_of(self.conic(), self.request.options.method))
         estimate = Estimate(**sizes, kind=self.request.problem.kind, memory_bytes=int(self.memory))
         if self.program is not None:
             estimate.variables, estimate.warnings = self.program.variables, self.program.warnings

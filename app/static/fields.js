@@ -6,7 +6,7 @@ import { byId } from "./dom.js";
 // The service reads the left side, which may be x', dx/dt, xdot or x.
 const DEFINITION = /^\s*([^=]*[^=\s])\s*=/;
 const RANGE = /^(\S+?)\s*(?:=|\sin\s)\s*\[(.*)\]$/;
-const UNKNOWN = /^\s*([^\s:]+)\s*(?::\s*(\w+)(?: +(\d+)(?: to (\d+))?| +in (.+))?)?\s*$/;
+const UNKNOWN = /^\s*([^\s:]+)\s*(?::\s*(?:(symmetric|matrix) +(\d+)(?: *(?:x|×|by) *(\d+))?|(\w+))(?: +(?:degree +)?(\d+)(?: to (\d+))?| +in (.+))?)?\s*$/;
 
 // Split at the commas that are in no bracket.
 function items(text) {
@@ -75,8 +75,14 @@ function rangeOf({ text }) {
 }
 
 function unknownOf({ text }) {
-  const [, name, type = "scalar", degree, highest, monomials] = text.match(UNKNOWN) ?? [];
-  return name && [name, { type, degree: highest ? [+degree, +highest] : degree && +degree, monomials: monomials && items(monomials) }];
+  const [, name, matrix, rows, columns, type = matrix ?? "scalar", degree, highest, monomials] = text.match(UNKNOWN) ?? [];
+  const size = columns ? [+rows, +columns] : rows && +rows;
+  return name && [name, { type, size, degree: highest ? [+degree, +highest] : degree && +degree, monomials: monomials && items(monomials) }];
+}
+
+function unknownText(name, { type, size, degree, monomials }) {
+  const terms = monomials ? `in ${monomials.join(", ")}` : degree != null && `${size ? "degree " : ""}${[degree].flat().join(" to ")}`;
+  return [`${name}:`, type, size && [size].flat().join("x"), terms].filter(Boolean).join(" ");
 }
 
 function constraintOf(line, k) {
@@ -126,8 +132,7 @@ const PROBLEM_FIELDS = {
   subject_to: lines,
   unknowns: {
     read: (source) => named(source.lines(), unknownOf, "p: polynomial 4"),
-    write: (object) => joined(object, (name, { type, degree, monomials }) =>
-      `${name}: ${type} ${monomials ? `in ${monomials.join(", ")}` : [degree].flat().join(" to ")}`.trim(), "\n"),
+    write: (object) => joined(object, unknownText, "\n"),
   },
   let: definitions("q = x^2 + 1"),
   constraints: { read: (source) => source.lines().map(constraintOf), write: (list) => list.map(constraintText).join("\n") },
@@ -148,6 +153,7 @@ const PROBLEM_FIELDS = {
   time: text,
   variables: names,
   integer: names,
+  complex: names,
   max_order: number,
   asymptotic: checkbox(true),
 };

@@ -13,6 +13,7 @@ import orjson
 from solver_core.attempts.log import AttemptLog
 from solver_core.certificates.writing import answer_of, certificate_of, check_of
 from solver_core.conic.problem import ConicProblem, Point
+from solver_core.conic.recasting.invariant import Invariant
 from solver_core.deadline import checkpoint
 from solver_core.engines import choice
 from solver_core.engines.cost import estimate_cost
@@ -33,7 +34,9 @@ def searches_in(checkpoint: bytes | None) -> dict[str, Any]:
     return document["searches"] if document.get("version") == CHECKPOINT_VERSION else {}
 
 
-def sizes_of(problem: ConicProblem) -> Sizes:
+def sizes_of(problem: ConicProblem, method: str) -> Sizes:
+    """Of what the engine gets, once any symmetry has been used."""
+    problem = Invariant.of(problem).problem if problem.symmetry and method != "row_sparse" else problem
     rows, columns = problem.a.shape
     return Sizes(rows=rows, columns=columns, nonzeros=problem.a.nnz, blocks=list(problem.cones.psd))
 
@@ -190,7 +193,7 @@ class Context:
             self.warn("The warm start was not used: that job's conic data has another shape.")
         methods = self.monitor.methods
         solver = SolverReport(
-            **(dict(sizes_of(problem)) if problem else {}),
+            **(dict(sizes_of(problem, self.options.method)) if problem else {}),
             method=outcome.method if outcome else methods[-1] if methods else "presolve",
             methods=methods,
             recastings=self.monitor.recastings,

@@ -20,6 +20,7 @@ from solver_core.search.dynamics.witness import Witness
 from solver_core.search.membership import Membership, widest_gap
 from solver_core.search.points import Search
 from solver_core.statement.assertion import Assertion
+from solver_core.statement.complex_variables import split
 from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.statement.dynamics.trajectories import LongTimeAverage
 from solver_core.statement.general import Bisection
@@ -98,7 +99,9 @@ def _require_true_points(model: ProblemOnSet, bound: float, result: ResultRecord
     """Here the objective is as it is held: to be minimised."""
     assert model.objective is not None
     objective, sign, stated = model.objective, -1 if model.is_negated else 1, getattr(result, best)
-    points, membership = getattr(result, optimal) or [], Membership(model.goal, objective)
+    points = [split(point, model.parts) for point in getattr(result, optimal) or []]
+    best_point = None if result.best_point is None else split(result.best_point, model.parts)
+    membership = Membership(model.goal, objective)
 
     require(0 <= (asked := result.asked_gap or 0) < 1, "`asked_gap` is not between 0 and 1")
 
@@ -115,7 +118,7 @@ def _require_true_points(model: ProblemOnSet, bound: float, result: ResultRecord
         require(abs(value - sign * bound) <= gap, f"`{optimal}` has a point that does not meet the bound")
     if result.best_point is stated is result.gap is None and not (result.tight and not points):
         return
-    found = result.best_point if result.best_point is not None else points[0] if points else _lowest_point(model)
+    found = best_point if best_point is not None else points[0] if points else _lowest_point(model)
     value, gap = measured(found, "best_point")
     rounding = (
         widest_gap(objective, membership.completed(np.array([found[v] for v in model.variables]), IN_THE_SET), value)
@@ -136,7 +139,10 @@ def _lowest_point(model: ProblemOnSet) -> dict[str, float]:
 
 def _require_a_witness(model: LongTimeAverage, bound: float, result: ResultRecord) -> None:
     if result.tight:
-        names, point = model.variables[: len(model.flow.states) + len(model.flow.parameters)], result.best_point or {}
+        names, point = (
+            model.variables[: len(model.flow.states) + len(model.flow.parameters)],
+            split(result.best_point or {}, {}),
+        )
         require(point.keys() == set(names), "`tight` needs a `best_point` with each state and parameter")
         is_met = Witness(model, np.array([point[name] for name in names])).meets(bound)
         require(is_met, "`tight` is claimed, but the trajectory from `best_point` does not meet the bound")

@@ -21,6 +21,7 @@ from solver_core.polynomial.exact import ZERO, Rational, decimal
 from solver_core.schema.result import Certificate
 from solver_core.search.confirmation import distance_of, refutation
 from solver_core.statement.assertion import Assertion
+from solver_core.statement.complex_variables import split
 from solver_core.statement.dynamics.about_rest import AtRest
 from solver_core.statement.dynamics.instability import instability
 from solver_core.statement.dynamics.lyapunov import DynamicalSystem
@@ -70,10 +71,11 @@ def _room(assertion: Assertion, goal: Goal, replay: Replay) -> Rational | None:
     return number(certificate.values[key]) - assertion.level if is_cut_off else None
 
 
-def by_counterexample(model: Any, point: dict[str, float], certificate: Certificate | None, limits: Limits) -> Found:
+def by_counterexample(model: Any, point: dict[str, Any], certificate: Certificate | None, limits: Limits) -> Found:
     if isinstance(model, AtRest):
-        return _by_eigenvalue(model, point, certificate, limits)
+        return _by_eigenvalue(model, split(point, {}), certificate, limits)
     require(isinstance(model, ProblemOnSet) and model.objective is None, "this kind of problem has no counterexamples")
+    point = split(point, model.parts)
     require(
         point.keys() == set(model.variables), "the counterexample must give each variable of the problem, and no other"
     )

@@ -73,6 +73,8 @@ class ConicProblem:
     rotated: tuple[int, ...] = ()
     p: Sparse | None = None
     q: Sparse | None = None
+    # If the data has a symmetry that pays: the `InvariantPart` to solve in its place.
+    symmetry: Any = None
 
     @property
     def has_objective(self) -> bool:

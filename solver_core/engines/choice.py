@@ -13,6 +13,7 @@ from solver_core.conic.recasting.chordal import Chordal
 from solver_core.conic.recasting.dualised import Dualised
 from solver_core.conic.recasting.face import Face
 from solver_core.conic.recasting.hidden_blocks import HiddenBlocks
+from solver_core.conic.recasting.invariant import Invariant
 from solver_core.conic.recasting.merged_rows import MergedRows
 from solver_core.conic.user_data import UserData
 from solver_core.engines import admm, interior_point, low_rank, row_sparse
@@ -66,6 +67,8 @@ def run(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor
 
 def recasting_for(problem: ConicProblem, method: str, tolerance: float) -> Recasting | None:
     """The next step towards cheaper data. Compiled programs have had their own structure used already."""
+    if problem.symmetry is not None:
+        return Invariant.of(problem)
     if problem.p is not None:
         return Dualised.of(problem)
     if problem.is_raw:

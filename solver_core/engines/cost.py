@@ -6,6 +6,7 @@ import numpy as np
 
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.recasting.dualised import Dualised
+from solver_core.conic.recasting.invariant import Invariant
 from solver_core.engines.admm.affine import DENSE_COST
 from solver_core.engines.interior_point.augmented import TYPICAL_ITERATIONS
 from solver_core.engines.interior_point.plan import newton_plan
@@ -22,6 +23,8 @@ class Cost:
 
 
 def estimate_cost(problem: ConicProblem) -> Cost:
+    if problem.symmetry is not None:
+        problem = Invariant.of(problem).problem
     if problem.p is not None and (dualised := Dualised.of(problem)):
         problem = dualised.problem
     (rows, columns), cones = problem.a.shape, problem.cones

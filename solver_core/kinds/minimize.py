@@ -74,8 +74,8 @@ class Report:
         self.bounding, self.problem, self.context = bounding, bounding.problem, bounding.context
         self.words = MAXIMIZE if self.problem.is_negated else MINIMIZE
 
-    def _named(self, x: Array) -> dict[str, float]:
-        return dict(zip(self.problem.variables, (x + 0.0).tolist(), strict=False))
+    def _named(self, x: Array) -> dict[str, Any]:
+        return self.problem.named(x.tolist())
 
     def _best_point(self, floor: float = -np.inf) -> dict[str, Any]:
         """A point lies in the set only up to rounding, so its value can be a hair below a proved bound."""

@@ -11,6 +11,7 @@ from solver_core.kinds import wording
 from solver_core.kinds.next_step import next_step
 from solver_core.logic.formulas import TRUE, Relation, definitions_in
 from solver_core.polynomial.exact import to_float
+from solver_core.polynomial.printer import complex_text
 from solver_core.schema.result import ResultRecord
 from solver_core.search.confirmation import distance_of, point_of, value_at
 from solver_core.statement.on_set import ProblemOnSet
@@ -58,8 +59,8 @@ def _proved(problem: ProblemOnSet, theorem: Theorem, attempt: Attempt | None, co
 
 def _refuted(problem: ProblemOnSet, theorem: Theorem, context: Context) -> ResultRecord:
     point, claim = point_of(theorem), problem.goal.claim
-    named = {name: to_float(point[v]) + 0.0 for v, name in enumerate(problem.variables)}
-    coordinates = ", ".join(f"{name} = {x:.9g}" for name, x in named.items())
+    named = problem.named(to_float(point[v]) for v in range(len(problem.variables)))
+    coordinates = ", ".join(f"{name} = {complex_text(x, '{:.9g}'.format)}" for name, x in named.items())
     where = coordinates if 0 < len(named) <= MOST_SHOWN_COORDINATES else "the counterexample"
     message, errors = f"The claim is false at {where}.", {}
     if isinstance(claim, Relation):

@@ -1,6 +1,6 @@
 """Polynomials as expanded text with explicit * and ^, which the parser reads back to the same polynomial."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import orjson
@@ -66,3 +66,10 @@ def terms_text(terms: Terms, names: Sequence[str]) -> str:
     terms = terms[np.argsort(-degrees(terms.monomials), kind="stable")]
     numbers = orjson.dumps(terms.coefficients, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1] + ","
     return joined_terms(numbers.replace(".0,", ",").split(",")[:-1], monomial_texts(terms.monomials, names))
+
+
+def complex_text(value: complex, text_of: Callable[[float], str]) -> str:
+    """As a problem may have it."""
+    if not value.imag:
+        return text_of(value.real)
+    return f"{text_of(value.real)} {'-' if value.imag < 0 else '+'} {text_of(abs(value.imag))}*I"

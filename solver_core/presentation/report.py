@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver_core.conic.user_data import cones_of, shape_of
+from solver_core.polynomial.printer import complex_text
 from solver_core.presentation.identities import exact_bound
 from solver_core.presentation.notation import Words, cut_short, exact_text, rounded_text
 from solver_core.reading.relations import has_relation
@@ -82,6 +83,8 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
         yield from _each(label, _packed(statement.get(key, [])))
     if "integer" in statement:
         yield Line("whole numbers", [_listed(statement["integer"])])
+    if "complex" in statement:
+        yield Line("complex", [_listed(statement["complex"])])
     if "equilibrium" in statement:
         yield Line("equilibrium", [_listed([f"{x} = {value}" for x, value in statement["equilibrium"].items()])])
     elif statement["variables"] and "dynamics" not in statement:
@@ -156,9 +159,14 @@ def conic_lines(problem: Mapping[str, Any]) -> Iterator[Line]:
     yield Line("cones", [Words("; ".join(cones))])
 
 
-def _point(point: Mapping[str, float]) -> str:
+def _point(point: Mapping[str, complex]) -> str:
     floor = NEGLIGIBLE * max([1.0, *map(abs, point.values())])
-    return _listed([f"{name} = {rounded_text(x if abs(x) > floor else 0, DIGITS + 1)}" for name, x in point.items()])
+
+    def text(x: complex) -> str:
+        cleaned = complex(*(part if abs(part) > floor else 0 for part in (x.real, x.imag)))
+        return complex_text(cleaned, lambda part: rounded_text(part, DIGITS + 1))
+
+    return _listed([f"{name} = {text(x)}" for name, x in point.items()])
 
 
 def _rounded(value: float | str) -> str:
@@ -204,7 +212,10 @@ def answer_lines(result: ResultRecord, statement: dict[str, Any]) -> Iterator[Li
         yield Line("starting from" if "dynamics" in statement else "at", [_point(result.best_point)])
     if result.counterexample:
         # It holds for these very digits.
-        yield Line("counterexample", [_listed([f"{name} = {x!r}" for name, x in result.counterexample.items()])])
+        yield Line(
+            "counterexample",
+            [_listed([f"{name} = {complex_text(x, repr)}" for name, x in result.counterexample.items()])],
+        )
     yield from _each("escape curve", [f"{name} = {text}" for name, text in (result.escape_curve or {}).items()])
     if result.equilibrium and any(result.equilibrium.values()):
         yield Line("equilibrium", [_point(result.equilibrium)])

@@ -7,6 +7,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 from solver_core.reading.functions import FUNCTIONS
+from solver_core.reading.matrix_functions import MATRIX_FUNCTIONS
 from solver_core.reading.spellings import is_number
 from solver_core.reading.tokens import NAME
 
@@ -16,6 +17,7 @@ _TOKEN = re.compile(rf"… \([^)]*\)|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-
 _INDEXED = re.compile(r"(.+?)(?:_?([0-9]+)|\[([0-9, ]+)\]|_(.+))")
 _RELATIONS = {"<=": "≤", ">=": "≥", "=": "=", "≈": "≈", "<": "<", ">": ">", "!=": "≠", "in": "∈"}
 _RELATIONS |= {">>": "⪰", "<<": "⪯", "≻": "≻", "≺": "≺", "⪰": "⪰", "⪯": "⪯"}
+_WORDS = {"min", "max", "Piecewise", "conj", "re", "im", "norm", *MATRIX_FUNCTIONS}
 _CONNECTIVES = ("and", "or", "not")
 _LATEX_SIGNS = {
     "≤": r"\le",
@@ -102,7 +104,7 @@ def _plain_nodes(token: str, before: str, after: str) -> list[Node]:
     if NAME.fullmatch(token):
         return [
             Node(
-                "word" if (token in FUNCTIONS or token in ("min", "max", "Piecewise")) and after == "(" else "name",
+                "word" if (token in FUNCTIONS or token in _WORDS) and after == "(" else "name",
                 token,
             )
         ]

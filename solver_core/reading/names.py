@@ -40,7 +40,7 @@ KEYWORDS = (
     )
     | dict.fromkeys(["True", "False", "true", "false"], _TRUTH)
     | dict.fromkeys(["EulerGamma", "GoldenRatio", "Catalan", "Degree", "eulergamma", "golden"], "write its value")
-    | dict.fromkeys(["im", "ⅈ"], "complex numbers are not supported")
+    | dict.fromkeys(["im", "ⅈ"], "list the complex variables in `complex`")
 )
 # Letters that are constants in some language, with what they would mean there.
 _CONSTANT_LETTERS = {"e": "exp(1)", "E": "exp(1)", "I": "√-1", "i": "√-1", "j": "√-1"}
@@ -94,7 +94,9 @@ def objection(name: str, names: Collection[str], bounded: Collection[str], is_ty
         return f"{name} looks like part of a name; write a subscript as in x_1 or x_{{1}}"
     is_suspect = name in ("E", "I") or (name in ("e", "i") and is_typeset)
     if is_suspect and name not in bounded and not _is_one_of_a_run(name, names):
-        meaning = "complex numbers are not supported" if name in "Ii" else "for the constant write exp(1)"
+        meaning = (
+            "for √-1, list the complex variables in `complex`" if name in "Ii" else "for the constant write exp(1)"
+        )
         return f"{name} can be read two ways: {meaning}; for a variable, list it in `variables`"
     return None
 

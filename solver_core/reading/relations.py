@@ -175,9 +175,11 @@ class RelationParser(Parser):
         if (word := self.items[self.index + len(sign)]) in INFINITIES and word not in self.scope:
             self.index += len(sign) + 1
             return Operand(-1 if sign == "-" else 1, [])
-        value = self._sum()
-        value = Ratio(self._as_argument(value)) if self.scope.applications else value
+        value = self._as_operand(self._sum())
         return Operand(value, self.items[start : self.index])
+
+    def _as_operand(self, ratio: Ratio) -> Ratio:
+        return Ratio(self._as_argument(ratio)) if self.scope.applications else ratio
 
     def _chain(self) -> _Chain:
         start = self.index

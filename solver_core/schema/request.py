@@ -87,6 +87,7 @@ class OnASet(Closed):
 
 class WithIntegers(OnASet):
     integer: Texts = Field([], description="The variables that take only whole values")
+    complex: Texts = Field([], description="The variables that are complex. I is then the imaginary unit")
 
 
 class Nonnegative(WithIntegers):

@@ -1,9 +1,18 @@
 """The result of a solve, and the certificate inside it."""
 
 from importlib import import_module
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, StrictFloat
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    StrictFloat,
+    WithJsonSchema,
+)
 
 from solver_core.errors import InvalidRequest
 from solver_core.schema.steps import ProofStep
@@ -19,6 +28,26 @@ PROOF_SUFFIXES = {"python": ".py", "coq": ".v", "latex": ".tex"}
 
 class Record(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
+
+
+class ComplexNumber(Record):
+    re: float
+    im: float
+
+
+def _as_complex(value: Any) -> complex:
+    parts = ComplexNumber.model_validate({"re": value.real, "im": value.imag} if isinstance(value, complex) else value)
+    return complex(parts.re, parts.im)
+
+
+# A `complex` in Python, and its two parts in JSON.
+Complex = Annotated[
+    complex,
+    PlainValidator(_as_complex),
+    PlainSerializer(lambda z: {"re": z.real, "im": z.imag}, when_used="json"),
+    WithJsonSchema(ComplexNumber.model_json_schema()),
+]
+Point = dict[str, Annotated[float | Complex, Field(union_mode="left_to_right")]]
 
 
 class Square(Record):
@@ -164,13 +193,13 @@ class ResultRecord(Record):
     message: str
     objective: float | None = None
     values: dict[str, Value] = {}
-    minimizers: list[dict[str, float]] | None = None
-    maximizers: list[dict[str, float]] | None = None
+    minimizers: list[Point] | None = None
+    maximizers: list[Point] | None = None
     upper_bound: float | None = Field(None, description="The lowest value found; for bisect, an infeasible value above")
     lower_bound: float | None = Field(
         None, description="The highest value found; for bisect, an infeasible value below"
     )
-    best_point: dict[str, float] | None = Field(None, description="Where that value was found, tight or not")
+    best_point: Point | None = Field(None, description="Where that value was found, tight or not")
     tight: bool | None = None
     gap: float | None = Field(None, description="Between the bound and the best value, as a share of 1 + |bound|")
     asked_gap: float | None = Field(None, description="The option `gap`, which `tight` then refers to")
@@ -180,7 +209,7 @@ class ResultRecord(Record):
     simulated_volume: float | None = Field(None, description="The same for what was seen to converge in simulation")
     equilibrium: dict[str, float] | None = Field(None, description="The state that V is about")
     trajectory: Trajectory | None = Field(None, description="barrier: one that was simulated, into the unsafe set")
-    counterexample: dict[str, float] | None = None
+    counterexample: Point | None = None
     escape_curve: dict[str, str] | None = Field(None, description="A curve in t on which the objective falls for ever")
     separating_functional: dict[str, dict[str, float]] | None = Field(None, description="Constraint, monomial, value")
     certificate: Certificate | None = None

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from solver_core.errors import InvalidRequest, Mistake, pointer_to
 from solver_core.schema import request
-from solver_core.schema.result import Certificate, ResultRecord, Solution, Status
+from solver_core.schema.result import Certificate, Complex, ResultRecord, Solution, Status
 
 Model = TypeVar("Model", bound=BaseModel)
 MOST_MISTAKES = 20
@@ -43,7 +43,7 @@ class Verification(request.Closed):
     certificate: Certificate | None = None
     solution: Solution | None = None
     status: Status = "solved"
-    counterexample: dict[str, request.Real] | None = None
+    counterexample: dict[str, request.Real | Complex] | None = None
     evidence: request.Evidence = "proof"
 
 

@@ -1,12 +1,14 @@
 """An SOS program, reduced and compiled to conic data."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.errors import LimitExceeded
 from solver_core.limits import Limits
 from solver_core.polynomial.printer import monomial_texts
 from solver_core.polynomial.scaling import Scaling
@@ -21,6 +23,7 @@ from solver_core.sos.lowering import Lowered
 from solver_core.sos.matching import Matching
 from solver_core.sos.plan import ClaimPlan, Planner, Sparsity, plan_all
 from solver_core.sos.presolve import presolve
+from solver_core.sos.symmetry import seconds_for, symmetries_of, use_one
 from solver_core.statement.program import SosProgram
 
 
@@ -60,13 +63,32 @@ class Compiled:
         self.formulation, self.scaling = formulation, formulation.scaling
         self.chain = Chain(program, formulation.reductions(limits))
         self.program = self.chain.reduced
-        planners = [Planner(claim, limits, keep_low_degrees=self.scaling.chebyshev) for claim in self.program.claims]
-        self.plans = plan_all(planners, formulation.sparsity, limits)
-        self._match(self.plans, in_chebyshev=False)
+        self._plan(limits)
         if self.scaling.chebyshev and not self.obstacle:
             self._match([self._closed_downwards(plan, k) for k, plan in enumerate(self.plans)], in_chebyshev=True)
+        elif formulation.cone == "sos" and formulation.sparsity.kind == "none" and not self.obstacle:
+            self._use_any_symmetry(limits)
+
+    def _plan(self, limits: Limits, in_quotient: bool = True) -> None:
+        planners = [Planner(claim, limits, self.scaling.chebyshev, in_quotient) for claim in self.program.claims]
+        self.plans = plan_all(planners, self.formulation.sparsity, limits)
+        self._match(self.plans, in_chebyshev=False)
+
+    def _use_any_symmetry(self, limits: Limits) -> None:
+        if not (reducers := symmetries_of(self.program, self.plans)):
+            return
+        seconds, plain = seconds_for(self.lowered.problem), dict(vars(self))
+        if use_one(reducers, self.lowered, seconds) or not any(c.region.equations for c in self.program.claims):
+            return
+        # A basis that is reduced modulo the equations seldom has their symmetry.
+        with suppress(LimitExceeded):
+            self._plan(limits, in_quotient=False)
+            if not self.obstacle and use_one(reducers, self.lowered, seconds):
+                return
+        vars(self).update(plain)
 
     def _match(self, plans: list[ClaimPlan], in_chebyshev: bool) -> None:
+        vars(self).pop("lowered", None)
         self.matching = Matching(plans, self.program.unknown_count, in_chebyshev)
         self.presolved = presolve(self.matching)
         self.obstacle = self._obstacle()

@@ -98,6 +98,11 @@ class Lowered:
         place[np.concatenate([pairs[is_single], pairs[~is_single]])] = len(self.free_columns) + np.arange(len(pairs))
         return Cones(len(self.free_columns), int(is_single.sum()), (), tuple(sizes[sizes > 1].tolist())), place
 
+    @property
+    def diagonal_columns(self) -> Array:
+        """For each basis element that presolve has left, the column of its own square."""
+        return self._pair_place[self.matching.left == self.matching.right]
+
     def proof(self, x: Array) -> Proof:
         """In the scaling's variables, and in its basis of polynomials."""
         matching = self.matching
@@ -123,7 +128,7 @@ class Lowered:
         grams, alive = matching.grams, np.flatnonzero(self.presolved.elements)
         monomials = monomial_tuples(grams.monomials)
         entries = {monomial: Polynomial({monomial: ONE}) for monomial in set(monomials)}
-        first_column = self._pair_place[matching.left == matching.right]
+        first_column = self.diagonal_columns
         for members in (alive[group].tolist() for group in group_by(grams.block[alive])):
             claim, weight, table = matching.gram_claim[members[0]], grams.weight[members[0]], packing(len(members))
             gram = table.unpack(x[first_column[members[0]] :][: len(table.rows)])

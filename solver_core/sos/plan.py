@@ -73,7 +73,9 @@ class Wanted(NamedTuple):
 
 
 class Planner:
-    def __init__(self, claim: Claim, limits: Limits, keep_low_degrees: bool = False) -> None:
+    def __init__(self, claim: Claim, limits: Limits, keep_low_degrees: bool = False, in_quotient: bool = True) -> None:
+        """`in_quotient` reduces the bases modulo the equations."""
+        self.in_quotient = in_quotient and not keep_low_degrees
         self.claim, self.limits, self.keep_low_degrees = claim, limits, keep_low_degrees
         self.target = claim.expression.terms
         self.order = max(claim.order or 0, claim.smallest_order)
@@ -185,7 +187,7 @@ class Planner:
     def _candidates(self, groups: list[Group], in_quotient: bool) -> tuple[Bases, Bases]:
         """A weight goes to one group that holds its variables, and an equation to every one."""
         claim, region, homes = self.claim, self.claim.region, Homes(groups)
-        leads = [leading_monomial(h) if in_quotient and not self.keep_low_degrees else None for h in region.equations]
+        leads = [leading_monomial(h) if in_quotient and self.in_quotient else None for h in region.equations]
         # For each group, the leads of the equations so far, and of those that its bases are reduced by.
         earlier: list[list[Monomial]] = [[] for _ in groups]
         reducing: list[list[Monomial]] = [[] for _ in groups]

@@ -1,5 +1,6 @@
 """The kinds `nonnegative`, `minimize` and `maximize`: one claim, or one objective, on one set."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice
@@ -13,6 +14,7 @@ from solver_core.polynomial.exact import Polynomial, Rational, unknown
 from solver_core.reading.applications import Applications, unused_names
 from solver_core.schema import request
 from solver_core.statement.assertion import Assertion
+from solver_core.statement.complex_variables import joined, real_names
 from solver_core.statement.echo import formula_echo, polynomial_echo, relation_echo, text_echo
 from solver_core.statement.general import require_order
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
@@ -38,6 +40,12 @@ class ProblemOnSet:
     text: str | None
     warnings: list[str]
     statement: dict[str, Any]
+    # The names of each complex variable's real and imaginary part, which `variables` has in its place.
+    parts: dict[str, tuple[str, str]]
+
+    def named(self, point: Iterable[float]) -> dict[str, Any]:
+        """As a result has it."""
+        return joined({name: x + 0.0 for name, x in zip(self.variables, point, strict=False)}, self.parts)
 
     @cached_property
     def is_polynomial(self) -> bool:
@@ -74,9 +82,13 @@ def read_on_set(problem: OnSetRequest, limits: Limits) -> ProblemOnSet:
     reader, expression, pointer = Reader(limits), getattr(problem, key), f"/problem/{key}"
     if problem.variables is None:
         sets = {f"/problem/subject_to/{k}": text for k, text in enumerate(problem.subject_to)}
-        reader.discover({pointer: expression} | sets)
+        reader.discover({pointer: expression} | sets, problem.complex)
     else:
         reader.declare(problem.variables)
+    own_names = reader.names
+    places = {reader.variable(name, f"/problem/integer/{k}") for k, name in enumerate(problem.integer)}
+    integers = [own_names[v] for v in sorted(places)]
+    parts = reader.split_into_parts(problem.complex, "/problem/complex") if problem.complex else {}
     scope, variables, is_negated = reader.scope, reader.names, problem.kind == "maximize"
     functions = scope.applications = Applications(count(len(variables)), scope.budget, scope.warn)
     objective = None
@@ -84,21 +96,37 @@ def read_on_set(problem: OnSetRequest, limits: Limits) -> ProblemOnSet:
         stated = claim = reader.formula(expression, pointer)
     else:
         polynomial = reader.polynomial(expression, pointer)
-        written = Written(reader.tokens(expression).items[:-1], ">=", ["0"]) if isinstance(expression, str) else None
+        is_text = isinstance(expression, str) and not parts
+        written = Written(reader.tokens(expression).items[:-1], ">=", ["0"]) if is_text else None
         stated = claim = Relation(polynomial, ">=", written)
         if key == "objective":
             objective = -polynomial if is_negated else polynomial
             claim = Relation(objective - unknown(0), ">=", written)
     hypotheses = reader.facts(problem.subject_to, "/problem/subject_to")
     names = (*variables, *islice(unused_names(scope), len(functions.definitions)))
-    integers = frozenset(reader.variable(name, f"/problem/integer/{k}") for k, name in enumerate(problem.integer))
-    goal = Goal((), claim, names, key, integers).with_facts([*hypotheses, *functions.facts])
-    statement = {"kind": problem.kind, "variables": variables} | _echo(key, stated, hypotheses, reader)
-    statement |= {"integer": [variables[v] for v in sorted(integers)]} if integers else {}
-    text = expression if isinstance(expression, str) and not is_negated else None
+    whole = frozenset(scope.variables[name] for name in real_names(integers, parts))
+    goal = Goal((), claim, names, key, whole).with_facts([*hypotheses, *functions.facts])
+    statement: dict[str, Any] = {"kind": problem.kind, "variables": own_names}
+    if parts:
+        texts = [str(text).strip() for text in (expression, *problem.subject_to)]
+        statement |= {key: texts[0], "subject_to": texts[1:], "complex": list(parts)}
+    else:
+        statement |= _echo(key, stated, hypotheses, reader)
+    statement |= {"integer": integers} if integers else {}
+    text = expression if isinstance(expression, str) and not (is_negated or parts) else None
     max_order = "auto" if problem.max_order is problem.order is None and _needs_steps(goal) else problem.max_order
     read = ProblemOnSet(
-        variables, goal, objective, is_negated, hypotheses, problem.order, max_order, text, scope.warnings, statement
+        variables,
+        goal,
+        objective,
+        is_negated,
+        hypotheses,
+        problem.order,
+        max_order,
+        text,
+        scope.warnings,
+        statement,
+        parts,
     )
     _require_orders(read, limits)
     return read

@@ -1,7 +1,7 @@
 """Reads the expressions of one problem against one set of variables, and says where a mistake is."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from difflib import get_close_matches
 
 from flint import fmpq
@@ -16,6 +16,7 @@ from solver_core.polynomial.exact import UNIT, Monomial, Polynomial, Rational
 from solver_core.polynomial.irrational import rational_near
 from solver_core.polynomial.matrix import Matrix, from_blocks
 from solver_core.polynomial.ratio import Ratio
+from solver_core.reading.complex_numbers import UNIT_SPELLINGS, ComplexBudget, ComplexParser, complex_names
 from solver_core.reading.exponents import require_plain_exponents
 from solver_core.reading.functions import CONSTANTS, FUNCTIONS
 from solver_core.reading.matrices import MatrixParser, Semidefinite, holds_matrices
@@ -25,6 +26,7 @@ from solver_core.reading.relations import RelationParser, has_relation
 from solver_core.reading.scope import Scope
 from solver_core.reading.tokens import NAME, Tokens
 from solver_core.schema.request import Expression, TermList
+from solver_core.statement.complex_variables import part_names, real_names
 
 _RESERVED = FUNCTION_WORDS | NOT_NUMBERS | {*FUNCTIONS, *CONSTANTS, *KEYWORDS, "Reals"}
 MOST_PIECES = 256
@@ -64,13 +66,16 @@ class Reader:
             place = f"{pointer}/{k}" if pointer.endswith("variables") else pointer
             self.scope.variables[plain_name(name, self.scope, place)] = k
 
-    def discover(self, expressions: dict[str, Expression]) -> None:
+    def discover(self, expressions: dict[str, Expression], complex_ones: Collection[str] = ()) -> None:
         """Take as variables the names in the texts, given by pointer, unless one could be meant otherwise."""
+        reserved = (
+            _RESERVED | {*UNIT_SPELLINGS, *(f"{name}bar" for name in complex_ones)} if complex_ones else _RESERVED
+        )
         texts = {pointer: text for pointer, text in expressions.items() if isinstance(text, str)}
         for pointer, text in texts.items():
             with located(pointer):
                 self._tokens[text] = Tokens(text)
-        names = set().union(*map(_free_names, self._tokens.values()))
+        names = set().union(*map(_free_names, self._tokens.values())) - reserved
         self.limits.require("max_variables", len(names), f"there are {len(names)} variables", "/problem")
         bounded = {
             name
@@ -82,9 +87,11 @@ class Reader:
         seen: set[str] = set()
         for pointer, text in texts.items():
             tokens, is_typeset = self._tokens[text], "\\" in text or "^{" in text
-            for name in sorted(tokens.names() - _RESERVED - seen):
+            for name in sorted(tokens.names() - reserved - seen):
                 seen.add(name)
                 detail = objection(name, names, bounded, is_typeset)
+                if complex_ones and name in ("i", "j") and name not in complex_ones:
+                    detail = f"{name} can be read two ways: for √-1 write I; for a variable, list it in `variables`"
                 if name in names and (other := spellings.setdefault(spelling_key(name), name)) != name:
                     detail = f"{name} and {other} look like one name; use one spelling, or list both in `variables`"
                 if detail:
@@ -93,6 +100,16 @@ class Reader:
                 for warning in doubts(name, names, bounded) if name in names else ():
                     self.scope.warn(warning)
         self.scope.variables = {name: k for k, name in enumerate(sorted(names, key=natural_order))}
+
+    def split_into_parts(self, complex_ones: list[str], pointer: str) -> dict[str, tuple[str, str]]:
+        """Each of these variables becomes two, whose names are returned."""
+        scope, names = self.scope, self.names
+        parts = part_names(names, [names[self.variable(name, f"{pointer}/{k}")] for k, name in enumerate(complex_ones)])
+        scope.variables = {name: v for v, name in enumerate(real_names(names, parts))}
+        values = complex_names({name: (scope.variables[x], scope.variables[y]) for name, (x, y) in parts.items()})
+        scope.definitions = {name: value for name, value in values.items() if name not in scope.variables}
+        scope.budget = ComplexBudget(self.limits)
+        return parts
 
     def variable(self, name: str, pointer: str) -> int:
         """One that the problem already has."""
@@ -110,6 +127,8 @@ class Reader:
             require_plain_exponents(tokens, self.scope)
         if self.scope.has_matrix_algebra and holds_matrices(tokens, self.scope):
             return MatrixParser(tokens, self.scope)
+        if isinstance(self.scope.budget, ComplexBudget):
+            return ComplexParser(tokens, self.scope)
         return RelationParser(tokens, self.scope, division)
 
     def is_relation(self, expression: Expression) -> bool:
@@ -222,6 +241,8 @@ class Reader:
         return region
 
     def _term_list(self, terms: TermList, pointer: str) -> Polynomial:
+        if isinstance(self.scope.budget, ComplexBudget):
+            raise InvalidRequest("with complex variables, a polynomial must be given as text")
         if not self.declared:
             raise InvalidRequest("a polynomial given by exponents needs `variables`, to name their columns")
         if len(terms.exponents) != len(terms.coefficients):

@@ -74,5 +74,5 @@ def _code(result: Result) -> int:
 def _values(result: Result, problem: NlProblem) -> list[float]:
     if result.best_point is None or result.status in ("infeasible", "unbounded"):
         return []
-    values = [result.best_point[name] for name in problem.request["problem"]["variables"]]
+    values = [result.best_point[name].real for name in problem.request["problem"]["variables"]]
     return [round(value) if k in problem.integers else value for k, value in enumerate(values)]

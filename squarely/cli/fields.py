@@ -13,6 +13,7 @@ from squarely.errors import InvalidRequest
 SubjectTo = Annotated[list[str] | None, Option("--subject-to", "--on", help="A relation of the set; may be repeated.")]
 Variables = Annotated[str | None, Option(help='Their names, such as "x, y".')]
 Integer = Annotated[list[str] | None, Option(help='The variables that are whole, such as "n, k"; may be repeated.')]
+Complex = Annotated[list[str] | None, Option(help='The variables that are complex, such as "z, w".')]
 Order = Annotated[int | None, Option(help="Half the certificate's degree.")]
 MaxOrder = Annotated[str | None, Option(help="Raise the order up to this number, or auto.")]
 Degree = Annotated[int | None, Option(help="The degree of the function that is sought.")]
@@ -69,6 +70,7 @@ def _names(text: str) -> list[str]:
 _READERS: dict[str, Any] = {
     "variables": _names,
     "integer": lambda texts: _names(",".join(texts)),
+    "complex": lambda texts: _names(",".join(texts)),
     "monomials": items,
     "max_order": lambda text: int(text) if re.fullmatch("[0-9]{1,9}", text) else text,
     "equilibrium": lambda text: definitions(items(text), "x = 1") if "=" in text else items(text),

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from squarely.cli.fields import (
+    Complex,
     Degree,
     Equilibrium,
     Integer,
@@ -25,6 +26,10 @@ from squarely.cli.options import SolveFlags, with_solve_flags
 from squarely.cli.quick_start import defer_unused_imports
 from squarely.errors import InvalidRequest
 
+_COUNT = "([0-9]{1,9})"
+_TYPE = rf"(?:(symmetric|matrix) +{_COUNT}(?: *(?:x|×|by) *{_COUNT})?|(\w+))"
+_UNKNOWN = re.compile(rf"\s*([^\s:]+)\s*(?::\s*{_TYPE}(?: +(?:degree +)?{_COUNT}(?: to {_COUNT})?| +in (.+))?)?\s*")
+
 
 @with_solve_flags
 def minimize(
@@ -35,9 +40,10 @@ def minimize(
     order: Order = None,
     max_order: MaxOrder = None,
     integer: Integer = None,
+    complex: Complex = None,
 ) -> None:
     """Find a polynomial's global minimum, with a certificate."""
-    where = {"subject_to": subject_to, "variables": variables, "integer": integer}
+    where = {"subject_to": subject_to, "variables": variables, "integer": integer, "complex": complex}
     run_kind("minimize", flags, objective=objective, order=order, max_order=max_order, **where)
 
 
@@ -50,9 +56,10 @@ def maximize(
     order: Order = None,
     max_order: MaxOrder = None,
     integer: Integer = None,
+    complex: Complex = None,
 ) -> None:
     """Find a polynomial's global maximum, with a certificate."""
-    where = {"subject_to": subject_to, "variables": variables, "integer": integer}
+    where = {"subject_to": subject_to, "variables": variables, "integer": integer, "complex": complex}
     run_kind("maximize", flags, objective=objective, order=order, max_order=max_order, **where)
 
 
@@ -65,24 +72,25 @@ def nonnegative(
     order: Order = None,
     max_order: MaxOrder = None,
     integer: Integer = None,
+    complex: Complex = None,
 ) -> None:
     """Prove that a polynomial is never negative, or refute it."""
-    where = {"subject_to": subject_to, "variables": variables, "integer": integer}
+    where = {"subject_to": subject_to, "variables": variables, "integer": integer, "complex": complex}
     run_kind("nonnegative", flags, polynomial=polynomial, order=order, max_order=max_order, **where)
 
 
 def _unknowns(texts: list[str]) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for text in texts:
-        match = re.fullmatch(
-            r"\s*([^\s:]+)\s*(?::\s*(\w+)(?: +([0-9]{1,9})(?: to ([0-9]{1,9}))?| +in (.+))?)?\s*", text
-        )
+        match = _UNKNOWN.fullmatch(text)
         if not match or match[1] in found:
             raise InvalidRequest(
-                f'{text!r} must declare a new unknown, as in "a", "p: polynomial 4" or "s: sos 2 to 4"'
+                f'{text!r} must declare a new unknown, as in "a", "p: polynomial 2 to 4" or "P: symmetric 3"'
             )
-        name, kind, degree, highest, monomials = match.groups()
-        found[name] = {"type": kind or "scalar"} | ({"monomials": items(monomials)} if monomials else {})
+        name, matrix, rows, columns, kind, degree, highest, monomials = match.groups()
+        found[name] = {"type": matrix or kind or "scalar"} | ({"monomials": items(monomials)} if monomials else {})
+        if matrix:
+            found[name]["size"] = [int(rows), int(columns)] if columns else int(rows)
         if degree:
             found[name]["degree"] = [int(degree), int(highest)] if highest else int(degree)
     return found
@@ -98,8 +106,11 @@ def _constraint(text: str, order: int | None) -> dict[str, Any]:
 @with_solve_flags
 def program(
     flags: SolveFlags,
-    constraints: Annotated[list[str], Argument(help='Such as "p >= 1 where x >= 2" or "[a, 1; 1, b] psd".')],
-    unknown: Annotated[list[str], Option(help='"a", "p: polynomial 2 to 4", "s: sos 2" or "q: polynomial in x, x^3".')],
+    constraints: Annotated[list[str], Argument(help='Such as "p >= 1 where x >= 2" or "[a, 1; 1, b] >> 0".')],
+    unknown: Annotated[
+        list[str],
+        Option(help='"a", "p: polynomial 2 to 4", "s: sos in 1, x^2", "P: symmetric 3" or "K: matrix 1x3 degree 2".'),
+    ],
     variables: Variables = None,
     let: Annotated[list[str] | None, Option(help='Such as "q = diff(p, x)"; may be repeated.')] = None,
     minimize: Minimize = None,

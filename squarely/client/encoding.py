@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from squarely.errors import InvalidRequest
 
-# The arguments of each unknown function or state, by its name.
+# The arguments of each unknown function or state, by its name. A matrix unknown P is listed as "P[]".
 Functions = Mapping[str, tuple[str, ...]]
 
 
@@ -27,15 +27,16 @@ def is_truth_value(value: Any) -> bool:
 def _as_nested_lists(value: Any) -> Any:
     """A matrix or an array as lists. Anything else stays as it is."""
     if is_symbolic(value):
-        return (
-            value.as_explicit().tolist() if hasattr(value, "as_explicit") else getattr(value, "tolist", lambda: value)()
-        )
+        is_matrix = getattr(value, "is_Matrix", False) and hasattr(value, "as_explicit")
+        return value.as_explicit().tolist() if is_matrix else getattr(value, "tolist", lambda: value)()
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def plain(value: Any, functions: Functions | None = None) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, complex):
+        return {"re": value.real, "im": value.imag}
     if isinstance(value, Mapping):
         return {str(plain(key, functions)): plain(item, functions) for key, item in value.items()}
     if isinstance(value, BaseModel):

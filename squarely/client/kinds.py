@@ -83,10 +83,11 @@ class Kinds(ABC):
         order: int | None = None,
         max_order: MaxOrder = None,
         integer: Symbolic | Sequence[Symbolic] | None = None,
+        complex: Symbolic | Sequence[Symbolic] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """A lower bound in `objective`, and the global `minimizers` when it is `tight`."""
-        where = {"subject_to": subject_to, "variables": variables, "integer": integer}
+        where = {"subject_to": subject_to, "variables": variables, "integer": integer, "complex": complex}
         return self._solve_kind("minimize", options, objective=objective, order=order, max_order=max_order, **where)
 
     def maximize(
@@ -98,10 +99,11 @@ class Kinds(ABC):
         order: int | None = None,
         max_order: MaxOrder = None,
         integer: Symbolic | Sequence[Symbolic] | None = None,
+        complex: Symbolic | Sequence[Symbolic] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """An upper bound in `objective`, and the global `maximizers` when it is `tight`."""
-        where = {"subject_to": subject_to, "variables": variables, "integer": integer}
+        where = {"subject_to": subject_to, "variables": variables, "integer": integer, "complex": complex}
         return self._solve_kind("maximize", options, objective=objective, order=order, max_order=max_order, **where)
 
     def nonnegative(
@@ -113,6 +115,7 @@ class Kinds(ABC):
         order: int | None = None,
         max_order: MaxOrder = None,
         integer: Symbolic | Sequence[Symbolic] | None = None,
+        complex: Symbolic | Sequence[Symbolic] | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """A `certificate` that the polynomial is not negative on the set, or a `counterexample`."""
@@ -120,6 +123,7 @@ class Kinds(ABC):
             "subject_to": subject_to,
             "variables": variables,
             "integer": integer,
+            "complex": complex,
             "order": order,
             "max_order": max_order,
         }

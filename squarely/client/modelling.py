@@ -90,6 +90,8 @@ def _on_set(problem: Problem, key: str) -> Problem:
         problem["variables"] = sorted(symbols)
     if whole := [*flattened(problem.get("integer", [])), *(name for name, s in symbols.items() if s.is_integer)]:
         problem["integer"] = whole
+    if "complex" in problem:
+        problem["complex"] = flattened(problem["complex"])
     return problem | {key: expression, "subject_to": [*relations, *_assumptions(symbols, bool(whole)).values()]}
 
 
@@ -153,6 +155,10 @@ def _program(problem: Problem) -> Problem:
     functions: dict[str, tuple[str, ...]] = {}
     declared: dict[str, Any] = {}
     for key, declaration in unknowns.items():
+        if type(key).__name__ == "MatrixSymbol":
+            key, declaration = key.name, {"size": list(map(int, key.shape)), **declaration}
+        if isinstance(declaration, Mapping) and "size" in declaration:
+            functions[f"{key}[]"] = ()
         name = key.func.__name__ if _is_call(key) else getattr(key, "__name__", None) or plain(key)
         functions[name] = tuple(map(plain, key.args)) if _is_call(key) else names
         declared[name] = (
@@ -168,6 +174,12 @@ def _program(problem: Problem) -> Problem:
     domain = [relation for name, relation in assumptions.items() if name in names]
     constraints = [_within(item, domain) for item in constraints]
     constraints += [relation for name, relation in assumptions.items() if name in declared]
+    if isinstance(problem.get("let"), Mapping):
+        problem["let"] = {
+            getattr(key, "name", key): value.toarray() if hasattr(value, "toarray") else value
+            for key, value in problem["let"].items()
+        }
+        functions |= {f"{key}[]": () for key, value in problem["let"].items() if len(flattened(value)) > 1}
     return dict(plain(problem | objectives | {"unknowns": declared, "constraints": constraints}, functions))
 
 

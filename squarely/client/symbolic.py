@@ -41,10 +41,11 @@ class Printer(StrPrinter):
 
     def _print(self, expr: Any, **settings: Any) -> str:
         is_number = isinstance(expr, sympy.Expr) and expr.is_number and not expr.has(AppliedUndef)
-        if is_number and (expr.is_extended_real is False or expr in (sympy.nan, sympy.zoo)):
-            raise InvalidRequest(f"{expr} is not a finite real number")
         is_known = isinstance(expr, (sympy.Number, sympy.Add, sympy.Mul, sympy.Pow, *_FUNCTIONS))
-        if is_number and not is_known and expr not in (sympy.pi, sympy.E):
+        is_known = is_known or (is_number and expr in (sympy.pi, sympy.E, sympy.I))
+        if is_number and ((expr.is_extended_real is False and not is_known) or expr in (sympy.nan, sympy.zoo)):
+            raise InvalidRequest(f"{expr} is not a finite real number")
+        if is_number and not is_known:
             warnings.warn(f"Squarely has no exact form for {expr}, and was sent its nearest float.", stacklevel=2)
             return f"({float(expr)!r})"
         return str(super()._print(expr, **settings))
@@ -54,6 +55,18 @@ class Printer(StrPrinter):
 
     def _print_Pi(self, _: Any) -> str:
         return "π"
+
+    def _print_ImaginaryUnit(self, _: Any) -> str:
+        return "ⅈ"
+
+    def _print_MatrixElement(self, expr: Any) -> str:
+        """SymPy counts entries from 0, and Squarely's matrices from 1."""
+        if isinstance(expr.parent, sympy.MatrixSymbol) and f"{expr.parent.name}[]" not in self.functions:
+            return str(super()._print_MatrixElement(expr))
+        return f"({self._print(expr.parent)})[{expr.i + 1},{expr.j + 1}]"
+
+    def _print_Identity(self, expr: Any) -> str:
+        return f"eye({expr.rows})"
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"

@@ -78,6 +78,11 @@ def read_typeset(text):
         ("barrier", "No trajectory", "Function", 0),
         ("average", "at most 27", "Highest found", 1),
         ("program", "is proved feasible", "16", 0),
+        ("matrices", "is proved feasible", "25.2525", None),
+        ("ellipse", "is proved feasible", "P", 0),
+        ("fit", "is proved feasible", "p", 0),
+        ("complex", "The maximum is", "I", 1),
+        ("symmetric", "The minimum is", "0.5", 1),
         ("conic", "Solved", "0.5−0.5", None),
     ],
 )

@@ -43,6 +43,13 @@ def run(*words, **arguments):
         (["barrier", "x' = 1", "--initial", "x^2 <= 1", "--unsafe", "x >= 2"], 4, "unsafe at: x = 2"),
         (["average", "x' = x - x^3", "--maximize", "x^2", "--degree", 2], 0, "upper bound: 1"),
         (["program", "[a, 1; 1, a] psd", "--unknown", "a", "--minimize", "a"], 0, "a = 1"),
+        (["program", "P >> K'*K0", "--unknown", "P: symmetric 2", "--unknown", "K: matrix 1x2 degree 0"], 2, "K0"),
+        (
+            ["program", "P >> A", "--unknown", "P: symmetric 2", "--let", "A = [2 1; 1 3]", "--minimize", "tr(P)"],
+            0,
+            "P = [2, 1; 1, 3]",
+        ),
+        (["minimize", "abs(z - 2*I)^2", "--complex", "z"], 0, "z = 0 + 2*I"),
         (["lyapunov", "x' = -k*x", "--parameter", "k from 1 to 2"], 2, "k in [1, 2]"),
         (["minimize", "x^2 +"], 2, "position 5"),
         (["solve", "missing.json"], 2, "cannot read"),

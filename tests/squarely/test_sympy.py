@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 import sympy
 from sympy import Derivative, Eq, Function, Integral, Matrix
 
@@ -94,3 +95,24 @@ def test_a_claim_verifies_as_it_was_stated(client):
     p = sympy.Symbol("p", nonnegative=True)
     result = client.nonnegative(p**3 + 2 >= 3 * p, max_order="auto")
     assert client.verify({"kind": "nonnegative", "polynomial": p**3 + 2 >= 3 * p}, result.certificate).passed
+
+
+def test_matrices_go_in_and_come_back():
+    p, a = sympy.MatrixSymbol("P", 2, 2), sympy.Matrix([[0, 1], [-2, -3]])
+    falls = {"psd": -a.T * p - p * a - sympy.eye(2)}
+    unknowns = {p: {"type": "symmetric"}}
+    result = squarely.program([], unknowns, [falls, p[0, 1] >= 0], minimize=sympy.Trace(sympy.diag(1, 2) * p))
+    assert result.array(p) == about(np.array([[1.25, 0.25], [0.25, 0.25]]), 1e-4)
+    assert (-a.T * result.expression(p) - result.expression(p) * a - sympy.eye(2)).is_positive_semidefinite
+    let = {"A": np.array(a, float), "Q": scipy.sparse.eye_array(2)}
+    largest = squarely.program([], unknowns, ["P << A'*A + Q"], let=let, maximize=sympy.log(sympy.Determinant(p)))
+    assert largest.objective == about(np.log(19))
+
+
+def test_complex_variables():
+    z = sympy.Symbol("z")
+    result = squarely.minimize(sympy.Abs(z - 1 - sympy.I) ** 2 + sympy.re(z * sympy.conjugate(z)), complex=z)
+    assert result.minimizers == [about({"z": 0.5 + 0.5j})] and squarely.verify(result).passed
+    claim = {"kind": "nonnegative", "polynomial": "re(z^2)", "complex": ["z"]}
+    assert squarely.verify(claim, counterexample={"z": 2j}).passed
+    assert not squarely.verify(claim, counterexample={"z": 2}).passed

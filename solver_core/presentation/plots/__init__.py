@@ -1,14 +1,20 @@
 """A picture of a result. It illustrates, and proves nothing."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from solver_core.limits import Limits
 from solver_core.presentation.notation import Notation
 from solver_core.presentation.plots.functions import CURVES, Scene, draw
 from solver_core.presentation.plots.portrait import Portrait
 from solver_core.presentation.plots.view import Choice, Drawing, View
+from solver_core.presentation.proofs.statement import Statement
+from solver_core.schema.request import Request
 from solver_core.schema.result import ResultRecord
+from solver_core.schema.validation import validated
+from solver_core.statement.complex_variables import split
+from solver_core.statement.on_set import OnSetRequest, read_on_set
 
 # Beyond these, a slice says little and takes long.
 MOST_VARIABLES, LONGEST_TEXT = 30, 200_000
@@ -26,21 +32,33 @@ def plot(statement: dict[str, Any], result: ResultRecord, choice: Choice | None 
 
 
 def _on_set(statement: dict[str, Any], result: ResultRecord, choice: Choice) -> Drawing | None:
+    statement, parts = _in_real_parts(statement) if "complex" in statement else (statement, {})
     kind, names = statement["kind"], statement["variables"]
     if kind == "nonnegative":
-        marks = [result.counterexample] if result.counterexample else []
+        marks = [split(result.counterexample, parts)] if result.counterexample else []
         scene = Scene(
             {"the polynomial": statement["polynomial"]}, (), marks, "counterexample" * len(marks), 0.0, "zero"
         )
     else:
         optimal, (point, bound) = result.minimizers or result.maximizers, _WORDS[kind]
-        marks = optimal or ([result.best_point] if result.best_point else [])
+        marks = [split(mark, parts) for mark in optimal or ([result.best_point] if result.best_point else [])]
         level = result.objective if result.status == "solved" else None
         functions, label = {"the objective": statement["objective"]}, point if optimal else "best point found"
         scene = Scene(functions, (), marks, label, level, bound, kind == "maximize")
     view = View(Notation(names), len(names), marks[0] if marks else {}, choice)
     figure = draw(view, scene._replace(subject_to=statement["subject_to"]))
     return view.drawing(figure) if figure else None
+
+
+def _in_real_parts(statement: dict[str, Any]) -> tuple[dict[str, Any], dict[str, tuple[str, str]]]:
+    model = read_on_set(cast(OnSetRequest, validated(Request, {"problem": statement}).problem), Limits())
+    real = Statement(model, model.goal, None)
+    if model.objective is None:
+        main = {"polynomial": real.text(model.goal.claim)}
+    else:
+        main = {"objective": real.spelled_out(-model.objective if model.is_negated else model.objective)}
+    sets = {"variables": model.variables, "subject_to": list(map(real.text, model.hypotheses))}
+    return statement | main | sets, model.parts
 
 
 _WORDS = {"minimize": ("minimiser", "lower bound"), "maximize": ("maximiser", "upper bound")}

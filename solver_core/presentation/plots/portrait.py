@@ -18,6 +18,7 @@ from solver_core.schema.result import ResultRecord
 from solver_core.schema.validation import validated
 from solver_core.search.dynamics.orbits import points_in
 from solver_core.search.dynamics.simulation import Simulator
+from solver_core.statement.complex_variables import split
 from solver_core.statement.dynamics.reader import FlowReader
 
 # Trajectories start on a grid of so many a side. Each gets at most these steps, and this length in windows' widths.
@@ -55,7 +56,7 @@ class Portrait:
         if (starts := self.samples.get("initial")) is not None and starts.size:
             middle = starts[:, np.linalg.norm(starts - np.median(starts, axis=1)[:, None], axis=0).argmin()]
             point = dict(zip(names, middle.round(3).tolist(), strict=True)) | point
-        return point | self.equilibrium | (result.best_point or {})
+        return point | self.equilibrium | split(result.best_point or {}, {})
 
     def _proved_set(self) -> Field | None:
         """An angle is taken within π of the equilibrium."""
@@ -116,7 +117,7 @@ class Portrait:
             figure.lines("fourth" if self.result.trajectory else "witness", [witness], witness_label)
         figure.dots(marks, "equilibrium")
         if self.result.best_point:
-            figure.dots(view.placed([self.result.best_point]), "start of the best average found")
+            figure.dots(view.placed([split(self.result.best_point, {})]), "start of the best average found")
         return view.drawing(figure)
 
     def _graphs(self, x: Range, marks: Array, inside: Field | None) -> Drawing | None:
