@@ -112,6 +112,9 @@ class Reading:
             is_diagonal = np.count_nonzero(block.gram) <= len(block.basis)
             if not (is_diagonal or (block.is_exact and len(block.basis) <= EXACT_ORDER)):
                 return None
+            # Dividing by a long irrational number makes it longer still, until its sign cannot be told.
+            if not is_diagonal and max(map(number_length, block.gram.flat), default=0) > LONGEST_EXACT / 10:
+                return None
             if (found := completed_squares(block if block.is_exact else block.with_exact_entries(decimal))) is None:
                 return None
             squares += found
