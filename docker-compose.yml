@@ -8,7 +8,7 @@ x-squarely: &squarely
   # A name with no value is passed on from the shell, or from a file .env beside this one.
   environment:
     SQUARELY_REDIS_URL: ${SQUARELY_REDIS_URL:-redis://redis:6379/0}
-    SQUARELY_ALLOWED_HOSTS: ${SQUARELY_ALLOWED_HOSTS:-localhost}
+    SQUARELY_ALLOWED_HOSTS: ${SQUARELY_ALLOWED_HOSTS:-localhost,api}
     SQUARELY_MAX_BODY_BYTES:
     SQUARELY_MAX_NESTING:
     SQUARELY_MAX_DEGREE:
@@ -33,6 +33,7 @@ x-squarely: &squarely
     SQUARELY_STOP_GRACE_SECONDS:
     SQUARELY_RETENTION_SECONDS:
     SQUARELY_MAX_QUEUE_DEPTH:
+    SQUARELY_MAX_KEY_STORAGE_BYTES:
     SQUARELY_MAX_RUN_SECONDS:
     SQUARELY_MAX_JOB_MEMORY_BYTES:
     SQUARELY_MAX_VALIDATION_SECONDS:

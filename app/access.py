@@ -30,6 +30,12 @@ def owner_of(key: str) -> str:
     return hashlib.sha256(key.encode()).hexdigest()[:32]
 
 
+def key_names(settings: Settings) -> dict[str, str]:
+    """What logs and metrics call each owner."""
+    names = settings.api_key_names or [f"key-{k + 1}" for k in range(len(settings.api_keys))]
+    return dict(zip(map(owner_of, settings.api_keys), names, strict=True))
+
+
 def _host_name(authority: str) -> str:
     try:
         return "" if "@" in authority else urlsplit(f"//{authority}").hostname or ""
@@ -39,9 +45,7 @@ def _host_name(authority: str) -> str:
 
 class AccessControl:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        owners = [owner_of(key) for key in settings.api_keys]
-        names = settings.api_key_names or [f"key-{k + 1}" for k in range(len(owners))]
-        self.app, self.owners = app, dict(zip(owners, names, strict=True))
+        self.app, self.owners = app, key_names(settings)
         self.hosts = {host.lower() for host in settings.allowed_hosts}
         # A page that rebinds its DNS name to this address has no key, so with keys any name is safe.
         self.checks_host = bool(self.hosts) or not (self.owners or settings.allow_anonymous)

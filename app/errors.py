@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match, Mount
 
 from solver_core.errors import InvalidRequest, pointer_to
-from worker.connection import trouble
+from worker.connection import trouble, unsuitability
 from worker.logs import log
 from worker.store import STORE_ERRORS
 
@@ -59,6 +59,8 @@ def _as_api_error(error: Exception) -> ApiError:
         return ApiError(400, "The client left before its request was complete.")
     if isinstance(error, STORE_ERRORS):
         log(f"the store {trouble(error)}", logging.WARNING, error=str(error))
+        if cause := unsuitability(error):
+            return ApiError(503, f"The job store {cause}. Its operator must give Squarely another.")
         return ApiError(
             503, f"The job store {trouble(error)}. No accepted job is lost; try again.", headers=RETRY_AFTER
         )

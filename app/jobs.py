@@ -5,7 +5,7 @@ import contextlib
 import re
 from collections.abc import AsyncIterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import orjson
 import redis
@@ -17,11 +17,11 @@ from worker import store
 from worker.connection import connect_async
 from worker.pieces import PIECE_BYTES
 from worker.settings import Settings
-from worker.store import LIVE_STATES, PREFIX, STORE_ERRORS, WORKER_SILENCE, job_key
+from worker.store import LIVE_STATES, PREFIX, STORE_ERRORS, WORKER_SILENCE, batch_key, job_key
 
 Record = dict[str, str]
 PROBE_SECONDS = 2.0
-_JOB_ID = re.compile("[0-9a-f]{32}")
+_ID = re.compile("[0-9a-f]{32}")
 
 
 class Event(NamedTuple):
@@ -47,14 +47,8 @@ class Content(NamedTuple):
             yield after
 
 
-def _missing() -> ApiError:
-    return ApiError(404, "There is no such job. It may have been deleted, or have expired.")
-
-
-def _checked(job_id: str) -> str:
-    if not _JOB_ID.fullmatch(job_id):
-        raise _missing()
-    return job_id
+def _missing(what: str = "job") -> ApiError:
+    return ApiError(404, f"There is no such {what}. It may have been deleted, or have expired.")
 
 
 def decoded(fields: dict[bytes, bytes]) -> Record:
@@ -74,6 +68,10 @@ class Jobs:
             # The primary has been demoted. Connections that only read would never find that out.
             await self.client.connection_pool.disconnect()
             return await self._scripts(script, *blobs, **arguments)
+        except redis.OutOfMemoryError:
+            if keys := store.staged_keys(script, arguments):
+                await self.client.unlink(*keys)
+            raise
 
     async def probe(self) -> None:
         """Writes now and then, so that an API which only reads follows a failover too."""
@@ -83,23 +81,25 @@ class Jobs:
                 await self.scripts("ready", silence=WORKER_SILENCE)
 
     async def get(self, owner: str, job_id: str) -> Record:
-        fields = await self.scripts("record", id=_checked(job_id))
+        return await self.record(owner, job_id, "job")
+
+    async def record(self, owner: str, record_id: str, what: Literal["job", "batch"]) -> Record:
+        if not _ID.fullmatch(record_id):
+            raise _missing(what)
+        fields = await self.scripts("record", key=(job_key if what == "job" else batch_key)(record_id))
         record = decoded(dict(zip(fields[::2], fields[1::2], strict=True)))
         if record.get("owner") != owner:
-            raise _missing()
+            raise _missing(what)
         return record
 
-    async def wait(self, owner: str, job_id: str, seconds: float) -> Record:
-        """The record once the job has ended, or as it stands when the time is up."""
+    async def wait(self, owner: str, record_id: str, seconds: float, what: Literal["job", "batch"] = "job") -> Record:
+        """The record once it has ended, or as it stands when the time is up."""
         deadline = asyncio.get_running_loop().time() + seconds
-        with self.changes.watch(job_id) as watch:
+        with self.changes.watch(record_id) as watch:
             while True:
-                changed, record = watch.changed, await self.get(owner, job_id)
-                if (
-                    record["state"] not in LIVE_STATES
-                    or asyncio.get_running_loop().time() >= deadline
-                    or self.changes.closing
-                ):
+                changed, record = watch.changed, await self.record(owner, record_id, what)
+                has_ended = "ended" in record if what == "batch" else record["state"] not in LIVE_STATES
+                if has_ended or asyncio.get_running_loop().time() >= deadline or self.changes.closing:
                     return record
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout_at(deadline):
@@ -108,17 +108,19 @@ class Jobs:
     async def page(
         self, owner: str, state: str | None, cursor: int | None, limit: int
     ) -> tuple[list[Record], str | None]:
+        """The state "batches" lists those."""
+        key_of = batch_key if state == "batches" else job_key
         listing, newest = f"{PREFIX}list:{owner}:{state or ''}", "+inf" if cursor is None else f"({cursor}"
         found = await self.client.zrevrangebyscore(listing, newest, "-inf", 0, limit + 1, withscores=True)
         async with self.client.pipeline(transaction=False) as pipeline:
             for job_id, _ in found[:limit]:
-                pipeline.hgetall(job_key(job_id.decode()))
+                pipeline.hgetall(key_of(job_id.decode()))
             records = [decoded(fields) for fields in await pipeline.execute() if fields]
         following = str(int(found[limit - 1][1])) if len(found) > limit else None
-        return [record for record in records if state in (None, record["state"])], following
+        return [record for record in records if state in (None, record.get("state", "batches"))], following
 
     async def act(self, action: str, owner: str, job_id: str) -> None:
-        if not await self.scripts(action, id=_checked(job_id), owner=owner):
+        if not _ID.fullmatch(job_id) or not await self.scripts(action, ids=[job_id], owner=owner):
             raise _missing()
 
     async def content(self, job_id: str, part: str) -> Content:

@@ -16,7 +16,7 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
-from app import operations, routes
+from app import batch_routes, operations, routes
 from app.access import AccessControl
 from app.errors import install_error_handlers
 from app.examples import EXAMPLES
@@ -61,6 +61,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(ProxySupport, root_path=settings.root_path)
     install_error_handlers(app)
     app.include_router(routes.router)
+    app.include_router(batch_routes.router)
     app.include_router(operations.router)
     app.mount("/static", StaticFiles(directory=STATIC))
 

@@ -1,7 +1,7 @@
 """The documents that the API returns besides results."""
 
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import orjson
 from pydantic import BaseModel, Field
@@ -36,8 +36,11 @@ class ProgressRow(Stage):
 class Job(BaseModel):
     id: str
     name: str | None
+    title: str | None = Field(None, description="For a job with no name: the start of its problem")
     kind: str
     state: State
+    priority: int = 0
+    batch: str | None = Field(None, description="The id of its batch")
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -54,6 +57,43 @@ class Job(BaseModel):
 class JobPage(BaseModel):
     jobs: list[Job]
     next: str | None = Field(description="Pass as `cursor` for the next page")
+
+
+class Batch(BaseModel):
+    id: str
+    name: str | None
+    size: int = Field(description="The number of its requests")
+    counts: dict[State, int] = Field(description="Its jobs in each state, without any that were deleted")
+    created_at: datetime
+    finished_at: datetime | None
+    links: dict[str, str]
+
+
+class BatchPage(BaseModel):
+    batches: list[Batch]
+    next: str | None = Field(description="Pass as `cursor` for the next page")
+
+
+class Row(BaseModel):
+    """One job of a batch. The fields after `error` are its result's, where it has them."""
+
+    id: str
+    name: str | None
+    state: State | Literal["deleted"] = Field(description="A job that has expired is `deleted` too")
+    status: Status | None
+    objective: float | None
+    error: str | None
+    tight: bool | None = None
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    level: float | None = None
+    volume: float | None = None
+    numbers: dict[str, float] | None = Field(None, description="Its scalar unknowns or its point, if those are few")
+    seconds: float | None = None
+
+
+class Table(BaseModel):
+    results: list[Row]
 
 
 class History(BaseModel):
@@ -93,22 +133,39 @@ class ProblemDocument(BaseModel):
     job_id: str | None = Field(None, description="The job that a submission may have created in spite of the error")
 
 
+def _moment(record: dict[str, str], field: str) -> datetime | None:
+    return datetime.fromtimestamp(float(record[field]), UTC) if field in record else None
+
+
+def batch_document(record: dict[str, str], prefix: str = "") -> dict[str, Any]:
+    """A stored record in the shape of `Batch`."""
+    path = f"{prefix}/v1/batches/{record['id']}"
+    return {
+        "id": record["id"],
+        "name": record.get("name"),
+        "size": int(record["size"]),
+        "counts": {state: int(record.get(state, 0)) for state in get_args(State)},
+        "created_at": _moment(record, "created"),
+        "finished_at": _moment(record, "ended"),
+        "links": {"self": path, "results": f"{path}/results", "cancel": f"{path}/cancel"},
+    }
+
+
 def job_document(record: dict[str, str], prefix: str = "") -> dict[str, Any]:
     """A stored record in the shape of `Job`."""
-
-    def moment(field: str) -> datetime | None:
-        return datetime.fromtimestamp(float(record[field]), UTC) if field in record else None
-
     path = f"{prefix}/v1/jobs/{record['id']}"
     parts = ("result", "residuals", "events", "request", "conic", "proof", "cancel")
     return {
         "id": record["id"],
         "name": record.get("name"),
+        "title": record.get("title"),
+        "priority": int(record.get("priority", 0)),
+        "batch": record.get("batch"),
         "kind": record["kind"],
         "state": record["state"],
-        "created_at": moment("created"),
-        "started_at": moment("started"),
-        "finished_at": moment("finished"),
+        "created_at": _moment(record, "created"),
+        "started_at": _moment(record, "started"),
+        "finished_at": _moment(record, "finished"),
         "attempts": int(record["attempts"]),
         "progress": orjson.loads(record.get("progress", "null")),
         "stage": orjson.loads(record.get("stage", "null")) if record["state"] == "running" else None,

@@ -10,7 +10,7 @@ from app.errors import PROBLEM_JSON
 from app.examples import EXAMPLES
 from app.models import ProblemDocument
 from solver_core.schema.request import Request
-from solver_core.schema.validation import Verification
+from solver_core.schema.validation import BatchRequest, Verification
 
 _REFERENCE = "#/components/schemas/{model}"
 
@@ -22,6 +22,8 @@ def _json_body(model: str, examples: dict[str, dict[str, Any]]) -> dict[str, Any
 
 
 REQUEST_BODY = _json_body("Request", EXAMPLES)
+_SWEEP = [{"name": f"a = {a}", "problem": {"kind": "minimize", "objective": f"x^4 - {a}*x^2"}} for a in (1, 2, 3)]
+BATCH_BODY = _json_body("BatchRequest", {"sweep": {"name": "A sweep", "requests": _SWEEP}})
 _SQUARE = {"basis": ["1", "x"], "gram": [["1", "-1"], ["-1", "1"]]}
 _EVIDENCE = {
     "problem": {"kind": "nonnegative", "polynomial": "x^2 - 2*x + 1"},
@@ -45,7 +47,7 @@ UPLOAD_BODY = {"requestBody": {"required": True, "content": {"multipart/form-dat
 def describe(app: FastAPI) -> dict[str, Any]:
     if app.openapi_schema is None:
         schema = get_openapi(title=app.title, version=app.version, summary=app.summary, routes=app.routes)
-        models = [(model, "validation") for model in (Request, Verification, ProblemDocument)]
+        models = [(model, "validation") for model in (Request, BatchRequest, Verification, ProblemDocument)]
         components = schema["components"]
         components["schemas"] = models_json_schema(models, ref_template=_REFERENCE)[1]["$defs"] | components["schemas"]  # type: ignore[arg-type]
         for unused in ("HTTPValidationError", "ValidationError"):

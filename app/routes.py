@@ -1,7 +1,6 @@
-"""The /v1 routes."""
+"""The /v1 routes for single jobs, and those that need no job."""
 
 import contextlib
-import re
 from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal
 
@@ -10,10 +9,11 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from app import openapi, submission
+from app.calls import IdempotencyKey, Prefer, Wait, as_json, body_of, caller_of, jobs_of, read, seconds_to_wait
 from app.errors import ApiError
-from app.jobs import Content, Jobs, Record
+from app.jobs import Content, Record
 from app.models import History, Job, JobPage, Plot, State, View, job_document
-from app.readers.pools import Readers, Reply
+from app.readers.pools import Reply
 from app.spool import Spool
 from solver_core.result import Result
 from solver_core.schema import request as schema
@@ -23,10 +23,6 @@ from worker.pieces import PIECE_BYTES
 from worker.store import LIVE_STATES, STORE_ERRORS
 
 router = APIRouter(prefix="/v1")
-LONGEST_WAIT = 3600
-Wait = Annotated[float | None, Query(ge=0, allow_inf_nan=False, description="Seconds to wait for the job to end")]
-Prefer = Annotated[str | None, Header(description="wait=SECONDS, in place of the query parameter")]
-IdempotencyKey = Annotated[str | None, Header(description="A repeat with this key returns the first job")]
 SUBMITTED: dict[str, Any] = {
     "status_code": 202,
     "response_model": Job,
@@ -38,25 +34,11 @@ EVENT_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def _jobs(request: Request) -> Jobs:
-    return request.app.state.jobs
-
-
-def _readers(request: Request) -> Readers:
-    return request.app.state.readers
-
-
-def _json(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(
-        content if isinstance(content, bytes) else orjson.dumps(content), status, headers, "application/json"
-    )
-
-
 def _streamed(
     content: Content, before: bytes = b"", after: bytes = b"", headers: dict[str, str] | None = None
 ) -> Response:
     if content.rest is None:
-        return _json(before + content.first + after, 200, headers)
+        return as_json(before + content.first + after, 200, headers)
     return StreamingResponse(content.stream(before, after), 200, headers, "application/json")
 
 
@@ -71,7 +53,7 @@ def _document(request: Request, record: Record) -> dict[str, Any]:
 
 
 async def _record(request: Request, job_id: str) -> Record:
-    return await _jobs(request).get(request.scope["owner"], job_id)
+    return await jobs_of(request).get(request.scope["owner"], job_id)
 
 
 def _not_ended(job_id: str, state: str) -> ApiError:
@@ -80,39 +62,20 @@ def _not_ended(job_id: str, state: str) -> ApiError:
     )
 
 
-async def _body(request: Request) -> Spool:
-    if request.headers.get("content-encoding", "identity").lower() not in ("identity", "gzip", "x-gzip"):
-        raise ApiError(415, "The only Content-Encoding that is read is gzip.")
-    require, declared = _jobs(request).settings.require, request.headers.get("content-length", "")
-    require("max_body_bytes", int(declared) if declared.isdigit() else 0, "the body is too large")
-    body = Spool()
-    async for chunk in request.stream():
-        require("max_body_bytes", body.size + len(chunk), "the body is too large")
-        body.write(chunk)
-    return body
-
-
-def _seconds(request: Request, wait: float | None) -> float:
-    prefer = ",".join(request.headers.getlist("prefer"))
-    if wait is None and (match := re.search(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)', prefer, re.I)):
-        wait = float(match[1])
-    return min(wait or 0, LONGEST_WAIT)
-
-
 async def _awaited(
     request: Request, job_id: str, seconds: float, unended: int = 200, headers: dict[str, str] | None = None
 ) -> Response:
     """The job, with its result if it ends in time, and otherwise with the status `unended`."""
-    jobs = _jobs(request)
+    jobs = jobs_of(request)
     document = _document(request, await jobs.wait(request.scope["owner"], job_id, seconds))
     if document["state"] in LIVE_STATES:
-        return _json(document, unended, headers)
+        return as_json(document, unended, headers)
     return _streamed(await jobs.result(job_id), orjson.dumps(document)[:-1] + b',"result":', b"}", headers)
 
 
 async def _accept(request: Request, admitted: Reply, key: str | None, seconds: float) -> Response:
-    caller = submission.Caller(request.scope["owner"], request.scope["key_name"], key)
-    record, is_repeat = await submission.submit(_jobs(request), caller, *admitted)
+    caller = caller_of(request, key)
+    record, is_repeat = await submission.submit(jobs_of(request), caller, *admitted)
     document = _document(request, record)
     log("job repeated" if is_repeat else "job accepted", job_id=record["id"], kind=record["kind"], key=caller.key_name)
     location = {"Location": document["links"]["self"]}
@@ -120,7 +83,7 @@ async def _accept(request: Request, admitted: Reply, key: str | None, seconds: f
     with contextlib.suppress(ApiError, *STORE_ERRORS):
         if seconds:
             return await _awaited(request, record["id"], seconds, 202, location)
-    return _json(document, 202, location)
+    return as_json(document, 202, location)
 
 
 @router.post("/jobs", **SUBMITTED, openapi_extra=openapi.REQUEST_BODY)
@@ -128,8 +91,8 @@ async def submit(
     request: Request, wait: Wait = None, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Submit a problem."""
-    admitted = await _readers(request).call("submit", await _body(request))
-    return await _accept(request, admitted, idempotency_key, _seconds(request, wait))
+    admitted = await read(request, "submit", await body_of(request))
+    return await _accept(request, admitted, idempotency_key, seconds_to_wait(request, wait))
 
 
 @router.post("/jobs/upload", **SUBMITTED, openapi_extra=openapi.UPLOAD_BODY)
@@ -138,8 +101,8 @@ async def upload(
 ) -> Response:
     """Submit a file: request JSON, SDPA sparse, SeDuMi, AMPL .nl or POEMA, plain or gzipped."""
     content_type = request.headers.get("content-type", "")
-    admitted = await _readers(request).call("upload", await _body(request), content_type=content_type)
-    return await _accept(request, admitted, idempotency_key, _seconds(request, wait))
+    admitted = await read(request, "upload", await body_of(request), content_type=content_type)
+    return await _accept(request, admitted, idempotency_key, seconds_to_wait(request, wait))
 
 
 @router.get("/jobs", response_model=JobPage)
@@ -150,16 +113,16 @@ async def list_jobs(
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
 ) -> Response:
     """List your jobs, newest first."""
-    records, following = await _jobs(request).page(request.scope["owner"], state, cursor, limit)
-    return _json({"jobs": [_document(request, record) for record in records], "next": following})
+    records, following = await jobs_of(request).page(request.scope["owner"], state, cursor, limit)
+    return as_json({"jobs": [_document(request, record) for record in records], "next": following})
 
 
 @router.get("/jobs/{job_id}", response_model=Job)
 async def get_job(request: Request, job_id: str, wait: Wait = None, prefer: Prefer = None) -> Response:
     """A job's state and latest progress."""
-    if seconds := _seconds(request, wait):
+    if seconds := seconds_to_wait(request, wait):
         return await _awaited(request, job_id, seconds)
-    return _json(_document(request, await _record(request, job_id)))
+    return as_json(_document(request, await _record(request, job_id)))
 
 
 @router.get("/jobs/{job_id}/result", response_model=Result)
@@ -167,14 +130,14 @@ async def get_result(request: Request, job_id: str) -> Response:
     """The result. 409 until the job has ended."""
     if (state := (await _record(request, job_id))["state"]) in LIVE_STATES:
         raise _not_ended(job_id, state)
-    return _streamed(await _jobs(request).result(job_id))
+    return _streamed(await jobs_of(request).result(job_id))
 
 
 @router.get("/jobs/{job_id}/request", response_model=schema.Request)
 async def get_request(request: Request, job_id: str) -> Response:
     """The request that the job was made from."""
     await _record(request, job_id)
-    return _streamed(await _jobs(request).content(job_id, "request"))
+    return _streamed(await jobs_of(request).content(job_id, "request"))
 
 
 @router.get("/jobs/{job_id}/residuals", response_model=History)
@@ -184,9 +147,9 @@ async def get_residuals(
     """The residual history. A long one is thinned, and keeps its last iteration."""
     await _record(request, job_id)
     rows = (
-        orjson.loads(event.data) for event in await _jobs(request).events_after(job_id, 0) if event.kind == "progress"
+        orjson.loads(event.data) for event in await jobs_of(request).events_after(job_id, 0) if event.kind == "progress"
     )
-    return _json({"residuals": [row for row in rows if row["iteration"] > after]})
+    return as_json({"residuals": [row for row in rows if row["iteration"] > after]})
 
 
 @router.get("/jobs/{job_id}/events", response_class=Response, responses=EVENT_RESPONSES)
@@ -196,7 +159,7 @@ async def get_events(
     last_event_id: Annotated[int, Header(ge=0, le=2**53, description="Resume after this")] = 0,
 ) -> Response:
     """Server-sent events: `state`, `stage`, `progress`, and last `result`."""
-    jobs, record = _jobs(request), await _record(request, job_id)
+    jobs, record = jobs_of(request), await _record(request, job_id)
     if record["state"] not in LIVE_STATES and last_event_id >= int(record["events"]):
         # Only this status keeps a browser's EventSource from reconnecting.
         return Response(status_code=204)
@@ -222,8 +185,8 @@ async def get_events(
 async def get_conic(request: Request, job_id: str, format: Literal["json", "sdpa"] = "json") -> Response:
     """The compiled conic problem."""
     await _record(request, job_id)
-    stored = await Spool.of((await _jobs(request).content(job_id, "request")).stream())
-    _, content = await _readers(request).call("export", stored, format=format)
+    stored = await Spool.of((await jobs_of(request).content(job_id, "request")).stream())
+    _, content = await read(request, "export", stored, format=format)
     if format == "json":
         return _spooled(content)
     return _spooled(content, "text/plain", {"Content-Disposition": f'attachment; filename="{job_id}.dat-s"'})
@@ -231,7 +194,7 @@ async def get_conic(request: Request, job_id: str, format: Literal["json", "sdpa
 
 async def _with_result(request: Request, job_id: str, is_needed: bool = True) -> Spool:
     """The job's request, and its result if it has ended, as one document for a reader."""
-    state, jobs = (await _record(request, job_id))["state"], _jobs(request)
+    state, jobs = (await _record(request, job_id))["state"], jobs_of(request)
     if is_needed and state in LIVE_STATES:
         raise _not_ended(job_id, state)
     body = await Spool.of((await jobs.content(job_id, "request")).stream(b'{"request":'))
@@ -245,7 +208,7 @@ async def _with_result(request: Request, job_id: str, is_needed: bool = True) ->
 @router.get("/jobs/{job_id}/proof", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def get_proof(request: Request, job_id: str, format: ProofFormat = "python") -> Response:
     """The proof of `nonnegative`, `minimize` or `maximize` as a file that is checked without Squarely, or as LaTeX."""
-    header, content = await _readers(request).call("proof", await _with_result(request, job_id), format=format)
+    header, content = await read(request, "proof", await _with_result(request, job_id), format=format)
     if "no_proof" in header:
         raise ApiError(409, f"There is no proof file: {header['no_proof']}.")
     # Coq takes a file's name for a module's, which must start with a letter.
@@ -256,7 +219,7 @@ async def get_proof(request: Request, job_id: str, format: ProofFormat = "python
 @router.get("/jobs/{job_id}/view", response_model=View)
 async def get_view(request: Request, job_id: str) -> Response:
     """The problem, the answer and the proof, typeset. Until the job has ended, only the problem."""
-    return _spooled((await _readers(request).call("view", await _with_result(request, job_id, is_needed=False)))[1])
+    return _spooled((await read(request, "view", await _with_result(request, job_id, is_needed=False)))[1])
 
 
 @router.get("/jobs/{job_id}/plot", response_model=Plot | None)
@@ -270,21 +233,21 @@ async def get_plot(
 ) -> Response:
     """A picture of the result, or null if there is nothing to draw."""
     body = await _with_result(request, job_id)
-    return _spooled((await _readers(request).call("plot", body, axes=axis, at=at, show=show, width=width))[1])
+    return _spooled((await read(request, "plot", body, axes=axis, at=at, show=show, width=width))[1])
 
 
 @router.post("/jobs/{job_id}/cancel", response_model=Job)
 async def cancel(request: Request, job_id: str) -> Response:
     """Stop a job and keep its best iterate. A job that has ended stays as it is."""
-    await _jobs(request).act("cancel", request.scope["owner"], job_id)
+    await jobs_of(request).act("cancel", request.scope["owner"], job_id)
     log("cancel requested", job_id=job_id, key=request.scope["key_name"])
-    return _json(_document(request, await _record(request, job_id)))
+    return as_json(_document(request, await _record(request, job_id)))
 
 
 @router.delete("/jobs/{job_id}", status_code=204)
 async def delete(request: Request, job_id: str) -> Response:
     """Remove a job, stopping it if it runs."""
-    await _jobs(request).act("delete", request.scope["owner"], job_id)
+    await jobs_of(request).act("delete", request.scope["owner"], job_id)
     log("job deleted", job_id=job_id, key=request.scope["key_name"])
     return Response(status_code=204)
 
@@ -292,10 +255,10 @@ async def delete(request: Request, job_id: str) -> Response:
 @router.post("/validate", response_model=Estimate, openapi_extra=openapi.REQUEST_BODY)
 async def validate(request: Request) -> Response:
     """A request's sizes and memory estimate, with no solve."""
-    return _spooled((await _readers(request).call("validate", await _body(request)))[1])
+    return _spooled((await read(request, "validate", await body_of(request)))[1])
 
 
 @router.post("/verify", response_model=Check, openapi_extra=openapi.VERIFICATION_BODY)
 async def verify(request: Request) -> Response:
     """Check a result, or a certificate against a problem, with no solver."""
-    return _spooled((await _readers(request).call("verify", await _body(request)))[1])
+    return _spooled((await read(request, "verify", await body_of(request)))[1])

@@ -35,6 +35,10 @@ class Spool:
         self._file.seek(0)
         return iter(lambda: self._file.read(PIECE_BYTES), b"")
 
+    def part(self, start: int, size: int) -> bytes:
+        self._file.seek(start)
+        return self._file.read(size)
+
     def first_piece(self) -> bytes:
         return next(self.pieces(), b"")
 

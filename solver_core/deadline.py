@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_is_overdue: ContextVar[Callable[[], bool] | None] = ContextVar("is_overdue", default=None)
+Question = Callable[[], bool]
+_questions: ContextVar[tuple[Question, Question] | None] = ContextVar("questions", default=None)
 
 
 class OutOfTime(Exception):
@@ -12,14 +13,19 @@ class OutOfTime(Exception):
 
 
 @contextmanager
-def enforced(is_overdue: Callable[[], bool]) -> Iterator[None]:
-    token = _is_overdue.set(is_overdue)
+def enforced(is_overdue: Question, is_well_past_time: Question = lambda: False) -> Iterator[None]:
+    token = _questions.set((is_overdue, is_well_past_time))
     try:
         yield
     finally:
-        _is_overdue.reset(token)
+        _questions.reset(token)
 
 
 def checkpoint() -> None:
-    if (is_overdue := _is_overdue.get()) and is_overdue():
+    if (questions := _questions.get()) and questions[0]():
         raise OutOfTime
+
+
+def must_wind_up() -> bool:
+    """For a search that can end at any step, with what it has."""
+    return (questions := _questions.get()) is not None and questions[1]()

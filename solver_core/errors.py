@@ -50,3 +50,14 @@ def located(pointer: str) -> Iterator[None]:
         for mistake in error.mistakes:
             mistake.pointer = mistake.pointer or pointer
         raise
+
+
+@contextmanager
+def within(pointer: str) -> Iterator[None]:
+    """For a document that is part of a larger one."""
+    try:
+        yield
+    except InvalidRequest as error:
+        for mistake in error.mistakes:
+            mistake.pointer = pointer + mistake.pointer
+        raise

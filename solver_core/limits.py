@@ -1,11 +1,31 @@
 """Bounds on what a request may ask for. Each is checked before the work that it bounds."""
 
+import re
+from typing import Any
+
 from pydantic import BaseModel, Field
 
 from solver_core.errors import LimitExceeded
 
 # Peak bytes for each entry of a Gram triangle (engine, check and JSON result together), and for each non-zero of A.
 BYTES_PER_ENTRY, BYTES_PER_NONZERO = 600, 200
+_WITH_UNIT = re.compile(r"\s*([0-9.]+(?:e[0-9]{1,2})?)\s*([a-z]*)\s*")
+_BYTES = {"": 1, "b": 1} | {
+    letter + ending: 1024**power for power, letter in enumerate("kmgt", 1) for ending in ("", "b", "i", "ib")
+}
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def with_unit(value: Any, setting: str) -> Any:
+    """The number for a setting that is given as 8G or 7d. Any other value stays as it is."""
+    kind = setting.rpartition("_")[2]
+    units = {"bytes": _BYTES, "seconds": _SECONDS}.get(kind)
+    if not (units and isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value.lower()))):
+        return value
+    if match[2] not in units:
+        raise ValueError("the unit must be " + ("K, M, G or T" if kind == "bytes" else "s, m, h or d"))
+    amount = float(match[1]) * units[match[2]]
+    return round(amount) if kind == "bytes" else amount
 
 
 class Limits(BaseModel):

@@ -26,6 +26,7 @@ from solver_core.kinds.minimize import solve_minimize
 from solver_core.kinds.nonnegative import solve_nonnegative
 from solver_core.kinds.program import solve_linear
 from solver_core.limits import Limits
+from solver_core.ranking import outranks
 from solver_core.result import Result
 from solver_core.schema.request import Conic, PolynomialProblem, Request
 from solver_core.schema.result import ResultRecord, StopReason
@@ -36,7 +37,7 @@ from solver_core.statement.on_set import OnSetRequest, read_on_set
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.bounding import Bounding
 from solver_core.threads import one_thread_pool
-from solver_core.watching import Watcher, cut_short
+from solver_core.watching import Watcher, broken_off, cut_short
 
 
 def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRecord:
@@ -67,12 +68,14 @@ def solve(
     resume_from: tuple[int, float] = (0, 0.0),
     watcher: Watcher | None = None,
     checkpoint: bytes | None = None,
+    earlier: Result | None = None,
 ) -> Result:
     """Solve a request document. Raises `InvalidRequest` for a mistake in it.
 
     `on_progress` gets each measured iterate and may return true to stop. `warm_start` is an earlier result of the
     same shape. `resume_from` gives the iterations and seconds that an interrupted run has already used. `watcher`
-    hears of each phase and each better result, and may get a `checkpoint` for such a run.
+    hears of each phase and each better result, and may get a `checkpoint` for such a run. The solve goes on from that
+    run's best result, `earlier`, and returns nothing worse.
     """
     started, request = time.perf_counter(), validated(Request, request)
     options, problem = request.options, request.problem
@@ -81,12 +84,15 @@ def solve(
     is_watched = watcher is not None and watcher.wants_interim
     context = Context(options, limits or Limits(), monitor, Result, start, started=started, is_watched=is_watched)
     context.saved = searches_in(checkpoint)
+    if earlier is not None and earlier.status == "solved":
+        context.earlier = earlier
+        monitor.announce(bound=earlier.objective, volume=earlier.volume)
     if options.warm_start and start is None:
         context.warn("The warm start was not used: no iterate of that job is at hand.")
     _keep_large_blocks_on_the_heap()
     # Overflow is an expected event in a search or a diverging run, and ends as a failed check.
     with np.errstate(all="ignore"), one_thread_pool(), _fewer_collections():
-        result = _in_time(problem, context)
+        result = _no_worse_than_before(_in_time(problem, context), context)
     result._problem = problem
     return result
 
@@ -106,13 +112,28 @@ def search_subtrees(request: dict[str, Any], loan: bytes, limits: Limits, should
 def _in_time(problem: PolynomialProblem | Conic, context: Context) -> Any:
     monitor = context.monitor
     try:
-        with enforced(monitor.is_overdue):
+        with enforced(monitor.is_overdue, monitor.is_well_past_time):
             return context.completed(_answer(problem, context))
     except OutOfTime:
         reason: StopReason = "cancelled" if monitor.cancelled else "time_limit"
         if context.interim:
             return cut_short(cast(Result, context.interim()), reason)
         return context.completed(cut_short(None, reason, monitor.stage.phase))
+    except MemoryError:
+        # Outside this block, what the failed step held has been freed.
+        pass
+    best = context.interim() if context.interim else context.earlier
+    if best is None or best.status == "undecided":
+        raise MemoryError("the solve ran out of memory before it had proved anything")
+    return broken_off(cast(Result, best), "The solve ran out of memory")
+
+
+def _no_worse_than_before(result: Result, context: Context) -> Result:
+    earlier = context.earlier
+    if earlier is None or not outranks(earlier, result, context.options.tolerance):
+        return result
+    kept = cast(Result, earlier).model_copy(update={"stop_reason": result.stop_reason, "timing": result.timing})
+    return cut_short(kept, result.stop_reason) if result.stop_reason in ("time_limit", "cancelled") else kept
 
 
 def _answer(problem: PolynomialProblem | Conic, context: Context) -> ResultRecord:

@@ -55,6 +55,10 @@ class Watcher:
     def on_stage(self, stage: Stage) -> None:
         """Something in the stage has changed."""
 
+    def wants_interim_now(self) -> bool:
+        """If not, the result is offered again later. A solve that is about to end need never make it."""
+        return True
+
     def on_interim(self, result: Any) -> None:
         """The best `Result` so far, for use if the solve has to be killed. `cut_short` completes it."""
 

@@ -4,7 +4,7 @@ from solver_core.result import Result
 from solver_core.schema.result import StopReason
 from solver_core.stages import WHY_IT_ENDED, Stage, Watcher, extra_grace
 
-__all__ = ["WHY_IT_ENDED", "Stage", "Watcher", "cut_short", "extra_grace"]
+__all__ = ["WHY_IT_ENDED", "Stage", "Watcher", "broken_off", "cut_short", "extra_grace"]
 
 
 def cut_short(interim: Result | None, reason: StopReason, phase: str = "") -> Result:
@@ -14,3 +14,9 @@ def cut_short(interim: Result | None, reason: StopReason, phase: str = "") -> Re
         interim = Result(status="undecided", stop_reason=reason, message=message)
     message = f"{interim.message.strip()} {WHY_IT_ENDED[reason]}"
     return interim.model_copy(update={"stop_reason": reason, "message": message})
+
+
+def broken_off(interim: Result, cause: str) -> Result:
+    """The result of a solve that could not go on after this interim result."""
+    message = f"{interim.message.strip()} {cause}, and this is the best result before that."
+    return interim.model_copy(update={"stop_reason": "stalled", "message": message})

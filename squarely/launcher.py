@@ -22,7 +22,7 @@ import httpx
 import psutil
 
 from app.access import is_loopback
-from worker.lifetime import die_with_parent
+from solver_core.lifetime import die_with_parent
 from worker.logs import log
 from worker.settings import Settings
 from worker.store import STORE_ERRORS, connect

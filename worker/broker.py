@@ -26,6 +26,16 @@ class Channel(kombu_redis.Channel):
         arguments["socket_timeout"] = max(arguments["socket_timeout"], SHORTEST_SOCKET_TIMEOUT)
         return {"db": 0} | arguments
 
+    # Scripts push the messages, so Kombu needs no routes. To declare them it would write, which a full store refuses.
+    def _queue_bind(self, *_: Any) -> None:
+        pass
+
+    def _has_queue(self, queue: str, **_: Any) -> bool:
+        return True
+
+    def _size(self, queue: str) -> int:
+        return int(self.client.llen(queue))
+
 
 class Transport(kombu_redis.Transport):
     Channel = Channel

@@ -10,7 +10,7 @@ from celery import Celery, signals
 
 from solver_core.solving import solve
 from worker.broker import forget_foreign_settings
-from worker.logs import configure_logging, log
+from worker.logs import configure_logging
 from worker.runner import Runner
 from worker.settings import Settings
 from worker.store import QUEUES, TASK_NAME, Scripts, connect, new_worker_id
@@ -91,7 +91,6 @@ def run_worker(settings: Settings) -> None:
 
     def on_ready(**_: Any) -> None:
         supervisor.start()
-        log("worker ready", worker=worker_id, long_job_slots=settings.long_job_slots)
 
     def on_shutdown(**_: Any) -> None:
         supervisor.drain()

@@ -55,9 +55,21 @@ def connect_async(url: str) -> Any:
     return redis.asyncio.Redis(connection_pool=pool)
 
 
+def unsuitability(error: BaseException) -> str | None:
+    """As `trouble`, for a store with which no retry can help."""
+    text = str(error) if isinstance(error, redis.RedisError) else ""
+    if "cluster" in text.lower() or isinstance(error, redis.exceptions.ClusterDownError | redis.exceptions.AskError):
+        return "runs in cluster mode, and Squarely needs one server"
+    if "Error compiling script" in text or "acl_check_cmd" in text:
+        return "is older than Redis 7, which Squarely needs"
+    return None
+
+
 def trouble(error: BaseException) -> str:
     """Completes "The job store ..." in words that give nothing away."""
     text = str(error)
+    if cause := unsuitability(error):
+        return cause
     if isinstance(error, redis.exceptions.NoPermissionError) or "NOPERM" in text:
         return "denies its user a right that Squarely needs"
     if "MISCONF" in text:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 import orjson
+import redis
 
 from solver_core.limits import Limits
 from solver_core.solving import search_subtrees
@@ -76,5 +77,7 @@ def help_with(scripts: Scripts, attempt: dict[str, str], job_id: str, limits: Li
             content = search_subtrees(orjson.loads(request), loan, limits, should_stop)
     except Exception:
         log("a loan failed", logging.WARNING, exc_info=True, job_id=job_id)
-    whole, staged = pieces.send(partial(until_stored, scripts), content)
+    whole, staged = b"", None
+    with suppress(redis.OutOfMemoryError):
+        whole, staged = pieces.send(partial(until_stored, scripts), content)
     until_stored(scripts, "help", whole, staged=staged, is_done=True, **attempt)

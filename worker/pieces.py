@@ -49,10 +49,10 @@ def send(call: Call, content: bytes) -> tuple[bytes, dict[str, Any] | None]:
     return b"", staging.receipt
 
 
-def fetch(call: Call, key: str) -> bytes | None:
+def fetch(call: Call, key: str, first: int = 0) -> bytes | None:
     """None if the content is missing, or was removed on the way."""
     content: list[bytes] = []
-    while reply := call("read", key=key, index=len(content), size=PIECE_BYTES):
+    while reply := call("read", key=key, index=first + len(content), size=PIECE_BYTES):
         piece, has_more = reply
         content.append(piece)
         if not has_more:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import orjson
+import redis
 
 from solver_core.conic.problem import Point
 from solver_core.engines.protocol import Progress
@@ -28,6 +29,10 @@ FIELDS = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed", *
 # What the solve does next may keep the writing thread from running at all, so it waits this long for its news to be
 # written: a proved result always, and anything else once the job is no longer a quick one.
 WAIT_FOR_PROOF, WAIT_FOR_NEWS, QUICK_SECONDS = 30.0, 0.1, 0.3
+# A job that is younger than this stores no interim result yet.
+TINY_SECONDS = 0.1
+# A full store may soon have room, so a result is sent again after each of these pauses.
+PAUSES_FOR_ROOM = (1.0, 2.0, 4.0)
 # The phase after the solve. No limit applies to it, since the result is on its way.
 STORING = "store"
 
@@ -47,7 +52,6 @@ class Reporter(Watcher):
         self.order, self.cores, self.is_in_contact = "continue", 1, True
         self.rows: list[tuple[int, str]] = []
         self.latest: Progress | None = None
-        self.problem: dict[str, Any] = {}
         self.stage, self.unsaved = Stage(), list[Result]()
         self._kept, self._checkpoint_spacing = (0, -math.inf), 0.0
         self._has_ended, self._woken, self._waiting = False, threading.Event(), list[threading.Event]()
@@ -58,6 +62,10 @@ class Reporter(Watcher):
         self.stage = stage
         if not self.is_quick:
             self._await_flush(WAIT_FOR_NEWS)
+
+    def wants_interim_now(self) -> bool:
+        """Making and storing it would cost a tiny job a fifth of its time, and running that again costs no more."""
+        return self.elapsed > TINY_SECONDS
 
     def on_interim(self, result: Result) -> None:
         self.unsaved.append(result)
@@ -121,9 +129,10 @@ class Reporter(Watcher):
 
     def _flush(self) -> None:
         if count := len(self.unsaved):
-            interim.save(self.scripts, self.unsaved[count - 1], self.problem, self.attempt)
+            with suppress(redis.OutOfMemoryError):
+                interim.save(self.scripts, self.unsaved[count - 1], self.attempt)
             del self.unsaved[:count]
-        checkpoint, staged = pieces.send(self.scripts, self._checkpoint_if_due())
+        checkpoint, staged = _if_it_fits(self.scripts, self._checkpoint_if_due())
         is_long = time.monotonic() - self.started > self.settings.short_job_seconds
         news, slots = self._news(), self.settings.long_job_slots if is_long else None
         order, running = self.scripts("report", checkpoint, staged_iterate=staged, long_slots=slots, **news)
@@ -161,15 +170,34 @@ class Reporter(Watcher):
             self.stop()
 
     def end(self, state: str, point: Point | None, result: bytes = b"", **summary: Any) -> bool:
-        """Write the last rows with the job's next state. False if the attempt had already been fenced off."""
+        """Write the last rows with the job's next state. False if the attempt had already been fenced off.
+
+        Raises `redis.OutOfMemoryError` if the result does not fit.
+        """
         self.stop()
         if self.latest is not None:
             self._keep(self.latest)
         call, order = partial(until_stored, self.scripts), b"incomplete"
         # Staged pieces expire if the store is away for long.
         while order == b"incomplete":
-            checkpoint, staged_iterate = pieces.send(call, iterate.encode(point))
-            content, staged_result = pieces.send(call, result)
+            content, staged_result = _patiently(call, result)
+            checkpoint, staged_iterate = _if_it_fits(call, iterate.encode(point))
             arguments = {"staged_iterate": staged_iterate, "staged_result": staged_result, **summary, **self._news()}
             order = call("report", checkpoint, content, **arguments | {"state": state, "stage": None})[0]
         return order == b"done"
+
+
+def _if_it_fits(call: pieces.Call, content: bytes) -> tuple[bytes, dict[str, Any] | None]:
+    """For an iterate, which a job can do without."""
+    try:
+        return pieces.send(call, content)
+    except redis.OutOfMemoryError:
+        return b"", None
+
+
+def _patiently(call: pieces.Call, result: bytes) -> tuple[bytes, dict[str, Any] | None]:
+    for pause in PAUSES_FOR_ROOM:
+        with suppress(redis.OutOfMemoryError):
+            return pieces.send(call, result)
+        time.sleep(pause)
+    return pieces.send(call, result)

@@ -5,9 +5,10 @@ import math
 import os
 import uuid
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
+import redis
 
 from solver_core.errors import InvalidRequest
 from solver_core.solving import solve
@@ -20,6 +21,27 @@ from worker.settings import Settings
 from worker.store import Scripts, job_key, until_stored
 
 
+class Claim(NamedTuple):
+    """Each text is empty if there is no such thing."""
+
+    # Only if it is one piece.
+    request: bytes
+    start_key: bytes
+    iteration: bytes
+    elapsed: bytes
+    attempts: bytes
+    key_name: bytes
+    has_checkpoint: int
+    # The first piece of the best result that earlier attempts have stored.
+    best_opening: bytes
+    # For a loan: the job that lent it.
+    lender: bytes
+
+
+class NoRoom(Exception):
+    """The store cannot take the result."""
+
+
 class Runner:
     def __init__(self, scripts: Scripts, settings: Settings, worker_id: str) -> None:
         self.scripts, self.settings, self.worker_id = scripts, settings, worker_id
@@ -28,24 +50,16 @@ class Runner:
     def run(self, job_id: str) -> None:
         settings, token = self.settings, uuid.uuid4().hex
         holder = {"worker": self.worker_id, "pid": os.getpid(), "lease": settings.lease_seconds}
-        claim = until_stored(
-            self.scripts, "claim", id=job_id, token=token, long_slots=settings.long_job_slots, **holder
-        )
-        if not claim:
+        sizes = {"long_slots": settings.long_job_slots, "size": pieces.PIECE_BYTES}
+        if not (reply := until_stored(self.scripts, "claim", id=job_id, token=token, **sizes, **holder)):
             return
-        start_key, iteration, elapsed, attempts, key_name, has_checkpoint, lender = claim
-        if lender:
-            return help_with(self.scripts, {"id": job_id, "token": token}, lender.decode(), self.limits)
-        log("job started", job_id=job_id, attempt=int(attempts), key=key_name.decode() or None)
-        fetch = partial(pieces.fetch, partial(until_stored, self.scripts))
-        request, start = fetch(job_key(job_id, "request")), fetch(start_key.decode())
-        checkpoint = fetch(job_key(job_id, "checkpoint")) if has_checkpoint else None
+        if (claim := Claim(*reply)).lender:
+            return help_with(self.scripts, {"id": job_id, "token": token}, claim.lender.decode(), self.limits)
+        log("job started", job_id=job_id, attempt=int(claim.attempts), key=claim.key_name.decode() or None)
         use_cores(1)
-        reporter = Reporter(self.scripts, settings, job_id, token, float(elapsed))
+        reporter = Reporter(self.scripts, settings, job_id, token, float(claim.elapsed))
         try:
-            if request is None:
-                raise InvalidRequest("its request is no longer in the store")
-            self._solve(orjson.loads(request), start, checkpoint, int(iteration), reporter)
+            self._solve(job_id, claim, reporter)
             return
         except Interrupted:
             handed_back = reporter.end("queued", reporter.latest.point if reporter.latest else None)
@@ -53,6 +67,8 @@ class Runner:
             return
         except MemoryError:
             reason = "The job ran out of memory."
+        except NoRoom as error:
+            reason = str(error)
         except InvalidRequest as error:
             reason = f"The job cannot be run: {error}."
         except Exception as error:
@@ -66,30 +82,39 @@ class Runner:
         )
         log("job failed", logging.WARNING, job_id=job_id, reason=reason)
 
-    def _solve(
-        self, request: dict[str, Any], start: bytes | None, checkpoint: bytes | None, iteration: int, reporter: Reporter
-    ) -> None:
+    def _solve(self, job_id: str, claim: Claim, reporter: Reporter) -> None:
+        call, iteration = partial(until_stored, self.scripts), int(claim.iteration)
+        if (content := claim.request or pieces.fetch(call, job_key(job_id, "request"))) is None:
+            raise InvalidRequest("its request is no longer in the store")
+        request = orjson.loads(content)
         options, most_seconds = request.setdefault("options", {}), self.settings.max_run_seconds
         has_own_limit = options.get("time_limit") is not None
         options["time_limit"] = options.get("time_limit") or (most_seconds if math.isfinite(most_seconds) else None)
         # A resumed job is left at least one iteration, so that it has an iterate to report.
         used = min(iteration, (options.get("max_iterations") or iteration + 1) - 1), reporter.earlier_seconds
-        reporter.problem, point = request["problem"], iterate.decode(start)
         result = solve(
             request,
             on_progress=reporter,
             watcher=reporter,
-            warm_start=point,
+            warm_start=iterate.decode(pieces.fetch(call, claim.start_key.decode())) if claim.start_key else None,
             limits=self.limits,
             resume_from=used,
-            checkpoint=checkpoint,
+            checkpoint=pieces.fetch(call, job_key(job_id, "checkpoint")) if claim.has_checkpoint else None,
+            earlier=interim.load(call, job_id, claim.best_opening) if claim.best_opening else None,
         )
         reporter.begin_storing()
         state, error = "cancelled" if result.stop_reason == "cancelled" else "finished", None
         if result.stop_reason == "time_limit" and not has_own_limit:
             state, error = "failed", f"The job ran past the limit max_run_seconds = {most_seconds:g}."
-        summary = interim.summary(result) | {"error": error, "stop_reason": result.stop_reason}
-        summary["merit"] = interim.merit(result, request["problem"])
-        stored = reporter.end(state, result.iterate, result.model_dump_json().encode(), **summary)
+        document = result.model_dump_json().encode()
+        try:
+            stored = reporter.end(state, result.iterate, document, error=error, **interim.summary(result))
+        except redis.OutOfMemoryError:
+            objective = "" if result.objective is None else f", with the objective {result.objective!r}"
+            size = f"{len(document) / 2**20:.1f} MiB"
+            raise NoRoom(
+                f"The job's result ({result.status}{objective}) takes {size}, and does not fit under the store's "
+                "maxmemory. Delete jobs, or raise that."
+            ) from None
         fields: dict[str, Any] = {"state": state, "status": result.status, "seconds": round(result.timing["total"], 4)}
         log("job ended" if stored else "result fenced off", job_id=reporter.attempt["id"], **fields)

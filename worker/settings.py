@@ -1,21 +1,15 @@
 """The service's settings. Each is read from the environment as SQUARELY_<NAME>."""
 
-import re
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from solver_core.cores import available_cores
-from solver_core.limits import Limits
+from solver_core.limits import Limits, with_unit
 
 CommaSeparated = Annotated[list[str], NoDecode]
 PREFIX_PATTERN = r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*"
-_WITH_UNIT = re.compile(r"\s*([0-9.]+(?:e[0-9]{1,2})?)\s*([a-z]*)\s*")
-_BYTES = {"": 1, "b": 1} | {
-    letter + ending: 1024**power for power, letter in enumerate("kmgt", 1) for ending in ("", "b", "i", "ib")
-}
-_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 class Settings(BaseSettings, Limits):
@@ -42,6 +36,7 @@ class Settings(BaseSettings, Limits):
     retention_seconds: float = Field(7 * 86400, gt=0, description="How long an ended job is kept")
 
     max_queue_depth: int = Field(10_000, gt=0, description="Jobs waiting to run")
+    max_key_storage_bytes: int | None = Field(None, gt=0, description="What one key's jobs may take up in the store")
     max_run_seconds: float = Field(86400, gt=0, description="The run time of one job")
     max_job_memory_bytes: int = Field(12 * 2**30, gt=0, description="The measured memory of one solving process")
     max_validation_seconds: float = Field(60, gt=0, description="The time to read, verify or export one request")
@@ -65,15 +60,7 @@ class Settings(BaseSettings, Limits):
     @field_validator("*", mode="before")
     @classmethod
     def _with_unit(cls, value: Any, info: ValidationInfo) -> Any:
-        """As in 8G and 7d."""
-        kind = (info.field_name or "").rpartition("_")[2]
-        units = {"bytes": _BYTES, "seconds": _SECONDS}.get(kind)
-        if not (units and isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value.lower()))):
-            return value
-        if match[2] not in units:
-            raise ValueError("the unit must be " + ("K, M, G or T" if kind == "bytes" else "s, m, h or d"))
-        amount = float(match[1]) * units[match[2]]
-        return round(amount) if kind == "bytes" else amount
+        return with_unit(value, info.field_name or "")
 
     @property
     def long_job_slots(self) -> int:

@@ -29,20 +29,30 @@ LIVE_STATES = ("queued", "running")
 STORE_ERRORS = (redis.RedisError, OSError)
 # A worker that has not been heard from for this long does not count as alive.
 WORKER_SILENCE = 4.0
-_SHARED = ("shared/records", "shared/queues", "shared/endings")
+_SHARED = tuple(f"shared/{name}" for name in ("records", "storage", "states", "queues", "endings", "admission"))
 # A store at its maxmemory refuses these scripts whole. The others still run, so that jobs can end and be deleted.
-_NEED_ROOM = ("submit", "stage", "keep", "checkpoint", "lend", "ready")
+_NEED_ROOM = ("submit", "submit_batch", "stage", "keep", "checkpoint", "lend", "ready")
 
 
 def job_key(job_id: str, part: str = "") -> str:
     return f"{PREFIX}job:{job_id}" + (f":{part}" if part else "")
 
 
+def batch_key(batch_id: str, part: str = "") -> str:
+    return f"{PREFIX}batch:{batch_id}" + (f":{part}" if part else "")
+
+
+def staged_keys(script: str, arguments: dict[str, Any]) -> list[str]:
+    """What a call that a full store refused leaves behind. It would keep the store full for everybody."""
+    receipts = [value for name, value in arguments.items() if name.startswith("staged") and value]
+    return [receipt["key"] for receipt in ([arguments] if script == "stage" else receipts)]
+
+
 @cache
 def _source(name: str) -> str:
     folder = resources.files("worker") / "lua"
     # With this line, a demoted primary refuses even a script that would only have read its stale data.
-    declaration = "#!lua" if name in _NEED_ROOM else "#!lua flags=allow-oom"
+    declaration = "#!lua flags=no-cluster" + ",allow-oom" * (name not in _NEED_ROOM)
     return "\n".join([declaration, *((folder / f"{part}.lua").read_text() for part in (*_SHARED, name))])
 
 
@@ -57,15 +67,22 @@ class Scripts:
         if script not in self._registered:
             self._registered[script] = self.client.register_script(_source(script))
         given = {name: value for name, value in arguments.items() if value is not None}
-        return self._registered[script](args=[orjson.dumps(given), *blobs])
+        try:
+            return self._registered[script](args=[orjson.dumps(given), *blobs])
+        except redis.OutOfMemoryError:
+            if keys := staged_keys(script, arguments):
+                self.client.unlink(*keys)
+            raise
 
 
 def until_stored(scripts: Scripts, name: str, /, *blobs: bytes, **arguments: Any) -> Any:
-    """Call a script, waiting for as long as the store is away."""
+    """Call a script, waiting for as long as the store is away. That it is full is the caller's to deal with."""
     complained = False
     while True:
         try:
             return scripts(name, *blobs, **arguments)
+        except redis.OutOfMemoryError:
+            raise
         except STORE_ERRORS as error:
             if not complained:
                 log(

@@ -57,6 +57,7 @@ class Supervisor:
         self.attempts: list[Attempt] = []
         self.stopwatches: dict[str, Stopwatch] = {}
         self.last_beat, self.is_in_contact, self.exit_code = time.monotonic(), True, 0
+        self.has_answered = False
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def start(self) -> None:
@@ -116,7 +117,9 @@ class Supervisor:
         }
         for attempt in self.attempts:
             self._police(attempt)
-        self.last_beat, self.is_in_contact = now, True
+        if not self.has_answered:
+            log("worker ready", worker=self.worker_id, long_job_slots=settings.long_job_slots)
+        self.last_beat, self.is_in_contact, self.has_answered = now, True, True
 
     def _is_overdue(self, attempt: Attempt) -> bool:
         """Whether it has had its grace, since a cancel or its time limit."""

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import sys
 import time
+from collections import defaultdict
 from typing import Any
 
 import orjson
@@ -14,7 +15,7 @@ from app.readers.budget import MemoryBudget, memory_to_read
 from app.readers.messages import LENGTHS, frame_head
 from app.spool import Spool
 from solver_core.errors import InvalidRequest, LimitExceeded
-from worker.lifetime import die_with_parent
+from solver_core.lifetime import die_with_parent
 from worker.pieces import PIECE_BYTES
 from worker.settings import Settings
 
@@ -22,6 +23,9 @@ Process = asyncio.subprocess.Process
 Reply = tuple[dict[str, Any], Spool]
 # A request is heavy if its body is larger than this, or if it expands to more terms than that.
 HEAVY_BYTES, HEAVY_TERMS = 100_000, 20_000
+HEAVY_OPERATIONS = ("export", "proof", "plot", "submit_batch")
+# Among several keys, one has no more than so many calls in a pool. So keys take turns, and a reader is left for others.
+CALLS_OF_A_KEY = 2
 # A call that has run this long is holding its reader up, so the pool starts another.
 QUICK_SECONDS = 0.25
 # A reader that has grown past this is replaced, which returns its memory.
@@ -43,12 +47,13 @@ class Readers:
     async def close(self) -> None:
         await asyncio.gather(self.light.close(), self.heavy.close())
 
-    async def call(self, operation: str, body: Spool, **arguments: Any) -> Reply:
+    async def call(self, owner: str, operation: str, body: Spool, **arguments: Any) -> Reply:
         request, header, content = {"operation": operation, **arguments}, None, Spool()
-        if body.size <= HEAVY_BYTES and operation not in ("export", "proof"):
-            header, content = await self.light.call(request | {"most_terms": HEAVY_TERMS}, body)
+        if body.size <= HEAVY_BYTES and operation not in HEAVY_OPERATIONS:
+            async with self.light.shares[owner]:
+                header, content = await self.light.call(request | {"most_terms": HEAVY_TERMS}, body)
         if header is None or header.get("mistakes", [{}])[0].get("limit") == "max_terms":
-            async with self.budget.holding(memory_to_read(body, self.settings)):
+            async with self.heavy.shares[owner], self.budget.holding(memory_to_read(body, self.settings)):
                 header, content = await self.heavy.call(request, body)
         if "mistakes" in header:
             raise ApiError.refusing(header["mistakes"])
@@ -62,6 +67,8 @@ class Pool:
         self._all: set[Process] = set()
         self._starting: set[asyncio.Task[None]] = set()
         self._slow = self._failed_starts = 0
+        share = CALLS_OF_A_KEY if len(set(settings.api_keys)) > 1 else most
+        self.shares = defaultdict[str, asyncio.Semaphore](lambda: asyncio.Semaphore(share))
 
     async def start(self) -> None:
         await asyncio.gather(*(self._spawn() for _ in range(self.ready)))

@@ -7,6 +7,7 @@ import json
 import logging
 import signal
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,16 +16,16 @@ from python_multipart import create_form_parser
 
 from app.readers.messages import LENGTHS, frame_head
 from solver_core.certificates.verify import verify
-from solver_core.errors import InvalidRequest, LimitExceeded, NoProof, located
+from solver_core.errors import InvalidRequest, LimitExceeded, NoProof, located, within
 from solver_core.formats import gunzip, read_file
 from solver_core.formats.text import read_json
 from solver_core.presentation.page import sections
 from solver_core.presentation.plots import plot
 from solver_core.presentation.plots.view import Choice
 from solver_core.presentation.proofs import proof_file
-from solver_core.presentation.report import conic_sizes
+from solver_core.presentation.report import conic_sizes, title_of
 from solver_core.result import Result
-from solver_core.schema.validation import KINDS
+from solver_core.schema.validation import KINDS, BatchRequest, validated
 from solver_core.sizing import Inspection, statement_of
 from solver_core.threads import use_cores
 from worker.logs import configure_logging, log
@@ -34,6 +35,8 @@ from worker.store import LARGE_QUEUE, SMALL_QUEUE
 Reply = tuple[dict[str, Any], bytes]
 # By estimated memory: below the first a job is tiny, and above the second it is long from the start.
 TINY_JOB, LONG_JOB = 2e6, 1e8
+# One call admits a batch's requests for these seconds, or for so many times what reading its JSON took.
+BATCH_TURN_SECONDS, READING_FACTOR = 1.0, 4
 # A plot at a larger value would overflow.
 LARGEST_HELD = 1e100
 
@@ -59,6 +62,9 @@ class Operations:
         content = request.model_dump_json(exclude_unset=True).encode()
         facts = {
             "name": request.name,
+            "title": title_of(inspection.program.statement) if inspection.program and not request.name else None,
+            "priority": request.priority or None,
+            "bytes": len(content),
             "kind": request.problem.kind,
             "warm_start": request.options.warm_start,
             "time_limit": request.options.time_limit,
@@ -70,6 +76,25 @@ class Operations:
 
     def submit(self, body: bytes) -> Reply:
         return self._admit(self._document(body))
+
+    def submit_batch(self, body: bytes, start: int, is_shared: bool) -> Reply:
+        """Admits the requests from this one on, for a while. Their contents come back end to end."""
+        began = time.monotonic()
+        batch = validated(BatchRequest, self._document(body))
+        deadline = time.monotonic() + max(BATCH_TURN_SECONDS, READING_FACTOR * (time.monotonic() - began))
+        most = self.settings.max_queue_depth
+        # With several keys, one alone gets half of the queue.
+        if len(batch.requests) > (most := (most + 1) // 2 if is_shared else most):
+            what = f"a batch can hold {most} requests, and this one has {len(batch.requests)}"
+            raise LimitExceeded(what, "max_queue_depth", self.settings.max_queue_depth, "/requests")
+        admitted: list[Reply] = []
+        for k in range(start, len(batch.requests)):
+            with within(f"/requests/{k}"):
+                admitted.append(self._admit(batch.requests[k]))
+            if time.monotonic() > deadline:
+                break
+        header = {"name": batch.name, "size": len(batch.requests), "jobs": [facts for facts, _ in admitted]}
+        return header, b"".join(content for _, content in admitted)
 
     def upload(self, body: bytes, content_type: str) -> Reply:
         parts, file_name = _form_parts(gunzip(body, self.limits), content_type)

@@ -20,6 +20,7 @@ from solver_core.engines.cost import estimate_cost
 from solver_core.engines.protocol import Monitor, Outcome, Settings
 from solver_core.kernel.verdict import Verdict
 from solver_core.limits import Limits
+from solver_core.ranking import better_side
 from solver_core.schema.request import Options
 from solver_core.schema.result import Residuals, ResultRecord, Sizes, SolverReport, Status, StopReason
 from solver_core.stages import WHY_IT_ENDED
@@ -69,12 +70,15 @@ class Context:
     statement: dict[str, Any] | None = None
     # Makes the best result so far, for a solve that cannot finish.
     interim: Callable[[], ResultRecord] | None = None
+    # The best result of an earlier run of this request, which was interrupted.
+    earlier: ResultRecord | None = None
     # Results are made for `interim` only if somebody is there to take them.
     is_watched: bool = False
     # What searches have saved for a restart, by a name for each. At first, it is what an earlier run saved.
     saved: dict[str, Any] = field(default_factory=dict)
     _interior_point_bytes: float = 0.0
     _is_interim: bool = False
+    _is_withheld: bool = False
     _nested: float = 0.0
 
     @cached_property
@@ -89,6 +93,7 @@ class Context:
         try:
             if not self._is_interim:
                 self.monitor.announce(phase=self.monitor.phases[0])
+                self._offer_interim()
                 follow_the_load()
                 checkpoint()
             yield
@@ -109,9 +114,19 @@ class Context:
                 self.warnings, self._is_interim = warnings, False
 
         self.interim = interim
+        if self.earlier is not None and self.earlier.objective is not None:
+            side = better_side(self.statement)
+            bound = side * max(side * self.earlier.objective, -np.inf if bound is None else side * bound)
         self.monitor.announce(bound=bound)
-        if self.is_watched:
-            self.monitor.ask(self.monitor.watcher.on_interim, interim())
+        self._is_withheld = True
+        self._offer_interim()
+
+    def _offer_interim(self) -> None:
+        """A watcher that does not want it yet is asked again as each phase begins."""
+        if self.is_watched and self._is_withheld and self.interim and not self._is_interim:
+            self._is_withheld = not self.monitor.ask(self.monitor.watcher.wants_interim_now)
+            if not self._is_withheld:
+                self.monitor.ask(self.monitor.watcher.on_interim, self.interim())
 
     def save(self, searches: dict[str, Any]) -> None:
         self.saved |= searches

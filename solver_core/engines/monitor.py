@@ -128,6 +128,17 @@ class Monitor:
         stopped = min(moment for moment in (self._cancelled_at, self.time_limit) if moment is not None)
         return self.phases[-1] == "round" and self.elapsed > stopped + WINDING_UP + extra_grace(stopped) / 2
 
+    def is_well_past_time(self) -> bool:
+        moments = [moment for moment in (self._cancelled_at, self.time_limit) if moment is not None]
+        return self.is_out_of_time and self.elapsed > min(moments) + WINDING_UP
+
+    def has_time_for(self, seconds: float) -> bool:
+        """Whether a step that cannot be broken off may begin. If not, time is up."""
+        if self.time_limit is not None and self.elapsed + seconds > self.time_limit + WINDING_UP:
+            self.call_time()
+            return False
+        return True
+
     def announce(self, **changes: Any) -> None:
         if (stage := self.stage._replace(**changes)) != self.stage:
             self.stage = stage

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from solver_core.attempts.context import Context
+from solver_core.certificates.text import CertificateReader, vocabulary_of
 from solver_core.kinds import linearisation, wording
 from solver_core.polynomial.exact import to_float
 from solver_core.schema.result import ResultRecord
@@ -15,7 +16,7 @@ from solver_core.search.dynamics.sublevel import Rays
 from solver_core.search.scales import units_of_states
 from solver_core.statement.dynamics.attraction import Attraction
 from solver_core.strategy.dynamics.attraction import Growth, Proved
-from solver_core.strategy.dynamics.first_ellipsoid import find_starts
+from solver_core.strategy.dynamics.first_ellipsoid import Start, find_starts
 
 # JSON has no infinity. Where every level is proved, this one is reported.
 ANY_LEVEL = 1e300
@@ -31,6 +32,7 @@ def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
             return refuted
         model = replace(model, units=units_of_states(model.flow, model.centre))
         starts = find_starts(model, context)
+        starts = _going_on(starts, context)
     if not starts:
         return _without_a_start(model, context)
     monitor, share = context.monitor, None
@@ -52,6 +54,19 @@ def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
         return wording.undecided(growth.failure, context)
     message = "Undecided: no level of the first V has a certificate of this order."
     return context.result("undecided", message, advice="Try a higher order.")
+
+
+def _going_on(starts: list[Start], context: Context) -> list[Start]:
+    """From the set that an earlier run had proved, if there was one."""
+    earlier = context.earlier
+    if not starts or earlier is None or earlier.certificate is None or earlier.certificate.level is None:
+        return starts
+    start, values = starts[0], earlier.certificate.values
+    model = start.model
+    reader = CertificateReader(model.variables, earlier.certificate.exact, context.limits, vocabulary_of(model))
+    function = reader.polynomial(str(values["V"])).scaled(1 / reader.number(earlier.certificate.level))
+    laws = {v: reader.polynomial(str(values[model.variables[v]])) for v in model.flow.inputs}
+    return [start._replace(model=model.with_feedback(laws) if laws else model, function=function), *starts]
 
 
 def _without_a_start(model: Attraction, context: Context) -> ResultRecord:

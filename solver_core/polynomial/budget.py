@@ -7,6 +7,7 @@ from solver_core.deadline import checkpoint
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.limits import Limits
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational
+from solver_core.polynomial.irrational import Irrational
 
 
 def bits(value: Rational) -> int:
@@ -60,7 +61,8 @@ class Budget:
             raise NotAffine(base, base)
         degree = base.degree * exponent
         self.require_room(0, min(degree, 10**9), min((_height(base) - 1) * exponent, 10**9))
-        if len(base) <= 1:
+        # A sum of irrational constants grows as a polynomial does.
+        if len(base) <= 1 and all(not isinstance(c, Irrational) or len(c.terms) == 1 for c in base.terms.values()):
             if base.is_constant and exponent > self.most_bits:
                 exponent = 2 + exponent % 2  # Only 0, 1 and -1 get here.
             self.spend(1, degree)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from solver_core.schema.result import ResultRecord, Value
 
 DIGITS, OBJECTIVE_DIGITS = 7, 10
 MOST_LINES, MOST_ENTRIES, LARGEST_MATRIX = 12, 24, 8
-PACKED_WIDTH = 100
+PACKED_WIDTH, LONGEST_TITLE = 100, 60
 LONGEST_FORMULA = 30_000
 # A coordinate below this share of a point's largest is 0, but for rounding.
 NEGLIGIBLE = 1e-12
@@ -89,6 +90,16 @@ def problem_lines(statement: Mapping[str, Any]) -> Iterator[Line]:
         yield Line("equilibrium", [_listed([f"{x} = {value}" for x, value in statement["equilibrium"].items()])])
     elif statement["variables"] and "dynamics" not in statement:
         yield Line("variables", [_listed(statement["variables"])])
+
+
+def title_of(statement: Mapping[str, Any] | None) -> str | None:
+    """For a job that has no name: the start of its problem."""
+    if not statement or (first := next(problem_lines(statement), None)) is None:
+        return None
+    lines = takewhile(lambda line: line.label == first.label, problem_lines(statement))
+    text = ", ".join("".join(part for part in line.parts if isinstance(part, str)) for line in lines)
+    text = text if first.label in ("dynamics", "claim") else f"{first.label.capitalize()} {text}"
+    return text if len(text) <= LONGEST_TITLE else text[:LONGEST_TITLE].rsplit(" ", 1)[0] + " …"
 
 
 def _equals(name: str, value: Value, text_of: Callable[[Any], str]) -> list[Part]:

@@ -327,7 +327,7 @@ class Parser:
             if ways
             else suggestion(name, [*scope.definitions, *scope.variables][:1000])
         )
-        raise self._fail(f"the name {shown!r} is not declared{hint}")
+        raise self._fail(f"the name {shown!r} is not declared{hint}{scope.advice}".replace("?; if", "? If"))
 
     def _number(self, token: str) -> Rational:
         if len(token) > self.limits.max_digits:

@@ -33,6 +33,8 @@ class Scope:
     angles: Angles | None = None
     # If set, the variables may be the arguments of any function, and may divide.
     applications: Applications | None = None
+    # What to do about a name that is not declared.
+    advice: str = ""
     _by_spelling: dict[tuple[str | int, ...], list[str]] = field(default_factory=dict)
     _indexed: int = 0
 

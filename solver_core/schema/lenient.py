@@ -48,3 +48,8 @@ def as_rows(value: Any, count: int) -> Any:
     if not isinstance(items, list) or not items or isinstance(items[0], list | tuple):
         return value
     return [items] if count == 1 else [[item] for item in items]
+
+
+def as_range(value: Any) -> Any:
+    """One value is a range with both ends there."""
+    return [value, value] if isinstance(value, str | int | float) else value

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from solver_core.schema.lenient import COUNT, LIST, SIZES, WHOLE, WHOLE_LIST, as_list, as_rows
+from solver_core.schema.lenient import COUNT, LIST, SIZES, WHOLE, WHOLE_LIST, as_list, as_range, as_rows
 
 Real = Annotated[float, Strict(), AllowInfNan(False)]
 # The entries of long lists are made whole by the list, which is faster.
@@ -121,7 +121,9 @@ class Dynamical(OnASet):
     kind: str
     dynamics: dict[str, Expression] = Field(min_length=1, description="Each state's derivative, or its next value")
     variables: Texts | None = None
-    parameters: dict[str, tuple[Scalar, Scalar]] = Field({}, description="[low, high] for each; the claim is for all")
+    parameters: dict[str, Annotated[tuple[Scalar, Scalar], BeforeValidator(as_range)]] = Field(
+        {}, description="A value or [low, high] for each; the claim is for all"
+    )
     time: Literal["continuous", "discrete"] = "continuous"
     max_order: MaxOrder = Field(None, description="Raise the order up to this")
 
@@ -306,3 +308,6 @@ class Request(Closed):
     problem: Problem
     options: Options = Options()
     name: str | None = Field(None, max_length=500)
+    priority: Annotated[int, Strict(), Field(ge=-100, le=100), WHOLE] = Field(
+        0, description="On a service, a key's waiting jobs start from the highest priority down"
+    )

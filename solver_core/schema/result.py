@@ -1,6 +1,7 @@
 """The result of a solve, and the certificate inside it."""
 
 from importlib import import_module
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -23,6 +24,9 @@ Number = float | str
 # A number, a polynomial, or the rows of a matrix.
 Value = Number | list[list[Number]]
 ProofFormat = Literal["python", "coq", "latex"]
+FIGURES = ("tight", "lower_bound", "upper_bound", "level", "volume")
+# A table shows the unknowns, or a point, only if there are no more than so many numbers.
+MOST_FIGURES = 12
 PROOF_SUFFIXES = {"python": ".py", "coq": ".v", "latex": ".tex"}
 
 
@@ -136,6 +140,9 @@ class Check(Record):
     errors: dict[str, float] = Field({}, description="What was measured, by name")
     reason: str | None = Field(None, description="Why the check failed")
 
+    def __bool__(self) -> bool:
+        return self.passed
+
 
 class Residuals(Record):
     primal: float
@@ -229,6 +236,18 @@ class ResultRecord(Record):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ResultRecord) and self.__dict__ == other.__dict__
+
+    def figures(self) -> dict[str, Any]:
+        """The few numbers that a table of many results shows, beside `status` and `objective`."""
+        found: dict[str, Any] = {name: getattr(self, name) for name in FIGURES if getattr(self, name) is not None}
+        point = next(iter(self.minimizers or self.maximizers or ()), self.best_point or self.counterexample or {})
+        numbers = {name: value for name, value in self.values.items() if isinstance(value, float)}
+        for name, value in islice(point.items(), MOST_FIGURES + 1):
+            numbers |= (
+                {f"re({name})": value.real, f"im({name})": value.imag} if isinstance(value, complex) else {name: value}
+            )
+        found |= {"numbers": numbers} if 0 < len(numbers) <= MOST_FIGURES else {}
+        return found | {"seconds": self.timing.get("total")}
 
     @property
     def iterate(self) -> Any:

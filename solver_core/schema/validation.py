@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, SkipValidation, ValidationError
 
 from solver_core.errors import InvalidRequest, Mistake, pointer_to
 from solver_core.schema import request
@@ -23,6 +23,7 @@ KINDS: dict[str, type[BaseModel]] = {
     "program": request.Program,
     "conic": request.Conic,
 }
+_WORDS_FOR_A_SET = ("constraints", "constraint", "on", "where", "bounds", "domain", "st", "such_that", "region")
 _MODEL_AT: dict[str, type[BaseModel]] = {
     "options": request.Options,
     "cones": request.ConeSizes,
@@ -45,6 +46,14 @@ class Verification(request.Closed):
     status: Status = "solved"
     counterexample: dict[str, request.Real | Complex] | None = None
     evidence: request.Evidence = "proof"
+
+
+class BatchRequest(request.Closed):
+    """Requests that are all taken, or none."""
+
+    # Each is read by itself, so that a mistake in it is worded as for a single job.
+    requests: list[SkipValidation[request.Request]] = Field(min_length=1)
+    name: str | None = Field(None, max_length=500)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -87,6 +96,8 @@ def _mistake(model: type[BaseModel], report: Any) -> Mistake:
     if kind == "extra_forbidden":
         owner = next((_MODEL_AT[step] for step in reversed(location[:-1]) if step in _MODEL_AT), model)
         hint = suggestion(location[-1], owner.model_fields) or f"; the keys here are {', '.join(owner.model_fields)}"
+        if location[-1] in _WORDS_FOR_A_SET and "unknowns" not in owner.model_fields:
+            hint = "; the set's relations go in the problem's `subject_to`"
         detail = f"unknown key {location[-1][:100]!r}{hint}"
     elif kind == "missing":
         detail = f"{path[-1]!r} is required"

@@ -8,6 +8,7 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 from solver_core.arrays import Array, largest, summed_by
+from solver_core.deadline import must_wind_up
 from solver_core.search.choices import Choices
 from solver_core.search.evaluator import Evaluator
 
@@ -66,7 +67,8 @@ class Landscape:
             # Each walk is long, and the starts that round best end best.
             rounded = np.column_stack([self.choices.nearest(start)[0] for start in starts.T] or [starts])
             starts = starts[:, np.argsort(self.objective(rounded)[0])[:MOST_LONG_WALKS]]
-        ends = [end for start in starts.T if (end := self._from(start)) is not None]
+        in_time = (start for k, start in enumerate(starts.T) if not (k and must_wind_up()))
+        ends = [end for start in in_time if (end := self._from(start)) is not None]
         return np.array(ends).reshape(-1, len(starts)).T
 
     def _from(self, start: Array) -> Array | None:
@@ -87,7 +89,7 @@ class Landscape:
             return point
         untried = list(self.choices.neighbours(point).T)
         for _ in range(MOST_DESCENTS):
-            if not untried:
+            if not untried or must_wind_up():
                 break
             end = self._from(untried.pop())
             if end is not None and self.objective(end)[0] < self.objective(point)[0] - LOWER:
@@ -141,7 +143,7 @@ class Landscape:
         points, values = points.copy(), self.objective(points)[0]
         active = np.flatnonzero(np.isfinite(values))
         for _ in range(100):
-            if not len(active):
+            if not len(active) or must_wind_up():
                 break
             here = points[:, active]
             slope = self.objective.jacobian(here)[0].T
@@ -193,6 +195,8 @@ class Landscape:
             path.append(u.copy())
             shortest = CREEPING if sum(evaluations[-2:]) >= FAILED_SEARCHES else STILL
             evaluations.append(0)
+            if must_wind_up():
+                raise _Arrived
             if len(path) > 2 and max(largest(u - before) for before in path[-3:-1]) < shortest * (1 + largest(u)):
                 raise _Arrived
 
@@ -241,7 +245,7 @@ class Landscape:
         for _ in range(8):
             options = {"maxiter": 150, "ftol": 1e-15, "gtol": 1e-10}
             point = scipy.optimize.minimize(lagrangian, point, jac=True, method="L-BFGS-B", options=options).x
-            if largest(pressure(point) - multipliers) < 1e-8 * weight or not largest(point) < HORIZON:
+            if largest(pressure(point) - multipliers) < 1e-8 * weight or not largest(point) < HORIZON or must_wind_up():
                 break
             multipliers, weight = pressure(point), 4 * weight
         return point

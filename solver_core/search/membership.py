@@ -33,6 +33,16 @@ class Membership:
         padded = np.r_[x, np.zeros(self.formulas.count - len(x))]
         return self.formulas.completed(padded[:, None], slack)[:, 0]
 
+    def with_its_angles(self, x: Array) -> Array:
+        """A relaxation knows an angle only by its sine and its cosine, so those say what it is."""
+        waves = {(d.function, d.arguments): d.variable for d in self.formulas.definitions if d.variable < len(x)}
+        turned = x.copy()
+        for (function, (angle, *_)), sine in waves.items():
+            if function == "sin" and angle.is_monomial and angle.degree == 1 and ("cos", (angle,)) in waves:
+                own, meant = x[(v := min(angle.variables))], np.arctan2(x[sine], x[waves["cos", (angle,)]])
+                turned[v] = own + (meant - own + np.pi) % (2 * np.pi) - np.pi
+        return turned
+
     def value_at(self, x: Array, slack: float) -> Rational | None:
         """None for a point that misses a relation by more than this share. Near an edge, the kernel must place it."""
         point = self.completed(x, slack)

@@ -105,7 +105,9 @@ class Minima:
         search = self.search
         t, nudge = search.inside(point.x[:, None])[:, 0], np.random.default_rng(0).standard_normal(search.count)
         moved = (search.landscape.settle(t + margin * nudge, margin) for margin in OFF_THE_EDGE)
-        for x in chain([point.x], (search.outside(t[:, None])[:, 0] for t in moved if t is not None)):
+        turned = self.membership.with_its_angles(point.x)
+        first = [point.x] if np.allclose(turned, point.x, 0, IN_THE_SET) else [turned, point.x]
+        for x in chain(first, (search.outside(t[:, None])[:, 0] for t in moved if t is not None)):
             if (value := self.membership.value_at(x, IN_THE_SET)) is not None:
                 return replace(point, x=x, level=value)
         return None

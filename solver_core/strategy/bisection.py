@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from solver_core.attempts.attempt import Attempt
+from solver_core.attempts.attempt import Attempt, attempt_from
 from solver_core.attempts.context import Context
 from solver_core.attempts.numerical import try_numerically
 from solver_core.attempts.scalings import first_scaling
@@ -24,6 +24,8 @@ REGAINING_STEPS = 8
 # How often the search looks beyond a step that was undecided.
 MOST_LOOKS_BEYOND = 3
 MOST_STEPS = 200
+# Proofs along the way may take this share of the time.
+PROVING_SHARE = 0.3
 # A window of feasible values is sought down to a width of the range over 2 to this power.
 SCAN_LEVELS = 7
 
@@ -48,7 +50,9 @@ class Bisector:
         # The attempt at the program with the scalar as an unknown, if one was made.
         self.joint: Attempt | None = None
         self._start: Point | None = None
-        self._has_scanned = False
+        self._has_scanned, self._proving_seconds = False, 0.0
+        if context.earlier is not None and context.earlier.objective is not None:
+            self.bracket.feasible = abs(context.earlier.objective - to_float(self.easy))
 
     def value(self, distance: float) -> Rational:
         """A short number near the point at this distance from the easy end."""
@@ -83,6 +87,8 @@ class Bisector:
         if bracket.infeasible is None and not bracket.undecided:
             self._step(self.length)
         self._prove_the_best()
+        if self.context.options.exact and self.proved and not self.proved[1].compiled:
+            self._prove(abs(to_float(self.proved[0] - self.easy)))
         self.context.was_cut_short = self.context.monitor.stop_reason is not None
 
     def _scan(self) -> None:
@@ -121,27 +127,43 @@ class Bisector:
             trial = try_numerically(program, scaling, context, needs_a_ray=True)
         if trial.solution and trial.outcome:
             bracket.feasible, self._start = distance, trial.outcome.point
-            if self.proved is None and self.last_failure is None:
-                self._prove(distance)
+            self._keep_up(distance, attempt_from(program, trial.solution, context))
         elif trial.is_infeasible:
             bracket.infeasible = distance
         elif not context.monitor.stop_reason:
             bracket.undecided.append(distance)
 
+    def _keep_up(self, distance: float, as_it_is: Attempt) -> None:
+        """So that a stop loses little. A step's own solution is often a proof, and otherwise one is made if it pays."""
+        if as_it_is.accepted:
+            self._take(self.value(distance), as_it_is)
+        elif self._proving_seconds <= PROVING_SHARE * (started := self.context.monitor.elapsed):
+            self._prove(distance)
+            self._proving_seconds += self.context.monitor.elapsed - started
+
+    def _take(self, value: Rational, attempt: Attempt) -> None:
+        if self.proved is None or self.sign * (value - self.proved[0]) >= 0:
+            self.proved = value, attempt
+            self.keep(value, attempt)
+
     def _prove(self, distance: float) -> bool:
         value = self.value(distance)
-        if self.proved and self.sign * (value - self.proved[0]) <= 0:
+        # A step's own solution has no sizes to report, and is never exact.
+        if (
+            self.proved
+            and self.sign * (value - self.proved[0]) <= 0
+            and (value != self.proved[0] or self.proved[1].compiled)
+        ):
             return True
         if self.context.monitor.stop_reason:
             return False
         program = self.model.program(value)
         attempt = best_attempt(self.context, program)
         if attempt.accepted:
-            self.proved = value, attempt
-            self.keep(value, attempt)
+            self._take(value, attempt)
         else:
             self.last_failure = attempt
-        return attempt.accepted
+        return self.proved is not None and self.proved[0] == value
 
     def _prove_the_best(self) -> None:
         """Next to the optimum there is too little room for a proof, so the value retreats until there is."""

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO, NoReturn
 import orjson
 
 from solver_core import errors
+from solver_core.lifetime import die_with_parent
 from solver_core.limits import Limits
 from solver_core.result import Result
 from solver_core.schema.result import StopReason
@@ -22,7 +23,6 @@ from solver_core.solving import solve
 from solver_core.watching import Stage, Watcher, cut_short, extra_grace
 from squarely.errors import InvalidRequest, SquarelyError
 from squarely.progress import ProgressLine
-from worker.lifetime import die_with_parent
 
 # How long a solve may take to stop by itself.
 GRACE_SECONDS = 2.0

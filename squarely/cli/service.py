@@ -34,9 +34,9 @@ Ctrl-C stops it."""
 
 @contextlib.contextmanager
 def _launching(needs_store: bool, parent: int | None, **flags: object) -> Iterator["Settings"]:
+    from solver_core.lifetime import stop_when_orphaned
     from squarely.launcher import LaunchError
     from worker.connection import check_url
-    from worker.lifetime import stop_when_orphaned
     from worker.logs import configure_logging
 
     settings = read_settings(**flags)

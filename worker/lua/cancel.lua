@@ -1,9 +1,11 @@
--- A running job is only flagged, so that its solve can stop with the best iterate. Returns whether the job exists.
-local job = load(args.id)
-if not job or job.owner ~= args.owner then return 0 end
-if job.state == 'queued' then
-  cancel_now(job)
-elseif job.state == 'running' then
-  redis.call('HSETNX', job_key(job.id), 'cancelled', now)
+-- A running job is only flagged, so that its solve can stop with the best iterate. Returns how many of `ids` exist.
+local found = 0
+for _, id in ipairs(args.ids) do
+  local job = load(id)
+  if job and job.owner == args.owner then
+    found = found + 1
+    if job.state == 'queued' then cancel_now(job) end
+    if job.state == 'running' then redis.call('HSETNX', job_key(id), 'cancelled', now) end
+  end
 end
-return 1
+return found

@@ -1,5 +1,4 @@
--- Returns {the key of its start, iteration, elapsed, attempts, its key's name, whether it has a checkpoint, and for a loan
--- the job that lent it}, or nothing if the job is not this process's to run.
+-- Returns the fields of worker.runner.Claim, or nothing if the job is not this process's to run.
 
 -- A busy worker passes a loan on, at most this often.
 local MOST_PASSES = 20
@@ -19,9 +18,14 @@ if not owned(args.id, args.token) then
   redis.call('ZREM', waiting, job.id)
   redis.call('SET', waiting .. ':reached', sent)
   leave_line(job)
+  -- Results are never dropped, so a key that is over its quota can only be kept from making more.
+  if job.quota and not job.started and stored_by(job.owner) > tonumber(job.quota) then
+    local reason = "The job was not started: this key's jobs are past the limit max_key_storage_bytes = " .. job.quota
+    return abandon(job, 'failed', 'stalled', reason .. '. Delete some, and submit it again.')
+  end
   if job.long and not take_long_slot(job, args.worker, args.long_slots) then return park(job) end
   if not (job.started or job.parent) then
-    observe('wait', now - job.created)
+    observe('wait', now - job.created, job.owner)
     redis.call('HSET', key, 'started', now)
   end
   job.attempts = redis.call('HINCRBY', key, 'attempts', 1)
@@ -33,5 +37,7 @@ if not owned(args.id, args.token) then
   set_state(job, 'running')
 end
 local start = key .. (redis.call('EXISTS', key .. ':iterate') == 1 and ':iterate' or ':start')
-return {start, job.iteration or '0', job.elapsed or '0', tostring(job.attempts), job.key_name or '',
-        redis.call('EXISTS', key .. ':checkpoint'), job.parent or ''}
+local is_short = redis.call('TYPE', key .. ':request').ok == 'string' and size_of(key .. ':request') <= (args.size or 0)
+return {is_short and redis.call('GET', key .. ':request') or '', redis.call('EXISTS', start) == 1 and start or '',
+        job.iteration or '0', job.elapsed or '0', tostring(job.attempts), job.key_name or '',
+        redis.call('EXISTS', key .. ':checkpoint'), redis.call('HGET', key .. ':best', 'unended') or '', job.parent or ''}

@@ -29,6 +29,7 @@ for _, entry in ipairs(redis.call('ZRANGEBYSCORE', P .. 'expiry', '-inf', now, '
   local id, owner, state = string.match(entry, '(%S+) (%S+) (%S+)')
   redis.call('ZREM', P .. 'list:' .. owner .. ':', id)
   redis.call('ZREM', P .. 'list:' .. owner .. ':' .. state, id)
+  charge(id, owner, 0)
   redis.call('ZREM', P .. 'expiry', entry)
 end
 return lapsed

@@ -44,12 +44,8 @@ local has_iterate = (ARGV[2] ~= '' or args.staged_iterate) and is_whole(args.sta
 if newest or has_iterate then redis.call('HSET', key, 'elapsed', args.elapsed) end
 if has_iterate then put(key .. ':iterate', ARGV[2], args.staged_iterate) end
 
--- An earlier attempt may have got further than this one had time to.
-local is_outdone = args.merit and best_merit(job) > args.merit
 if args.state == 'queued' then
   requeue(job)
-elseif is_outdone and finish_with_best(job, args.state, args.stop_reason, args.error) then
-  discard(args.staged_result)
 elseif args.state then
   put(key .. ':result', ARGV[3], args.staged_result)
   finish(job, args.state, args)

@@ -22,6 +22,8 @@ STALL = 8
 # The last digits cost an iteration or two, and show up an ill-conditioned problem that only looks solved.
 EXTRA_ACCURACY = 1e-2
 CENTRINGS = 3
+# A first factorisation is taken to need at least this share of its estimate.
+FASTEST = 0.5
 # A ray this good ends a run. A rougher one may only mean that the solution is huge, and has to wait for a stall.
 SURE_RAY, MOST_SHARPENINGS = 1e-14, 2
 # A Newton system is no longer solved if this share of its residual is left, or the step is this short.
@@ -34,6 +36,8 @@ QR_ALLOWANCE, QR_SHARE, QR_LEAST_STEPS = 2e10, 3.0, 4
 
 
 def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
+    if monitor.time_limit is not None and not monitor.has_time_for(FASTEST * newton_plan(problem).seconds):
+        return Outcome("unknown", "time_limit", problem.origin())
     return PathFollowing(problem, settings, monitor).run()
 
 
@@ -65,6 +69,7 @@ class PathFollowing:
         ray: Point | None = None
         last = min(MAX_ITERATIONS, self.settings.patience or MAX_ITERATIONS)
         for count in itertools.count(1):
+            started = self.monitor.elapsed
             length, point, measures = self._take(state.step)
             # The gap can be small through cancellation, while x'z shows how far the objective may still move.
             doubt = max(measures.worst, 0.1 * self.problem.complementarity(point))
@@ -73,6 +78,8 @@ class PathFollowing:
             elif best.error > tolerance:
                 best.offer(point, measures)
             if least_doubt <= EXTRA_ACCURACY * tolerance or self.monitor.stop_reason or count >= last:
+                break
+            if not self.monitor.has_time_for(self.monitor.elapsed - started):
                 break
             if state.kappa > state.tau and looks_like_a_ray(self.judge, point.x, point.y):
                 ray = point

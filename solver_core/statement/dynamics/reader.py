@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import count
 from math import comb
 from typing import Any
@@ -58,7 +59,10 @@ class FlowReader:
         if problem.variables is not None and sorted(declared) != sorted(keys):
             raise InvalidRequest("`variables` must list exactly the states of `dynamics`", "/problem/variables")
         reader.declare(declared or list(keys), "/problem/dynamics")
+        scope.advice = "; if it is a constant, give its value or its range in `parameters`"
         self.states, self.budget, self.warnings = reader.names, scope.budget, scope.warnings
+        total = len(keys) + len(problem.parameters) + len(getattr(problem, "inputs", ()))
+        limits.require("max_variables", total, f"there are {total} states, parameters and inputs", "/problem")
         self.parameters, self.inputs = self._parameters(), self._inputs()
         numbers = count(len(reader.names))
         self.angles = scope.angles = Angles(len(self.states), numbers, offsets)
@@ -165,7 +169,7 @@ class FlowReader:
 
     def statement(self) -> dict[str, Any]:
         names, problem = self.names, self.problem
-        rates = map(self._rate_echo, self.texts, self.ratios)
+        rates = map(partial(self._rate_echo, names), self.texts, self.ratios)
         echo: dict[str, Any] = {
             "kind": problem.kind,
             "variables": self.states,
@@ -181,11 +185,11 @@ class FlowReader:
             echo["feedback_degree"] = getattr(problem, "feedback_degree", 1)
         return echo | ({"time": "discrete"} if self.is_discrete else {})
 
-    def _rate_echo(self, text: request.Expression, ratio: Ratio) -> str:
+    def _rate_echo(self, names: list[str], text: request.Expression, ratio: Ratio) -> str:
         """What holds a function is left as it was written, so that it reads back the same."""
         if isinstance(text, str) and self.functions.definitions:
             return self._as_written(self.reader.tokens(text).items[:-1])
-        return ratio_echo(ratio, self.names)
+        return ratio_echo(ratio, names)
 
     def _as_written(self, tokens: list[str]) -> str:
         """A parameter that has one value is no longer listed, so the value stands for it."""

@@ -12,7 +12,7 @@ from solver_core.deadline import OutOfTime
 from solver_core.errors import LimitExceeded
 from solver_core.polynomial.exact import Polynomial, Rational, to_float
 from solver_core.statement.dynamics.attraction import Attraction
-from solver_core.strategy.dynamics.alternation import Alternation, Estimate, stages
+from solver_core.strategy.dynamics.alternation import Alternation, Estimate, orders_of, stages
 from solver_core.strategy.dynamics.first_ellipsoid import Start
 from solver_core.tactics.relaxations import best_attempt
 
@@ -54,7 +54,9 @@ class Growth:
             for estimate in self._estimates():
                 self.rounds += 1
                 best = estimate if best is None or estimate.volume > best.volume else best
-                monitor.announce(order=max(estimate.orders), round=self.rounds, volume=best.volume)
+                monitor.announce(
+                    order=max(estimate.orders), round=self.rounds, volume=max(best.volume, monitor.stage.volume or 0)
+                )
                 if self._is_worth_a_proof(best):
                     self._prove(best, LEVELS[:1] if self.proved else LEVELS)
                 if self.context.options.time_limit is None and monitor.elapsed > PATIENCE:
@@ -73,10 +75,13 @@ class Growth:
         return self.proved
 
     def _estimates(self) -> Iterator[Estimate]:
-        for stage in self.stages:
-            # A V that needs a higher degree to start from skips the lower ones.
-            if stage[0] >= self.alternation.function.degree:
-                yield from self.alternation.rounds(*stage, is_last=stage == self.stages[-1])
+        reached = (self.context.earlier and self.context.earlier.order) or 0
+        for degree, extra in self.stages:
+            # A V that needs a higher degree or order to start from skips the lower ones.
+            is_last = (degree, extra) == self.stages[-1]
+            is_past = reached and not is_last and max(orders_of(self.model.of_degree(degree), extra)) < reached
+            if degree >= self.alternation.function.degree and not is_past:
+                yield from self.alternation.rounds(degree, extra, is_last)
 
     def _is_worth_a_proof(self, estimate: Estimate) -> bool:
         proved = (self.proved and self.proved.volume) or 0.0

@@ -6,6 +6,7 @@ from math import comb
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse.csgraph
 from flint import fmpq
 
 from solver_core.arrays import Array
@@ -14,6 +15,7 @@ from solver_core.attempts.context import Context
 from solver_core.deadline import OutOfTime
 from solver_core.errors import LimitExceeded
 from solver_core.kernel.evidence import Decomposition, Proof, Square
+from solver_core.logic.formulas import inputs_of
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, decimal, to_float
 from solver_core.polynomial.scaling import Scaling
 from solver_core.rounding.bounds import float_below, with_bound
@@ -30,6 +32,8 @@ RADII = (fmpq(1, 4), fmpq(1, 128))
 EXTRA_DEGREES = (0, 2)
 # Where no degree is named, these follow, up to so many rows in a claim.
 HIGHER_DEGREES, MOST_ROWS = (4, 6), 2000
+# With up to so many states, a V in all of them is found at once.
+FEW_STATES = 4
 # The share of a level that is given up as room for the kernel's error bounds.
 ROOM = 1e-8
 
@@ -48,7 +52,7 @@ def prove_stability(system: DynamicalSystem, context: Context) -> tuple[Dynamica
     first, warnings = None, list(context.warnings)
     for degree in _degrees(system):
         own = system.of_degree(degree) if system.is_degree_free else system
-        for closed in stabilising_loops(own, context) if system.flow.inputs else [own]:
+        for closed in stabilising_loops(own, context) if system.flow.inputs else [*_by_subsystems(own), own]:
             if first is not None and context.monitor.stop_reason:
                 return first
             try:
@@ -59,11 +63,30 @@ def prove_stability(system: DynamicalSystem, context: Context) -> tuple[Dynamica
                 return first
             if found[1].accepted:
                 return found
-            if first is None:
+            if first is None and (closed is own or system.flow.inputs or context.monitor.stop_reason):
                 first, warnings = found, list(context.warnings)
             context.warnings[:] = warnings
     assert first is not None
     return first
+
+
+def _by_subsystems(system: DynamicalSystem) -> list[DynamicalSystem]:
+    """If the states fall into groups that do not act on each other, V is first sought as a sum over those."""
+    flow = system.flow
+    if len(flow.states) <= FEW_STATES:
+        return []
+    links = [(angle.state, v) for angle in flow.angles for v in (angle.sine, angle.cosine)]
+    links += [(d.variable, v) for d in flow.functions for v in inputs_of(d)]
+    for mode in flow.modes:
+        links += [
+            (state, v) for state, rate in enumerate(mode.numerators) for v in rate.variables - flow.parameters.keys()
+        ]
+    graph = scipy.sparse.coo_array(
+        (np.ones(len(links)), np.reshape(links, (-1, 2)).T.astype(int)), (len(flow.variables),) * 2
+    )
+    groups = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
+    separate = [monomial for monomial in system.monomials if len({groups[v] for v in monomial}) == 1]
+    return [replace(system, monomials=separate)] if len(separate) < len(system.monomials) else []
 
 
 def _degrees(system: DynamicalSystem) -> list[int]:

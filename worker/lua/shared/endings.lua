@@ -1,8 +1,5 @@
 -- The ways in which an attempt or a job ends.
 
--- A longer retention, in seconds, is for ever.
-local CENTURY = 3.2e9
-
 -- The result is in place by now.
 local function finish(job, state, summary)
   local key = job_key(job.id)
@@ -11,28 +8,29 @@ local function finish(job, state, summary)
   redis.call('HSET', key, 'finished', now, 'status', summary.status)
   if summary.error then redis.call('HSET', key, 'error', summary.error) end
   if summary.objective then redis.call('HSET', key, 'objective', summary.objective) end
+  if summary.figures then redis.call('HSET', key, 'figures', summary.figures) end
   redis.call('UNLINK', key .. ':start', key .. ':best', key .. ':checkpoint')
   set_state(job, state)
   emit(job, 'result', '')
-  count('outcome:' .. state .. ':' .. summary.status)
-  if job.started then observe('solve', now - job.started) end
-  if tonumber(job.retention or CENTURY) >= CENTURY then return end
-  for _, name in ipairs(job_keys(job)) do redis.call('PEXPIRE', name, math.ceil(1000 * job.retention)) end
-  redis.call('ZADD', P .. 'expiry', now + job.retention, job.id .. ' ' .. job.owner .. ' ' .. state)
+  count('outcome:' .. state .. ':' .. summary.status, 1, job.owner)
+  if job.started then observe('solve', now - job.started, job.owner) end
+  measure(job)
+  retire(job, job_keys(job), state)
 end
 
-local function best_merit(job)
-  return tonumber(redis.call('HGET', job_key(job.id) .. ':best', 'merit') or -math.huge)
+local function best_rank(job)
+  return tonumber(redis.call('HGET', job_key(job.id) .. ':best', 'rank') or -math.huge)
 end
 
 -- Ends a job with its best result so far, if it has one that suits the reason.
 local function finish_with_best(job, state, stop_reason, error)
   local key = job_key(job.id)
-  local opening, status, objective = unpack(redis.call('HMGET', key .. ':best', stop_reason, 'status', 'objective'))
+  local opening, status, objective, figures =
+    unpack(redis.call('HMGET', key .. ':best', stop_reason, 'status', 'objective', 'figures'))
   if not opening then return false end
   redis.call('HSET', key .. ':best', 0, opening)
   put(key .. ':result', '', {key = key .. ':best'})
-  finish(job, state, {status = status, objective = objective, error = error})
+  finish(job, state, {status = status, objective = objective, figures = figures, error = error})
   return true
 end
 

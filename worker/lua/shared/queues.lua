@@ -25,8 +25,13 @@ local function advance_line(line)
   end
 end
 
+-- Among its owner's jobs, the lowest goes first: by priority, then a single job before a batch's, then by age.
+local function place_of(job) return job.sequence + (job.batch and 2 ^ 40 or 0) - (job.priority or 0) * 2 ^ 41 end
+
+local function parked_of(job) return P .. 'line:' .. job.owner .. ':parked' end
+
 local function join_line(job)
-  redis.call('ZADD', line_of(job) .. ':held', job.sequence, job.id)
+  redis.call('ZADD', line_of(job) .. ':held', place_of(job), job.id)
   advance_line(line_of(job))
 end
 
@@ -46,13 +51,33 @@ local function park(job)
     redis.call('HSET', job_key(job.id), 'turn', job.turn)
   end
   redis.call('ZADD', P .. 'parked', job.turn, job.id)
+  redis.call('ZADD', parked_of(job), place_of(job), job.id)
+end
+
+-- A turn is its owner's, who spends it on the job that is placed first. The two jobs swap their turns.
+local function first_in_place(job)
+  local id = redis.call('ZRANGE', parked_of(job), 0, 0)[1]
+  local first = id and id ~= job.id and redis.call('ZSCORE', P .. 'parked', id) and load(id)
+  if not (first and first.turn and job.turn) then return job end
+  first.turn, job.turn = job.turn, first.turn
+  for _, one in ipairs({first, job}) do redis.call('HSET', job_key(one.id), 'turn', one.turn) end
+  redis.call('ZADD', P .. 'parked', job.turn, job.id)
+  return first
 end
 
 local function unpark(count)
-  for _, id in ipairs(count > 0 and redis.call('ZRANGE', P .. 'parked', 0, count - 1) or {}) do
+  for _ = 1, count do
+    local id = redis.call('ZRANGE', P .. 'parked', 0, 0)[1]
+    if not id then return end
     local job = load(id)
-    if job and job.turn then redis.call('HSET', P .. 'turns', 'served', job.turn) end
-    if job then dispatch(job) else redis.call('ZREM', P .. 'parked', id) end
+    if job then
+      job = first_in_place(job)
+      if job.turn then redis.call('HSET', P .. 'turns', 'served', job.turn) end
+      redis.call('ZREM', parked_of(job), job.id)
+      dispatch(job)
+    else
+      redis.call('ZREM', P .. 'parked', id)
+    end
   end
 end
 
@@ -71,6 +96,7 @@ end
 local function release(job)
   redis.call('ZREM', P .. 'dispatched:' .. job.queue, job.id)
   redis.call('ZREM', P .. 'parked', job.id)
+  redis.call('ZREM', parked_of(job), job.id)
   redis.call('SREM', P .. 'queued', job.id)
   leave_line(job)
   if job.state == 'running' then

@@ -2,10 +2,11 @@
 local P = 'squarely:'
 
 -- Redis does not undo a script that stops halfway, so a missing right must stop it before its first write.
-local COMMANDS = [[EXISTS EXPIRE GET GETRANGE HEXISTS HGET HGETALL HINCRBY HINCRBYFLOAT HLEN HMGET HSET HSETNX INCR LLEN
-  LPUSH PERSIST PEXPIRE RENAME SADD SCARD SET SISMEMBER SMEMBERS SRANDMEMBER SREM STRLEN TYPE UNLINK ZADD ZCARD ZCOUNT
-  ZRANGE ZRANGEBYSCORE ZREM ZREMRANGEBYSCORE ZSCORE]]
-local ARGUMENTS = {EXPIRE = 2, GETRANGE = 3, HEXISTS = 2, HGET = 2, HINCRBY = 3, HINCRBYFLOAT = 3, HMGET = 2, HSET = 3,
+local COMMANDS = [[EXISTS EXPIRE GET GETRANGE HDEL HEXISTS HGET HGETALL HINCRBY HINCRBYFLOAT HLEN HMGET HSET HSETNX HSTRLEN
+  INCR LLEN LPUSH PERSIST PEXPIRE RENAME SADD SCARD SET SISMEMBER SMEMBERS SRANDMEMBER SREM STRLEN TYPE UNLINK ZADD
+  ZCARD ZCOUNT ZRANGE ZRANGEBYSCORE ZREM ZREMRANGEBYSCORE ZSCORE]]
+local ARGUMENTS = {EXPIRE = 2, GETRANGE = 3, HDEL = 2, HSTRLEN = 2,
+  HEXISTS = 2, HGET = 2, HINCRBY = 3, HINCRBYFLOAT = 3, HMGET = 2, HSET = 3,
   HSETNX = 3, LPUSH = 2, PEXPIRE = 2, RENAME = 2, SADD = 2, SET = 2, SISMEMBER = 2, SREM = 2, ZADD = 3, ZCOUNT = 3,
   ZRANGE = 3, ZRANGEBYSCORE = 3, ZREM = 2, ZREMRANGEBYSCORE = 3, ZSCORE = 2}
 for command in string.gmatch(COMMANDS, '%u+') do
@@ -26,13 +27,15 @@ local function job_keys(job)
           key .. ':best', key .. ':checkpoint', job.memo}
 end
 
-local function load(id)
-  local flat = redis.call('HGETALL', job_key(id))
+local function fields_of(key)
+  local flat = redis.call('HGETALL', key)
   if #flat == 0 then return nil end
-  local job = {}
-  for k = 1, #flat, 2 do job[flat[k]] = flat[k + 1] end
-  return job
+  local record = {}
+  for k = 1, #flat, 2 do record[flat[k]] = flat[k + 1] end
+  return record
 end
+
+local function load(id) return fields_of(job_key(id)) end
 
 local function owned(id, token)
   local job = load(id)
@@ -63,25 +66,13 @@ local function announce(job)
   if redis.acl_check_cmd('PUBLISH', P .. 'changes', '') then redis.pcall('PUBLISH', P .. 'changes', job.id) end
 end
 
-local function set_state(job, state)
-  -- A loan is in no listing, and nobody follows its events.
-  if job.parent then
-    job.state = state
-    return redis.call('HSET', job_key(job.id), 'state', state)
-  end
-  local listing = P .. 'list:' .. job.owner .. ':'
-  if job.state then redis.call('ZREM', listing .. job.state, job.id) end
-  redis.call('ZADD', listing .. state, job.sequence, job.id)
-  redis.call('HSET', job_key(job.id), 'state', state)
-  job.state = state
-  emit(job, 'state', cjson.encode({id = job.id, state = state, attempts = tonumber(job.attempts), error = job.error}))
-  announce(job)
+local function count(name, amount, owner)
+  redis.call('HINCRBYFLOAT', P .. 'metrics', name, amount or 1)
+  if owner then redis.call('HINCRBYFLOAT', P .. 'metrics', 'by:' .. owner .. ':' .. name, amount) end
 end
 
-local function count(name, amount) redis.call('HINCRBYFLOAT', P .. 'metrics', name, amount or 1) end
-
-local function observe(name, seconds)
+local function observe(name, seconds, owner)
   local bucket = math.max(-8, math.min(17, math.ceil(math.log(math.max(seconds, 1e-9)) / math.log(2))))
   count(name .. ':' .. string.format('%d', bucket))
-  count(name .. ':sum', math.max(seconds, 0))
+  count(name .. ':sum', math.max(seconds, 0), owner)
 end

@@ -13,6 +13,8 @@ from solver_core.polynomial.irrational import Atom, Irrational
 from solver_core.presentation.proofs.coq.prelude import TACTICS
 from solver_core.presentation.typeset import GREEK_NAMES
 
+# Prime factors of a radicand are sought up to this size.
+FACTOR_BITS = 32
 WIDTH, MOST_IN_A_ROW = 110, 10
 # A square root is enclosed to this many places, beyond twice the digits of the longest number that it is part of.
 SPARE_PLACES = 20
@@ -55,7 +57,10 @@ def in_whole_numbers(polynomial: Polynomial) -> tuple[int, Polynomial]:
 
 
 def _primes(radicand: int) -> list[int]:
-    return [int(prime) for prime, exponent in fmpz(radicand).factor() for _ in range(exponent)]
+    """A large factor may be left whole, since splitting it could take for ever."""
+    return [
+        int(prime) for prime, exponent in fmpz(radicand).factor_smooth(FACTOR_BITS, proved=0) for _ in range(exponent)
+    ]
 
 
 def _radical_text(radicand: int, cubed: Sequence[int]) -> str:
