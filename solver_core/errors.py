@@ -13,6 +13,9 @@ class Mistake:
     position: int | None = None
     limit: str | None = None
 
+    def __str__(self) -> str:
+        return f"{self.pointer}: {self.detail}" if self.pointer else self.detail
+
     def as_json(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value is not None}
 
@@ -25,7 +28,7 @@ class InvalidRequest(ValueError):
         self.mistakes = [Mistake(detail, pointer, position, limit)]
 
     def __str__(self) -> str:
-        return "; ".join(f"{m.pointer}: {m.detail}" if m.pointer else m.detail for m in self.mistakes)
+        return "; ".join(map(str, self.mistakes))
 
 
 class LimitExceeded(InvalidRequest):

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationInfo, field_validator
 
 from solver_core.errors import LimitExceeded
 
@@ -38,6 +38,11 @@ class Limits(BaseModel):
     max_variables: int = Field(100_000, gt=0, description="Variables in one problem")
     max_dimension: int = Field(30_000_000, gt=0, description="Rows or columns of conic data")
     max_memory_bytes: int = Field(8 * 2**30, gt=0, description="The estimated memory of one solve")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _with_unit(cls, value: Any, info: ValidationInfo) -> Any:
+        return with_unit(value, info.field_name or "")
 
     def require(self, limit: str, amount: float, what: str, pointer: str = "") -> None:
         if amount > getattr(self, limit):

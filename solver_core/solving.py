@@ -37,7 +37,7 @@ from solver_core.statement.on_set import OnSetRequest, read_on_set
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.bounding import Bounding
 from solver_core.threads import one_thread_pool
-from solver_core.watching import Watcher, broken_off, cut_short
+from solver_core.watching import Watcher, broken_off, cut_short, hand_over
 
 
 def solve_program(program: SosProgram | Bisection, context: Context) -> ResultRecord:
@@ -119,6 +119,9 @@ def _in_time(problem: PolynomialProblem | Conic, context: Context) -> Any:
         if context.interim:
             return cut_short(cast(Result, context.interim()), reason)
         return context.completed(cut_short(None, reason, monitor.stage.phase))
+    except KeyboardInterrupt as interruption:
+        hand_over(interruption, cut_short(cast(Result, context.interim()), "cancelled") if context.interim else None)
+        raise
     except MemoryError:
         # Outside this block, what the failed step held has been freed.
         pass

@@ -14,6 +14,8 @@ WHY_IT_ENDED: dict[StopReason, str] = {
 }
 # A stopped solve may take this share of its run time, up to this many seconds, beyond its fixed grace.
 GRACE_SHARE, LONGEST_EXTRA_GRACE = 0.1, 8.0
+# A solve that is younger than this is likely to end before anyone could use its interim result.
+TINY_SECONDS = 0.1
 
 
 class Stage(NamedTuple):
@@ -56,7 +58,7 @@ class Watcher:
         """Something in the stage has changed."""
 
     def wants_interim_now(self) -> bool:
-        """If not, the result is offered again later. A solve that is about to end need never make it."""
+        """If not, the result is given before any new search begins. A solve that is about to end never makes it."""
         return True
 
     def on_interim(self, result: Any) -> None:

@@ -20,8 +20,10 @@ from squarely.errors import (
 
 if TYPE_CHECKING:
     from solver_core.result import Result
+    from squarely.client.batch import Batch
     from squarely.client.client import Client
     from squarely.client.job import Job, Progress
+    from squarely.client.results import Results
     from squarely.in_process import (
         average,
         barrier,
@@ -35,10 +37,12 @@ if TYPE_CHECKING:
         solve,
         verify,
     )
+    from squarely.in_process import map as map
 
 __all__ = [
     "ApiError",
     "AuthenticationError",
+    "Batch",
     "Client",
     "ConnectionFailed",
     "InvalidRequest",
@@ -47,6 +51,7 @@ __all__ = [
     "NotFound",
     "Progress",
     "Result",
+    "Results",
     "ServiceBusy",
     "SquarelyError",
     "WaitTimeout",
@@ -63,6 +68,10 @@ __all__ = [
     "verify",
 ]
 _HOMES = {
+    # It is not in `__all__`, where `import *` would hide Python's own.
+    "map": "squarely.in_process",
+    "Batch": "squarely.client.batch",
+    "Results": "squarely.client.results",
     "Client": "squarely.client.client",
     "Job": "squarely.client.job",
     "Progress": "squarely.client.job",
@@ -71,10 +80,12 @@ _HOMES = {
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "map", "__version__"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("squarely")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -18,11 +18,11 @@ class WaitTimeout(SquarelyError, TimeoutError):
 
 
 class JobFailed(SquarelyError):
-    """The job was accepted but could not be run to its end."""
+    """The job was accepted but could not be run to its end. `result` is the best that it had by then."""
 
-    def __init__(self, job_id: str, reason: str) -> None:
+    def __init__(self, job_id: str, reason: str, result: Any = None) -> None:
         super().__init__(reason)
-        self.job_id = job_id
+        self.job_id, self.result = job_id, result
 
 
 class ApiError(SquarelyError):
@@ -46,7 +46,7 @@ class NotFound(ApiError):
 
 
 class ServiceBusy(ApiError):
-    """The queue was full or the store away, even after retrying."""
+    """The queue was full or the store away, even after retrying; or the key's storage quota is used up."""
 
 
 @contextmanager

@@ -1,30 +1,23 @@
 """`squarely.minimize` and its kin: the client's methods, with no service."""
 
-import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any, Unpack
 
 import solver_core
-from solver_core.limits import Limits
 from solver_core.result import Result
 from solver_core.schema.result import Check
-from solver_core.watching import Stage, Watcher
+from solver_core.watching import Stage, Watcher, hand_over
 from squarely.client.encoding import plain
-from squarely.client.kinds import Kinds, Options, request_from, verification
+from squarely.client.kinds import Kinds, Options, Source, batch_from, request_from, verification
 from squarely.client.modelling import own_symbols
+from squarely.client.results import Results, row_of
 from squarely.errors import InvalidRequest, local_mistakes
-from squarely.progress import LOG_SECONDS, QUIET_SECONDS, ProgressLine
-from squarely.settings import read_settings
+from squarely.progress import LOG_SECONDS, QUIET_SECONDS, ProgressLine, counting
+from squarely.settings import limits
 
 _MEASURES = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed")
-
-
-def limits() -> Limits:
-    """The same SQUARELY_MAX_* settings as the service's."""
-    has_settings = any(name.upper().startswith("SQUARELY_") for name in os.environ)
-    return read_settings().limits if has_settings else Limits()
 
 
 class _Progress(Watcher):
@@ -44,8 +37,8 @@ class _Progress(Watcher):
 
 
 class InProcess(Kinds):
-    def solve(self, request: Mapping[str, Any], **options: Unpack[Options]) -> Result:
-        """Solve a request, or a problem. `warm_start` is an earlier result."""
+    def solve(self, request: Source, **options: Unpack[Options]) -> Result:
+        """Solve a request, a problem or a file. `warm_start` is an earlier result."""
         start, callback = options.get("warm_start"), options.get("progress", True)
         if start is not None and not isinstance(start, Result):
             raise InvalidRequest("with no service there are no jobs, so `warm_start` must be an earlier result")
@@ -59,6 +52,27 @@ class InProcess(Kinds):
         result._symbols = own_symbols(request)
         return result
 
+    def map(self, requests: Iterable[Source], **options: Unpack[Options]) -> Results:
+        """Solve many requests, problems or files on all cores. A mistake in any is raised before any is solved."""
+        from squarely.local.pool import Pool, Task
+
+        if options.get("warm_start") is not None:
+            raise InvalidRequest("with no service, `map` takes no `warm_start`; call `solve` in a loop for that")
+        batch = batch_from(requests, options)
+        tasks = [Task(request, f"/requests/{k}") for k, (request, _) in enumerate(batch)]
+        with counting(options.get("progress", True), len(tasks)) as look, Pool(tasks, limits(), look) as pool:
+            pool.run()
+        results = Results([], [])
+        for task, (request, symbols) in zip(tasks, batch, strict=True):
+            assert task.result is not None
+            task.result._problem, task.result._symbols = request.get("problem"), symbols
+            results.append(task.result)
+            results.rows.append(row_of(task.result, request.get("name"), task.error))
+        if pool.interruptions:
+            hand_over(interruption := KeyboardInterrupt(), results)
+            raise interruption
+        return results
+
     def verify(self, problem: Mapping[str, Any] | Result, certificate: Any = None, **evidence: Any) -> Check:
         """Check a result, or a problem's result, certificate, `solution` or `counterexample`, with no solver."""
         with local_mistakes():
@@ -66,7 +80,7 @@ class InProcess(Kinds):
 
 
 _solver = InProcess()
-solve, verify = _solver.solve, _solver.verify
+solve, map, verify = _solver.solve, _solver.map, _solver.verify
 minimize, maximize, nonnegative = _solver.minimize, _solver.maximize, _solver.nonnegative
 lyapunov, region_of_attraction = _solver.lyapunov, _solver.region_of_attraction
 barrier, average = _solver.barrier, _solver.average

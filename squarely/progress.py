@@ -3,6 +3,8 @@
 import shutil
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 from solver_core.printable import printable
@@ -12,6 +14,7 @@ REDRAW_SECONDS = 0.05
 QUIET_SECONDS, LOG_SECONDS = 2.0, 10.0
 # A notebook sends each change to a browser.
 NOTEBOOK_SECONDS = 0.5
+BAR_WIDTH = 30
 
 
 def is_notebook() -> bool:
@@ -28,7 +31,7 @@ class ProgressLine:
     def __init__(self, log_seconds: float | None = None, quiet_seconds: float = 0.0) -> None:
         self.is_live, self.log_seconds, self.width = is_watched(), log_seconds, 0
         self.next_at = time.monotonic() + quiet_seconds
-        self.row_at = 0.0
+        self.started, self.row_at = time.monotonic(), 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -50,6 +53,13 @@ class ProgressLine:
         if elapsed is None or time.monotonic() > self.row_at + 1:
             self._draw(_stage_text(stage) + ("" if elapsed is None else f"  {elapsed:.0f} s"))
 
+    def show_count(self, ended: int, total: int) -> None:
+        """A bar for a batch."""
+        if time.monotonic() >= self.next_at:
+            elapsed, filled = time.monotonic() - self.started, BAR_WIDTH * ended // total
+            left = f", about {elapsed * (total - ended) / ended:.0f} s left" if 0 < ended < total else ""
+            self._draw(f"[{'#' * filled:.<{BAR_WIDTH}}] {ended} of {total}  {elapsed:.0f} s{left}")
+
     def _draw(self, line: str) -> None:
         if time.monotonic() < self.next_at or sys.stderr is None:
             return
@@ -61,6 +71,24 @@ class ProgressLine:
         elif self.log_seconds is not None:
             self.next_at = time.monotonic() + self.log_seconds
             print(printable(line), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def counting(progress: bool | Callable[..., object], total: int) -> Iterator[Callable[[int], object]]:
+    """Gives what to call with the number of a batch's jobs that have ended. If that returns true, they should stop."""
+    last = 0
+
+    def look(ended: int) -> object:
+        nonlocal last
+        is_news, last = ended > last, ended
+        if callable(progress):
+            return is_news and progress(ended, total)
+        if progress:
+            line.show_count(ended, total)
+        return False
+
+    with ProgressLine(LOG_SECONDS, QUIET_SECONDS / 4 if is_watched() else LOG_SECONDS) as line:
+        yield look
 
 
 def _stage_text(stage: Any) -> str:

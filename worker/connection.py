@@ -1,5 +1,6 @@
 """The one reading of the store's URL, which the API, the workers and Celery all connect by."""
 
+import re
 from typing import Any
 
 import redis
@@ -13,6 +14,8 @@ API_CONNECTIONS = 32
 # A connection may have been closed by a restart, or lead to a primary that has been demoted. Either is dropped, and
 # the call is made once more. Callers do any further retrying, since they know how long they can wait.
 _CURED_BY_RECONNECTING = (redis.ConnectionError, redis.ReadOnlyError)
+IN_CLUSTER_MODE = "runs in cluster mode, and Squarely needs one server"
+TOO_OLD = "is older than Redis 7, which Squarely needs"
 _OF_A_POOL = ("max_connections", "timeout")
 _CAUSES = {
     redis.OutOfMemoryError: "is at its maxmemory; delete jobs, or raise that",
@@ -55,13 +58,25 @@ def connect_async(url: str) -> Any:
     return redis.asyncio.Redis(connection_pool=pool)
 
 
+def unfitness_of(url: str) -> str | None:
+    """As `unsuitability`, from what the store says of itself. One that is away or will not say may yet be fit."""
+    try:
+        with connect(url) as client:
+            server = client.info("server")
+    except (redis.RedisError, OSError):
+        return None
+    if "cluster" in (server.get("redis_mode"), server.get("server_mode")):
+        return IN_CLUSTER_MODE
+    return TOO_OLD if re.match(r"[0-6]\.", str(server.get("redis_version"))) else None
+
+
 def unsuitability(error: BaseException) -> str | None:
     """As `trouble`, for a store with which no retry can help."""
     text = str(error) if isinstance(error, redis.RedisError) else ""
     if "cluster" in text.lower() or isinstance(error, redis.exceptions.ClusterDownError | redis.exceptions.AskError):
-        return "runs in cluster mode, and Squarely needs one server"
+        return IN_CLUSTER_MODE
     if "Error compiling script" in text or "acl_check_cmd" in text:
-        return "is older than Redis 7, which Squarely needs"
+        return TOO_OLD
     return None
 
 

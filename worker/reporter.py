@@ -13,6 +13,7 @@ import redis
 from solver_core.conic.problem import Point
 from solver_core.engines.protocol import Progress
 from solver_core.result import Result
+from solver_core.stages import TINY_SECONDS
 from solver_core.threads import use_cores
 from solver_core.watching import Stage, Watcher
 from worker import interim, iterate, pieces
@@ -29,8 +30,6 @@ FIELDS = ("iteration", "primal", "dual", "gap", "objective", "rho", "elapsed", *
 # What the solve does next may keep the writing thread from running at all, so it waits this long for its news to be
 # written: a proved result always, and anything else once the job is no longer a quick one.
 WAIT_FOR_PROOF, WAIT_FOR_NEWS, QUICK_SECONDS = 30.0, 0.1, 0.3
-# A job that is younger than this stores no interim result yet.
-TINY_SECONDS = 0.1
 # A full store may soon have room, so a result is sent again after each of these pauses.
 PAUSES_FOR_ROOM = (1.0, 2.0, 4.0)
 # The phase after the solve. No limit applies to it, since the result is on its way.

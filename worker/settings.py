@@ -6,7 +6,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from solver_core.cores import available_cores
-from solver_core.limits import Limits, with_unit
+from solver_core.limits import Limits
 
 CommaSeparated = Annotated[list[str], NoDecode]
 PREFIX_PATTERN = r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*"
@@ -56,11 +56,6 @@ class Settings(BaseSettings, Limits):
         if names and len(names) != len(info.data.get("api_keys", ())):
             raise ValueError("give one name for each of SQUARELY_API_KEYS")
         return names
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _with_unit(cls, value: Any, info: ValidationInfo) -> Any:
-        return with_unit(value, info.field_name or "")
 
     @property
     def long_job_slots(self) -> int:

@@ -28,6 +28,8 @@ from solver_core.threads import follow_the_load
 
 # A checkpoint of another version is ignored, since the same problem may then get other columns.
 CHECKPOINT_VERSION = 1
+# The phases that turn what was found into a result, and search for nothing new.
+FINISHING = ("round", "check", "recover")
 
 
 def searches_in(checkpoint: bytes | None) -> dict[str, Any]:
@@ -93,7 +95,7 @@ class Context:
         try:
             if not self._is_interim:
                 self.monitor.announce(phase=self.monitor.phases[0])
-                self._offer_interim()
+                self._offer_interim(is_urgent=self.monitor.phases[0] not in FINISHING)
                 follow_the_load()
                 checkpoint()
             yield
@@ -121,10 +123,10 @@ class Context:
         self._is_withheld = True
         self._offer_interim()
 
-    def _offer_interim(self) -> None:
+    def _offer_interim(self, is_urgent: bool = False) -> None:
         """A watcher that does not want it yet is asked again as each phase begins."""
         if self.is_watched and self._is_withheld and self.interim and not self._is_interim:
-            self._is_withheld = not self.monitor.ask(self.monitor.watcher.wants_interim_now)
+            self._is_withheld = not (is_urgent or self.monitor.ask(self.monitor.watcher.wants_interim_now))
             if not self._is_withheld:
                 self.monitor.ask(self.monitor.watcher.on_interim, self.interim())
 

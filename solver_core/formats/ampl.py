@@ -1,4 +1,4 @@
-"""The text form of AMPL's .nl files, which AMPL, Pyomo, JuMP and GAMS write (Gay, "Writing .nl Files", 2005)."""
+"""AMPL's .nl files, which AMPL, Pyomo, JuMP and GAMS write (Gay, "Writing .nl Files", 2005)."""
 
 import math
 import re
@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from solver_core.errors import InvalidRequest
+from solver_core.formats.ampl_binary import as_text, is_binary_nl
 from solver_core.formats.ampl_expressions import Lines, Symbols, read_expression
 from solver_core.formats.doubles import implied_within_rounding, widened
+from solver_core.formats.text import decode
 from solver_core.limits import Limits
 from solver_core.polynomial.budget import Budget
 from solver_core.polynomial.exact import ONE, Polynomial, Rational
@@ -17,6 +19,8 @@ from solver_core.polynomial.ratio import Ratio, add_ratios
 
 # An integer with up to so many values has them listed, which relaxations can use too.
 MOST_LISTED_VALUES = 10
+# The second option has this value if `vbtol` follows the options.
+HAS_BASIS_TOLERANCE = 3
 _OPENING = re.compile(
     r"[gb][0-9]*(?:[ \t]+[-+0-9.eE]+)*[ \t]*(?:#[^\r\n]*)?[\r\n]+[ \t]*[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+"
 )
@@ -38,10 +42,20 @@ class NlProblem:
     options: list[int]
     constraint_count: int
     integers: set[int]
+    # A further number among the options, where they say that one follows.
+    basis_tolerance: str | None
+    # The model as the file has it, for the duals.
+    symbols: Symbols
+    objective: Ratio
+    rows: list[tuple[Ratio, Range]]
+    bounds: list[Range]
 
 
-def read_nl(text: str, limits: Limits) -> NlProblem:
-    lines = Lines(text, limits)
+def read_nl(content: bytes | str, limits: Limits) -> NlProblem:
+    """In the text or the binary form."""
+    if isinstance(content, bytes):
+        content = as_text(content) if is_binary_nl(content) else decode(content, errors="replace")
+    lines = Lines(content, limits)
     try:
         return _NlReader(lines, limits).read()
     except InvalidRequest as error:
@@ -54,10 +68,10 @@ class _NlReader:
         self.lines, self.limits, self.budget = lines, limits, Budget(limits)
         first = lines.fields()
         if first[0][0] == "b":
-            raise InvalidRequest(
-                "the binary form is not read; ask for the text form, in AMPL by `option nl_comments 1` or `write gSTUB`"
-            )
+            raise InvalidRequest("the header of this binary file is damaged")
         self.options = [lines.whole(field) for field in first[1 : 1 + lines.whole(first[0][1:] or "0")]]
+        rest = first[1 + len(self.options) :]
+        self.basis_tolerance = (rest or ["0"])[0] if self.options[1:2] == [HAS_BASIS_TOLERANCE] else None
         header = [[*map(lines.whole, lines.fields()), *[0] * 6] for _ in range(9)]
         (self.variable_count, self.constraint_count, objective_count, *_), nonlinear, discrete = (
             header[0],
@@ -105,21 +119,23 @@ class _NlReader:
                 raise InvalidRequest(f"the file ends before its `{letter}` segment")
         if any(left > 0 for left in self.terms_left.values()):
             raise InvalidRequest("the file ends before all the linear terms that its header counts")
-        relations = list(self._constraints())
+        rows = [(self._body("CJ", k), limits) for k, limits in enumerate(self.ranges.get("r", []))]
+        objective = self._body("OG", 0) if self.counts["O"] else Ratio(Polynomial())
+        relations = list(self._constraints(rows))
         relations += [r for k, limits in enumerate(self.ranges.get("b", [])) for r in self._domain(k, limits)]
         problem = {
             "kind": "maximize" if self.maximize else "minimize",
             "variables": self.names,
-            "objective": self.symbols.text(self._body("OG", 0)) if self.counts["O"] else "0",
+            "objective": self.symbols.text(objective),
             "subject_to": relations,
             "max_order": "auto",
         }
         problem |= {"integer": self.wide_integers} if self.wide_integers else {}
-        return NlProblem({"problem": problem}, self.options, self.constraint_count, self.integers)
+        echoed = self.options, self.constraint_count, self.integers, self.basis_tolerance
+        return NlProblem({"problem": problem}, *echoed, self.symbols, objective, rows, self.ranges.get("b", []))
 
-    def _constraints(self) -> Iterator[str]:
+    def _constraints(self, rows: list[tuple[Ratio, Range]]) -> Iterator[str]:
         """Where the data was rounded, the set is eased by as much. A bound on that set holds on the file's too."""
-        rows = [(self._body("CJ", k), limits) for k, limits in enumerate(self.ranges.get("r", []))]
         if self.lines.has_rounded_numbers:
             equations = [
                 body.numerator - Polynomial.constant(low)

@@ -31,11 +31,26 @@ _REFUSED = {
 }  # fmt: skip
 
 
+def is_of_several(operator: int) -> bool:
+    return operator in _OF_SEVERAL
+
+
+def is_known(operator: int) -> bool:
+    return operator in _OF_SEVERAL or operator in _ARITIES
+
+
+def name_of(operator: int) -> str:
+    """Of an operator whose value is held as a symbol."""
+    return (_FUNCTIONS | _OF_SEVERAL | _CONDITIONS | {NOT: "not", IF: "if"}).get(operator, "pow")
+
+
 class Symbols:
     """The variables, and then each function's value, which is held as a variable whose name is its text."""
 
     def __init__(self, variables: list[str], budget: Budget) -> None:
         self.names, self.budget = list(variables), budget
+        # The operator and the operands of each function's value, in the order of their names.
+        self.applications: list[tuple[int, list[Ratio]]] = []
         self._places: dict[str, int] = {}
 
     def text(self, ratio: Ratio) -> str:
@@ -44,8 +59,9 @@ class Symbols:
         self.budget.spend(sum(len(self.names[v]) for p in polynomials for monomial in p.terms for v in monomial) // 10)
         return ratio_echo(ratio, self.names, most=self.budget.limits.max_terms)
 
-    def value(self, text: str) -> Ratio:
-        if text not in self._places:
+    def value(self, operator: int, operands: list[Ratio]) -> Ratio:
+        if (text := _written(operator, list(map(self.text, operands)))) not in self._places:
+            self.applications.append((operator, operands))
             self._places[text] = len(self.names)
             self.names.append(text)
         return Ratio(Polynomial.monomial(self._places[text]))
@@ -92,7 +108,7 @@ def read_expression(lines: Lines, values: dict[int, Ratio], symbols: Symbols) ->
         kind, rest = item[0], item[1:]
         if kind == "o":
             operator = lines.whole(rest)
-            if operator not in _OF_SEVERAL and operator not in _ARITIES:
+            if not is_known(operator):
                 raise InvalidRequest(f"the operator {_REFUSED.get(operator, item)} is not supported")
             if not (arity := _ARITIES.get(operator) or lines.whole(lines.fields()[0])):
                 raise InvalidRequest(f"a {_OF_SEVERAL[operator]} has no terms")
@@ -130,7 +146,7 @@ def _applied(operator: int, operands: list[Ratio], symbols: Symbols) -> Ratio:
         return Ratio(function.apply(Scope({}, budget), *(operand.numerator for operand in operands)))
     if is_power and is_constant[1] and last.numerator.is_rational and (exponent := last.numerator.constant_term).q == 1:
         return (first if exponent >= 0 else _inverse(first, budget)).power(abs(int(exponent.p)), budget)
-    return symbols.value(_written(operator, list(map(symbols.text, operands))))
+    return symbols.value(operator, operands)
 
 
 def _written(operator: int, texts: list[str]) -> str:

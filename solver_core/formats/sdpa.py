@@ -41,6 +41,12 @@ def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
             yield number, tokens
 
 
+def is_sdpa(text: str) -> bool:
+    """After its comments, it opens with a number, which only a label may follow. A file of comments is cut short."""
+    first = next(_lines(text), (0, ["0"]))[1]
+    return _number(first[0]) is not None and not any(re.search(r"^[-+/]$|\^", token) for token in first)
+
+
 def _header(lines: Iterator[tuple[int, list[str]]], count: int, what: str) -> tuple[int, list[float]]:
     """`count` numbers, over as many lines as they take. Words may follow the last of them."""
     values: list[float] = []

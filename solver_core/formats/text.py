@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import json
 import re
+import unicodedata
 from typing import Any
 
 import orjson
@@ -17,6 +18,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CAUSES = {
+    r"//|/\*|#": "JSON allows no comment; remove it",
+    "[“”„‘’«»]": 'these are typographic (smart) quotes; use straight ones, "',
+    "'": "JSON takes double quotes, not single ones",
+    "(True|False|None)\\b": "JSON writes true, false and null",
+    r"\\(?!u)": "a backslash in text must be doubled",
+    "[−–]": "this is a typographic minus sign; use -",
+    r"\.[0-9]": "a number needs a digit before its point, as in 0.5",
+}
 _LONG_INTEGER = re.compile(rb"[\[,:]\s?-?[0-9]{19}")
 
 
@@ -54,6 +64,18 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return document
 
 
+def _cause(error: json.JSONDecodeError) -> str:
+    """What an editor, a word processor or another language left there."""
+    before, rest = error.doc[max(0, error.pos - 1000) : error.pos].rstrip(), error.doc[error.pos : error.pos + 1000]
+    if before.endswith(",") and rest.startswith(("}", "]")):
+        return f"remove the comma before {rest[0]}, since JSON allows no trailing comma"
+    if rest and not rest[0].isascii() and unicodedata.category(rest[0]) in ("Zs", "Cf"):
+        return f"this is a {unicodedata.name(rest[0], 'hidden character').lower()}; replace it with a plain space"
+    return next((cause for opening, cause in _CAUSES.items() if re.match(opening, rest)), None) or (
+        "a name needs double quotes" if "property name" in error.msg and rest[:1].isalpha() else error.msg
+    )
+
+
 def read_json(content: bytes) -> Any:
     with contextlib.suppress(orjson.JSONDecodeError):
         document = orjson.loads(content)
@@ -68,7 +90,7 @@ def read_json(content: bytes) -> Any:
     except InvalidRequest:
         raise
     except json.JSONDecodeError as error:
-        raise InvalidRequest(f"invalid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+        raise InvalidRequest(f"invalid JSON at line {error.lineno}, column {error.colno}: {_cause(error)}") from None
     except RecursionError:
         raise InvalidRequest("the JSON is nested past the limit of its parser", limit="max_nesting") from None
     except ValueError:

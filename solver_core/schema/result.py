@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -51,7 +52,20 @@ Complex = Annotated[
     PlainSerializer(lambda z: {"re": z.real, "im": z.imag}, when_used="json"),
     WithJsonSchema(ComplexNumber.model_json_schema()),
 ]
-Point = dict[str, Annotated[float | Complex, Field(union_mode="left_to_right")]]
+
+
+class ByName(dict[str, Any]):
+    """Takes a SymPy symbol, or a state such as x(t), in place of its name."""
+
+    def __missing__(self, key: Any) -> Any:
+        for name in () if isinstance(key, str) else (str(key), getattr(key, "name", "")):
+            if name in self:
+                return self[name]
+        raise KeyError(key)
+
+
+BY_NAME = AfterValidator(ByName)
+Point = Annotated[dict[str, Annotated[float | Complex, Field(union_mode="left_to_right")]], BY_NAME]
 
 
 class Square(Record):
@@ -199,7 +213,7 @@ class ResultRecord(Record):
     stop_reason: StopReason
     message: str
     objective: float | None = None
-    values: dict[str, Value] = {}
+    values: Annotated[dict[str, Value], BY_NAME] = {}
     minimizers: list[Point] | None = None
     maximizers: list[Point] | None = None
     upper_bound: float | None = Field(None, description="The lowest value found; for bisect, an infeasible value above")
@@ -214,7 +228,7 @@ class ResultRecord(Record):
     level: float | None = Field(None, description="{V <= level} lies in the region, or is the region of attraction")
     volume: float | None = Field(None, description="region_of_attraction: an estimate of that set's volume")
     simulated_volume: float | None = Field(None, description="The same for what was seen to converge in simulation")
-    equilibrium: dict[str, float] | None = Field(None, description="The state that V is about")
+    equilibrium: Annotated[dict[str, float], BY_NAME] | None = Field(None, description="The state that V is about")
     trajectory: Trajectory | None = Field(None, description="barrier: one that was simulated, into the unsafe set")
     counterexample: Point | None = None
     escape_curve: dict[str, str] | None = Field(None, description="A curve in t on which the objective falls for ever")

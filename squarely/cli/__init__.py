@@ -1,5 +1,7 @@
 """The `squarely` command. Its modules import what they need inside each command, so that --help is instant."""
 
+import codecs
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -7,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from solver_core.printable import in_ascii
 from squarely.cli import control, evidence, jobs, service, solving
 from squarely.cli.exits import EPILOG, Exit, fail
 from squarely.cli.quick_start import prepare_for_one_command
@@ -62,7 +65,21 @@ for other in (
 cli.command("region_of_attraction", hidden=True)(control.region_of_attraction)
 
 
+def _make_output_safe() -> None:
+    """A Windows pipe has a code page that lacks most of mathematics. JSON is UTF-8 everywhere."""
+    codecs.register_error("squarely", _in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8" if "--json" in sys.argv else None, errors="squarely")
+
+
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return in_ascii(error.object[error.start : error.end]), error.end
+
+
 def main() -> None:
+    _make_output_safe()
     # Kubernetes sets this to an address, for a Service that is named squarely.
     if "://" in os.environ.get("SQUARELY_PORT", ""):
         del os.environ["SQUARELY_PORT"]

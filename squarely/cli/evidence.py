@@ -17,7 +17,7 @@ from squarely.errors import ApiError, InvalidRequest, local_mistakes
 
 def _evidence_in(file: Path, other: Path | None) -> dict[str, Any]:
     """The problem and its evidence, under the keys of a verification, as far as the files hold them."""
-    from squarely.cli.running import read_document
+    from squarely.files import read_document
 
     first = read_document(file)
     found = read_document(other) if other else first
@@ -60,7 +60,7 @@ def _proof_from_files(file: Path, other: Path | None, format: Any) -> str:
     from solver_core.presentation.proofs import proof_file
     from solver_core.schema.validation import validated
     from squarely.cli.running import solved
-    from squarely.in_process import limits
+    from squarely.settings import limits
 
     document = _evidence_in(file, other)
     with local_mistakes():

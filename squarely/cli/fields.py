@@ -19,7 +19,7 @@ MaxOrder = Annotated[str | None, Option(help="Raise the order up to this number,
 Degree = Annotated[int | None, Option(help="The degree of the function that is sought.")]
 Equilibrium = Annotated[str | None, Option(help='Such as "pi, 0" or "x = 1, y = 0"; by default the origin.')]
 Parameters = Annotated[
-    list[str] | None, Option("--parameter", "--parameters", help='Such as "k in [1, 2]"; may be repeated.')
+    list[str] | None, Option("--parameter", "--parameters", help='Such as "k = 2" or "k in [1, 2]"; may be repeated.')
 ]
 Inputs = Annotated[
     list[str] | None,
@@ -31,21 +31,30 @@ Minimize = Annotated[str | None, Option(help="What to minimise.")]
 Maximize = Annotated[str | None, Option(help="What to maximise.")]
 
 
-def items(text: str) -> list[str]:
+def items(text: str, separators: str = ",") -> list[str]:
     """Split at the commas that are in no bracket."""
     found, depth = [""], 0
     for character in text:
         depth += (character in "([{") - (character in ")]}")
-        if character == "," and not depth:
+        if character in separators and not depth:
             found.append("")
         else:
             found[-1] += character
     return [item.strip() for item in found if item.strip()]
 
 
+def _statements(texts: list[str]) -> list[str]:
+    """One argument may hold several, between commas or semicolons."""
+    found = []
+    for text in texts:
+        parts = items(text, ",;\n")
+        found += parts if parts and all(re.search(r"=|\sin\s", part) for part in parts) else [text]
+    return found
+
+
 def definitions(texts: list[str], example: str) -> dict[str, str]:
     found = {}
-    for text in texts:
+    for text in _statements(texts):
         left, _, right = map(str.strip, text.partition("="))
         if not (left and right) or left in found:
             raise InvalidRequest(f'{text!r} must be the one equation for its name, as in "{example}"')
@@ -55,11 +64,22 @@ def definitions(texts: list[str], example: str) -> dict[str, str]:
 
 def ranges(texts: list[str]) -> dict[str, list[str]]:
     found = {}
-    for text in texts:
+    for text in _statements(texts):
         match = re.fullmatch(r"\s*(\S+?)\s*(?:=|\sin\s)\s*\[(.*)\]\s*", text)
         if not match or len(items(match[2])) != 2 or match[1] in found:
             raise InvalidRequest(f'{text!r} must be the one range for its name, as in "k in [1, 2]"')
         found[match[1]] = items(match[2])
+    return found
+
+
+def _parameters(texts: list[str]) -> dict[str, Any]:
+    """Each has a range, or one value."""
+    found: dict[str, Any] = {}
+    for text in _statements(texts):
+        own = ranges([text]) if "[" in text.partition("=")[2] or "=" not in text else definitions([text], "k = 2")
+        if own.keys() & found.keys():
+            raise InvalidRequest(f"{text!r} must be the one value or range for its name")
+        found |= own
     return found
 
 
@@ -76,7 +96,7 @@ _READERS: dict[str, Any] = {
     "equilibrium": lambda text: definitions(items(text), "x = 1") if "=" in text else items(text),
     "dynamics": lambda texts: definitions(texts, "x' = -x + y"),
     "let": lambda texts: definitions(texts, "q = x^2 + 1"),
-    "parameters": ranges,
+    "parameters": _parameters,
     "inputs": ranges,
     "bisect": lambda text: ranges([text]),
 }

@@ -10,6 +10,7 @@ from typer import Argument, Option
 import squarely
 from solver_core.printable import printable
 from squarely.cli.options import ApiKey, AsJson, Attempts, Explain, Url
+from squarely.errors import JobFailed
 
 JobId = Annotated[str, Argument(help="The job's id.")]
 
@@ -29,7 +30,7 @@ def jobs(
         return
     print(f"{'ID':32}  {'SUBMITTED':14}  {'KIND':20}  {'STATE':14}  NAME" if found else "No jobs.")
     for info in found:
-        when, name = f"{info.created_at.astimezone():%m-%d %H:%M:%S}", (info.name or "")[:60]
+        when, name = f"{info.created_at.astimezone():%m-%d %H:%M:%S}", (info.name or info.title or "")[:60]
         outcome = info.status if info.state == "finished" else info.state
         print(printable(f"{info.id}  {when}  {info.kind:20}  {outcome:14}  {name}"))
 
@@ -43,15 +44,19 @@ def watch(
     as_json: AsJson = False,
 ) -> None:
     """Follow a job to its result. Ctrl-C leaves it running."""
-    from squarely.cli.display import show_result
+    from squarely.cli.display import show_failure, show_result
     from squarely.cli.running import follow
 
     with squarely.Client(url, api_key=api_key) as client:
-        raise typer.Exit(show_result(follow(client.job(job_id), always=not as_json), as_json, explain, attempts))
+        try:
+            code = show_result(follow(client.job(job_id), always=not as_json), as_json, explain, attempts)
+        except JobFailed as failure:
+            code = show_failure(failure, as_json, explain, attempts)
+    raise typer.Exit(code)
 
 
 def cancel(job_id: JobId, url: Url = None, api_key: ApiKey = None, as_json: AsJson = False) -> None:
-    """Stop a job and keep its best iterate."""
+    """Stop a job and keep its best result."""
     with squarely.Client(url, api_key=api_key) as client:
         job = client.job(job_id).cancel()
         if not job.done:

@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -13,6 +14,7 @@ ApiKey = Annotated[str | None, Option(envvar="SQUARELY_API_KEY", help="The key f
 Explain = Annotated[bool, Option("--explain", help="Show the proof even if it is long.")]
 Attempts = Annotated[bool, Option("--attempts", help="List what was tried, how it ended, and what it cost.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
+_NOT_OPTIONS = ("name", "priority", "table", "decimal_mark", "csv", "url", "api_key", "explain", "attempts", "as_json")
 
 
 @dataclass
@@ -31,6 +33,10 @@ class SolveFlags:
     solution: Annotated[str | None, Option(help="auto, full or compact: how a conic x and z are written.")] = None
     warm_start: Annotated[str | None, Option(help="The id of a finished job on the service.")] = None
     name: Annotated[str | None, Option(help="A label for the job.")] = None
+    priority: Annotated[int | None, Option(help="On a service, your waiting jobs start from the highest down.")] = None
+    table: Annotated[Path | None, Option(help="A CSV file of values: solve once for each of its rows.")] = None
+    decimal_mark: Annotated[str | None, Option(help="point or comma, for a table that leaves it in doubt.")] = None
+    csv: Annotated[Path | None, Option(help="Write the results to this CSV file; - for stdout.")] = None
     url: Annotated[str | None, Option(envvar="SQUARELY_URL", help="Solve on this service, not in this process.")] = None
     api_key: ApiKey = None
     explain: Explain = False
@@ -39,7 +45,7 @@ class SolveFlags:
 
     @property
     def options(self) -> dict[str, Any]:
-        skipped = ("name", "url", "api_key", "explain", "attempts", "as_json", *(() if self.exact else ("exact",)))
+        skipped = (*_NOT_OPTIONS, *(() if self.exact else ("exact",)))
         return {name: value for name, value in vars(self).items() if name not in skipped and value is not None}
 
 

@@ -1,38 +1,30 @@
-"""Runs a request in this process or on a service. The first Ctrl-C cancels it and keeps the best iterate."""
+"""Runs a request in this process or on a service. The first Ctrl-C cancels it and keeps the best result."""
 
 import signal
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from solver_core.result import Result
-from squarely.cli.display import show_result
+from squarely.cli.display import show_failure, show_result
 from squarely.cli.exits import Exit
 from squarely.cli.options import SolveFlags
-from squarely.errors import InvalidRequest, local_mistakes
-from squarely.in_process import limits
+from squarely.errors import JobFailed
 from squarely.progress import ProgressLine
+from squarely.settings import limits
 
 if TYPE_CHECKING:
     from squarely.client.job import Job
 
 
-def read_document(path: Path) -> dict[str, Any]:
-    from solver_core.formats import read_file
-
-    try:
-        content = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
-    except OSError as error:
-        raise InvalidRequest(f"cannot read {path}: {error.strerror}") from None
-    with local_mistakes():
-        document = read_file(content, limits())
-    if not isinstance(document, dict):
-        raise InvalidRequest(f"{path} must hold a JSON object")
-    return document
-
-
 def run(request: dict[str, Any], flags: SolveFlags) -> Exit:
-    result = solved(request, flags)
+    if flags.table or flags.csv:
+        from squarely.cli.batches import run_all
+
+        return run_all([request], flags)
+    try:
+        result = solved(request, flags)
+    except JobFailed as failure:
+        return show_failure(failure, flags.as_json, flags.explain, flags.attempts)
     result._problem = request.get("problem")
     return show_result(result, flags.as_json, flags.explain, flags.attempts)
 
@@ -42,6 +34,8 @@ def solved(request: dict[str, Any], flags: SolveFlags) -> Result:
         request["options"] = own | flags.options
     if flags.name:
         request["name"] = flags.name
+    if flags.priority is not None:
+        request["priority"] = flags.priority
     if flags.url is None:
         from squarely.cli.local import solve_here
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import socket
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,6 +23,10 @@ RedisUrl = Annotated[str | None, Option(help="The job store (SQUARELY_REDIS_URL)
 Anonymous = Annotated[bool, Option("--allow-anonymous", help="Allow listening beyond loopback with no API key.")]
 Parent = Annotated[int | None, Option(hidden=True)]
 HEALTH_SECONDS = 4
+NOT_ON_WINDOWS = (
+    "the service needs Linux or macOS. On Windows, run it under WSL or with `docker compose up`, and pass its address "
+    "as --url. The commands that solve, and `import squarely`, need no service"
+)
 GREETING = """Squarely is ready at {url}
 
 Open that address for the dashboard, or try:
@@ -32,11 +37,17 @@ Open that address for the dashboard, or try:
 Ctrl-C stops it."""
 
 
+def _require_posix() -> None:
+    if not (hasattr(os, "fork") and hasattr(socket, "AF_UNIX") and hasattr(signal, "SIGKILL")):
+        raise SquarelyError(NOT_ON_WINDOWS)
+
+
 @contextlib.contextmanager
 def _launching(needs_store: bool, parent: int | None, **flags: object) -> Iterator["Settings"]:
+    _require_posix()
     from solver_core.lifetime import stop_when_orphaned
     from squarely.launcher import LaunchError
-    from worker.connection import check_url
+    from worker.connection import check_url, unfitness_of
     from worker.logs import configure_logging
 
     settings = read_settings(**flags)
@@ -47,6 +58,8 @@ def _launching(needs_store: bool, parent: int | None, **flags: object) -> Iterat
             check_url(settings.redis_url)
     except ValueError as error:
         raise InvalidRequest(str(error)) from None
+    if settings.redis_url and (cause := unfitness_of(settings.redis_url)):
+        raise InvalidRequest(f"the job store {cause}")
     configure_logging(settings.log_level)
     if parent:
         stop_when_orphaned(parent)
@@ -67,9 +80,9 @@ def serve(
     allow_anonymous: Anonymous = False,
 ) -> None:
     """Run the API, a worker and a job store."""
-    from squarely.launcher import Launcher, listen
-
     with _launching(False, None, workers=workers, redis_url=redis_url, allow_anonymous=allow_anonymous) as settings:
+        from squarely.launcher import Launcher, listen
+
         key = "-H 'Authorization: Bearer YOUR_KEY' " if settings.api_keys else ""
         launcher = Launcher(
             settings, listen(host, port, settings), lambda url: print(GREETING.format(url=url, key=key), flush=True)
@@ -86,10 +99,10 @@ def api(
     parent: Parent = None,
 ) -> None:
     """Run the API alone."""
-    from app.main import run_api
-    from squarely.launcher import listen
-
     with _launching(True, parent, redis_url=redis_url, allow_anonymous=allow_anonymous) as settings:
+        from app.main import run_api
+        from squarely.launcher import listen
+
         listener = listen(host, port, settings) if descriptor is None else socket.socket(fileno=descriptor)
         listener.set_inheritable(False)
         run_api(settings, listener)
@@ -125,6 +138,7 @@ def _api_is_well(port: int) -> bool:
 
 
 def _worker_is_well(redis_url: str | None) -> bool:
+    _require_posix()
     from worker.health import has_sign_of_life
 
     if has_sign_of_life(redis_url or os.environ.get("SQUARELY_REDIS_URL", "")):

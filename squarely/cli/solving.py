@@ -126,8 +126,8 @@ def program(
 @with_solve_flags
 def solve(
     flags: SolveFlags,
-    file: Annotated[
-        Path, Argument(help="Request JSON, SDPA, SeDuMi, AMPL .nl or POEMA, plain or gzipped; - for stdin.")
+    files: Annotated[
+        list[Path], Argument(help="Request JSON, SDPA, SeDuMi, AMPL .nl or POEMA, plain or gzipped; - for stdin.")
     ],
     variables: Variables = None,
     order: Order = None,
@@ -135,13 +135,24 @@ def solve(
     degree: Degree = None,
     equilibrium: Equilibrium = None,
 ) -> None:
-    """Solve the problem in a file. A flag takes the place of the file's own field."""
+    """Solve the problem in each file. A flag takes the place of the file's own field."""
     defer_unused_imports()
-    from squarely.cli.running import read_document, run
+    from squarely.cli.running import run
+    from squarely.files import read_document
 
-    request = {"name": file.name} | read_document(file)
-    if isinstance(problem := request.get("problem"), dict):
-        problem |= problem_fields(
-            variables=variables, order=order, max_order=max_order, degree=degree, equilibrium=equilibrium
-        )
-    raise typer.Exit(run(request, flags))
+    fields = problem_fields(
+        variables=variables, order=order, max_order=max_order, degree=degree, equilibrium=equilibrium
+    )
+    requests = []
+    for file in files:
+        try:
+            requests.append({"name": file.name} | read_document(file))
+        except InvalidRequest as error:
+            raise InvalidRequest(f"{file}: {error}" if len(files) > 1 else str(error), errors=error.errors) from None
+        if isinstance(problem := requests[-1].get("problem"), dict):
+            problem |= fields
+    if len(requests) == 1:
+        raise typer.Exit(run(requests[0], flags))
+    from squarely.cli.batches import run_all
+
+    raise typer.Exit(run_all(requests, flags))

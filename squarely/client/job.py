@@ -44,8 +44,11 @@ class Progress(Stage):
 class JobInfo(BaseModel):
     id: str
     name: str | None = None
+    title: str | None = None
     kind: str
     state: str
+    priority: int = 0
+    batch: str | None = None
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None
@@ -99,9 +102,9 @@ class Job:
             self._update("GET", wait=max(0.001, min(POLL_SECONDS, deadline - time.monotonic())))
             if self.info.result is None and time.monotonic() >= deadline:
                 raise WaitTimeout(f"job {self.id} is still {self.state} after {timeout} seconds")
-        if self.state == "failed":
-            raise JobFailed(self.id, self.info.error or "the job failed")
         self.info.result._problem, self.info.result._symbols = self._problem, self._symbols
+        if self.state == "failed":
+            raise JobFailed(self.id, self.info.error or "the job failed", self.info.result)
         return self.info.result
 
     def progress(self, on_stage: Callable[[Stage], None] | None = None) -> Iterator[Progress]:
@@ -120,7 +123,7 @@ class Job:
         return list(map(Progress.model_validate, rows))
 
     def cancel(self) -> "Job":
-        """Ask the job to stop. `wait` then gives its best iterate."""
+        """Ask the job to stop. `wait` then gives the best that it had."""
         return self._update("POST", "/cancel")
 
     def delete(self) -> None:

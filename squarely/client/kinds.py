@@ -1,16 +1,21 @@
 """One method for each kind of problem. A client and the in-process solver differ only in how they `solve`."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from solver_core.result import Result
-from squarely.client.encoding import vector
-from squarely.client.modelling import stated
+from squarely.client.encoding import plain, vector
+from squarely.client.modelling import own_symbols, stated
+from squarely.errors import InvalidRequest
+from squarely.files import read_document
 
 if TYPE_CHECKING:
     from squarely.client.job import Job
 
+# A request, a problem alone, or the path of a file.
+Source = Mapping[str, Any] | str | os.PathLike[str]
 # Text, a number, or a SymPy expression or relation.
 Symbolic = Any
 Relations = Symbolic | Sequence[Symbolic]
@@ -22,9 +27,10 @@ Time = Literal["continuous", "discrete"] | None
 
 
 class Options(TypedDict, total=False):
-    """The request's options, its `name`, and what to do with its `progress`."""
+    """The request's options, its `name` and `priority`, and what to do with its `progress`."""
 
     name: str | None
+    priority: int
     method: Literal["auto", "admm", "row_sparse", "interior_point", "low_rank"]
     tolerance: float
     max_iterations: int | None
@@ -38,19 +44,45 @@ class Options(TypedDict, total=False):
     solution: Literal["auto", "full", "compact"]
     gap: float | None
     warm_start: "str | Job | Result | None"
-    # Whether a long solve shows a line on standard error, or a function that is given each row.
-    progress: bool | Callable[[Any], object]
+    # Whether a long solve shows a line on standard error, or a function that is given each row. For `map`, it is given
+    # the number of results so far and the total. If it returns true, the solve is cancelled.
+    progress: bool | Callable[..., object]
 
 
-def request_from(document: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """From a whole request, or from a problem alone."""
+def _document(source: Source) -> Mapping[str, Any]:
+    if isinstance(source, Mapping):
+        return source
+    if isinstance(source, str) and source.lstrip().startswith("{"):
+        raise InvalidRequest("a request must be a dict or a file's path; `json.loads` turns JSON text into a dict")
+    if isinstance(source, str | os.PathLike):
+        document = read_document(source)
+        return {"name": os.path.basename(source)} | ({"problem": document} if "kind" in document else document)
+    raise InvalidRequest(f"a request must be a dict or a file's path, not a {type(source).__name__}")
+
+
+def request_from(source: Source, options: Mapping[str, Any]) -> dict[str, Any]:
+    """From a whole request, a problem alone, or a file."""
+    document = _document(source)
     request: dict[str, Any] = {"problem": document} if "kind" in document else dict(document)
     if isinstance(request.get("problem"), Mapping):
         request["problem"] = stated(request["problem"])
     given = {key: getattr(value, "id", value) for key, value in options.items() if key != "progress"}
-    if (name := given.pop("name", None)) is not None:
-        request["name"] = name
-    return request | {"options": {**request.get("options", {}), **given}}
+    request |= {key: value for key in ("name", "priority") if (value := given.pop(key, None)) is not None}
+    own = request.get("options", {})
+    return request | {"options": {**own, **given} if isinstance(own, Mapping) else own}
+
+
+def batch_from(sources: Iterable[Source], options: Mapping[str, Any]) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+    """Each request as JSON, with its SymPy symbols. The option `name` is the batch's, and the others are for all."""
+    if isinstance(sources, Mapping | str | os.PathLike):
+        raise InvalidRequest("`map` takes a list of requests; for one, use `solve`")
+    found = []
+    for k, source in enumerate(sources):
+        try:
+            found.append((plain(request_from(source, {**options, "name": None})), own_symbols(source)))
+        except InvalidRequest as error:
+            raise InvalidRequest(f"/requests/{k}: {error}", errors=error.errors) from None
+    return found
 
 
 def verification(problem: Mapping[str, Any] | Result, evidence: Any, more: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +100,7 @@ def verification(problem: Mapping[str, Any] | Result, evidence: Any, more: Mappi
 
 class Kinds(ABC):
     @abstractmethod
-    def solve(self, request: Mapping[str, Any], **options: Unpack[Options]) -> Result: ...
+    def solve(self, request: Source, **options: Unpack[Options]) -> Result: ...
 
     def _solve_kind(self, kind: str, options: Options, **fields: Any) -> Result:
         given = {name: value for name, value in fields.items() if value is not None}

@@ -73,7 +73,9 @@ class Transport:
             self.has_connected = True
             if response.is_success:
                 return response
-            if not isinstance(refused := refusal(response), errors.ServiceBusy):
+            refused = refusal(response)
+            is_over_quota = any(mistake.get("limit") == "max_key_storage_bytes" for mistake in refused.errors)
+            if is_over_quota or not isinstance(refused, errors.ServiceBusy):
                 raise refused
             asked = response.headers.get("retry-after", "")
             patience.survive(refused, float(asked) if asked.isdigit() else 0.0)
