@@ -1,6 +1,7 @@
 // Shows the page that the address names.
 
 import { askForKey } from "./api.js";
+import { showBatch } from "./batch.js";
 import { byId, notify } from "./dom.js";
 import { setUpForm } from "./form.js";
 import { showJob } from "./job.js";
@@ -11,13 +12,13 @@ let leaving = new AbortController();
 function route(event) {
   leaving.abort();
   leaving = new AbortController();
-  const id = location.hash.match(/^#\/jobs\/([0-9a-f]+)$/)?.[1];
+  const [, kind, id] = location.hash.match(/^#\/(jobs|batches)\/([0-9a-f]+)$/) ?? [];
   byId("home").hidden = Boolean(id);
   byId("job").hidden = !id;
   document.title = "Squarely";
   notify(null);
   if (event && !id) document.querySelector("#home h1").focus();
-  const page = id ? showJob(id, leaving.signal) : followJobs(leaving.signal);
+  const page = id ? (kind === "jobs" ? showJob : showBatch)(id, leaving.signal) : followJobs(leaving.signal);
   page.catch((error) => error.name === "AbortError" || notify(error.message));
 }
 

@@ -1,10 +1,11 @@
-// A job's progress: the three measures against the iteration, or the bound and the best value against the time.
+// A job's progress: the three measures against the iteration; or against the time, the bound and the best value, or a volume.
 
 import { html, plainNumber, svg } from "./dom.js";
 import { Figure, legend, ticks } from "./figure.js";
 
 const MEASURES = ["primal", "dual", "gap"];
 const FLOOR = -16;
+const steps = (line) => line.flatMap((point, k) => (k ? [[point[0], line[k - 1][1]], point] : [point]));
 
 export function residualChart(rows, tolerance, width) {
   if (!rows.length) return [html("p", { class: "quiet" }, "No iterations yet.")];
@@ -40,11 +41,25 @@ export function gapChart(rows, width) {
     xName: "seconds",
     description: `The proved bound and the best value, over ${last.nodes} nodes`,
   });
-  const steps = (line) => line.flatMap((point, k) => (k ? [[point[0], line[k - 1][1]], point] : [point]));
   ["primal", "dual"].forEach((name, k) => figure.lines(name, [steps(series[k])]));
   return [figure.node, legend([
     ["primal", `bound ${plainNumber(last.bound)}`],
     last.best != null && ["dual", `best ${plainNumber(last.best)}`],
     last.gap_to_best != null && ["bound", `gap ${plainNumber(100 * last.gap_to_best, 2)}% after ${last.nodes.toLocaleString()} nodes`],
   ])];
+}
+
+export function volumeChart(rows, width) {
+  if (!rows.length) return [html("p", { class: "quiet" }, "No region yet.")];
+  const line = rows.map((row) => [row.elapsed, row.volume]);
+  const last = rows.at(-1);
+  const figure = new Figure({
+    width, height: Math.min(260, Math.max(210, 0.45 * width)), x: [0, Math.max(0.1, last.elapsed)],
+    y: [0, 1.1 * Math.max(...line.map(([, volume]) => volume)) || 1],
+    xName: "seconds",
+    description: "The volume of the region, over time",
+    yText: (value) => plainNumber(value, 3),
+  });
+  figure.lines("gap", [steps(line)]);
+  return [figure.node, legend([["gap", `volume ${plainNumber(last.volume, 4)}${last.round ? ` in round ${last.round}` : ""}`]])];
 }

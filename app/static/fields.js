@@ -69,6 +69,9 @@ function definitionOf(source) {
   return match && [match[1], source.slice(match[0].length).mark(match[1]).trim()];
 }
 
+// One line may hold several, between commas.
+const equationsOf = (line) => (itemsOf(line).every((item) => DEFINITION.test(item.text)) ? itemsOf(line) : [line]);
+
 function rangeOf({ text }) {
   const match = text.match(RANGE);
   return match && [match[1], items(match[2])];
@@ -113,7 +116,7 @@ const number = { read: (source) => toNumber(source.text), write: String };
 const numbers = { read: (source) => toNumbers(source.text), write: (values) => values.join(" ") };
 const lines = { read: (source) => source.lines().map((line, k) => line.mark(k)), write: (texts) => texts.join("\n") };
 const definitions = (example) => ({
-  read: (source) => named(source.lines(), definitionOf, example),
+  read: (source) => named(source.lines().flatMap(equationsOf), definitionOf, example),
   write: (object) => joined(object, (name, value) => `${name} = ${value}`, "\n"),
 });
 const ranges = {
@@ -146,7 +149,10 @@ const PROBLEM_FIELDS = {
     read: (source) => (source.text.includes("=") ? named(itemsOf(source), definitionOf, "x = 1") : items(source.text)),
     write: (point) => (Array.isArray(point) ? point.join(", ") : joined(point, (name, value) => `${name} = ${value}`, ", ")),
   },
-  parameters: ranges,
+  parameters: {
+    read: (source) => named(itemsOf(source), (item) => rangeOf(item) ?? definitionOf(item), "k in [1, 2] or k = 2"),
+    write: (object) => joined(object, (name, value) => (Array.isArray(value) ? ranges.write({ [name]: value }) : `${name} = ${value}`), ", "),
+  },
   inputs: ranges,
   feedback_degree: number,
   degree: number,
@@ -161,6 +167,7 @@ const OPTION_FIELDS = { tolerance: number, gap: number, time_limit: number, meth
 
 const form = byId("problem");
 export const chosenKind = () => form.elements.kind.value;
+export const isOption = (id) => id in OPTION_FIELDS || id === "max_order";
 const applies = (id) => !byId(id).closest("#problem [hidden]");
 
 export function showKind(kind = chosenKind()) {

@@ -1,4 +1,4 @@
-// Axes for the residual chart. A figure is drawn at its true size, so that text stays legible.
+// Axes for a chart. A figure is drawn at its true size, so that text stays legible.
 
 import { html, plainNumber, svg } from "./dom.js";
 
@@ -31,6 +31,12 @@ export class Figure {
       ]),
       svg("text", { x: (MARGIN.left + right) / 2, y: height - 3, "text-anchor": "middle" }, xName),
       this.clipped);
+  }
+
+  // Each is a link, with a title.
+  dots(points) {
+    this.clipped.append(...points.map(({ x, y, tone, href, title }) =>
+      svg("a", { href, tabindex: -1 }, svg("circle", { class: `dot ${tone}`, cx: this.x(x).toFixed(1), cy: this.y(y).toFixed(1), r: points.length > 100 ? 3 : 4.5 }, svg("title", {}, title)))));
   }
 
   lines(name, polylines) {

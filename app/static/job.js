@@ -1,9 +1,10 @@
 // One job's page, live until it ends. The mathematics on it is typeset by the service.
 
 import { call, events, get, post } from "./api.js";
-import { gapChart, residualChart } from "./chart.js";
-import { byId, fromTree, html, KIND_NAMES, notify, outcomeOf, present, titleOf } from "./dom.js";
+import { gapChart, residualChart, volumeChart } from "./chart.js";
+import { byId, fromTree, html, KIND_NAMES, outcomeOf, present, titleOf } from "./dom.js";
 import { edit } from "./form.js";
+import { button, card, deleteButton, download } from "./parts.js";
 import { Plot } from "./plot.js";
 import { activity, facts, verdict } from "./status.js";
 
@@ -13,25 +14,6 @@ const LONGEST_EDITED = 2_000_000;
 // In pixels: by how much the cards beside the plot may be taller than it.
 const OVERHANG = 90;
 const PROOF_FILES = { python: ["Python", "py"], coq: ["Coq", "v"], latex: ["LaTeX", "tex"] };
-
-function card(title) {
-  const body = html("div", { class: "stack" });
-  const node = html("section", { class: "card", "aria-label": title, hidden: "" }, html("h2", {}, title), body);
-  const fill = (...content) => {
-    body.replaceChildren(...present(content));
-    node.hidden = !body.childElementCount;
-  };
-  return { node, fill, width: () => body.clientWidth || 500 };
-}
-
-const button = (label, action, complain = notify) =>
-  html("button", { type: "button", click: () => Promise.resolve(action()).catch((error) => complain(error.message)) }, label);
-
-async function download(path, name) {
-  const link = html("a", { href: URL.createObjectURL(await (await call(path)).blob()), download: name });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-}
 
 class JobPage {
   constructor(job, clockLead) {
@@ -46,14 +28,17 @@ class JobPage {
     this.grid = html("div", { class: "halves" });
     this.plot = new Plot(this.path);
     this.source = html("pre", { class: "scroll", tabindex: 0 });
+    this.remove = deleteButton(this.path, "Delete this job and its result?");
     const heading = html("h1", { tabindex: -1 }, titleOf(job));
-    const subtitle = html("p", { class: "quiet" }, `${KIND_NAMES[job.kind]} · ${new Date(job.created_at).toLocaleString()}`);
+    const subtitle = html("p", { class: "quiet" }, `${KIND_NAMES[job.kind]} · ${new Date(job.created_at).toLocaleString()}`,
+      job.batch && [" · ", html("a", { href: `#/batches/${job.batch}` }, "its batch")]);
     byId("job").replaceChildren(
       html("div", { class: "heading" }, html("div", {}, heading, subtitle), this.actions),
       this.cards.Problem.node,
       this.verdict,
       this.grid,
-      html("details", { class: "card" }, html("summary", {}, "Request"), this.source));
+      html("details", { class: "card" }, html("summary", {}, "Request"), this.source),
+      this.remove);
     document.title = `${titleOf(job)} – Squarely`;
     heading.focus();
   }
@@ -89,17 +74,12 @@ class JobPage {
     this.sentence.replaceChildren(...verdict(job, result));
     this.showActivity();
     const stem = `squarely-${job.id.slice(0, 8)}`;
-    const remove = async () => {
-      if (!confirm("Delete this job and its result?")) return;
-      await call(path, { method: "DELETE" });
-      location.hash = "#/";
-    };
     const again = button("Edit and run again", async () => edit(await this.editable()));
     if (result) {
       this.actions.replaceChildren(again,
         button("Download result", () => download(`${path}/result`, `${stem}.json`)),
-        button("Download SDPA", () => download(`${path}/conic?format=sdpa`, `${stem}.dat-s`)),
-        button("Delete", remove));
+        button("Download SDPA", () => download(`${path}/conic?format=sdpa`, `${stem}.dat-s`)));
+      this.remove.hidden = false;
     } else if (!this.actions.childElementCount) this.actions.append(again, button("Cancel", () => post(`${path}/cancel`)));
   }
 
@@ -152,8 +132,11 @@ class JobPage {
   drawResiduals() {
     const { Residuals } = this.cards;
     const branching = this.rows.filter((row) => row.phase === "branch" && row.bound != null);
-    Residuals.node.firstChild.textContent = branching.length ? "Gap" : "Residuals";
-    if (branching.length) Residuals.fill(gapChart(branching, Residuals.width()));
+    const growing = this.rows.filter((row) => row.volume != null);
+    const isRegion = this.job.kind === "region_of_attraction" && (growing.length > 0 || !this.result);
+    Residuals.node.firstChild.textContent = isRegion ? "Volume" : branching.length ? "Gap" : "Residuals";
+    if (isRegion) Residuals.fill(volumeChart(growing, Residuals.width()));
+    else if (branching.length) Residuals.fill(gapChart(branching, Residuals.width()));
     else if (this.rows.length || !this.result) Residuals.fill(residualChart(this.rows, this.request?.options?.tolerance ?? 1e-6, Residuals.width()));
   }
 

@@ -1,7 +1,7 @@
-// The list of jobs, kept fresh while it is on screen.
+// The lists of jobs and of batches, kept fresh while they are on screen.
 
 import { get } from "./api.js";
-import { badge, byId, html, KIND_NAMES, notify, outcomeOf, pause, plainNumber, titleOf } from "./dom.js";
+import { badge, batchTitleOf, byId, html, KIND_NAMES, notify, outcomeOf, pause, plainNumber, titleOf } from "./dom.js";
 
 const PAGE = 5;
 const time = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" });
@@ -14,22 +14,35 @@ function row(job) {
   return html("li", {}, link);
 }
 
+function batchRow(batch) {
+  const left = batch.counts.queued + batch.counts.running;
+  const facts = `${batch.size - left} of ${batch.size} ended · ${time.format(new Date(batch.created_at))}`;
+  return html("li", {}, html("a", { href: `#/batches/${batch.id}` }, html("b", {}, batchTitleOf(batch)), badge(left ? "running" : "ended"), html("small", {}, facts)));
+}
+
+// Only if it has changed, and keeping the focus.
+function fillList(list, rows) {
+  const summaryOf = (items) => JSON.stringify([...items].map((item) => [item.firstChild.href, item.textContent]));
+  if (summaryOf(rows) === summaryOf(list.children)) return;
+  const focused = list.contains(document.activeElement) && document.activeElement.getAttribute("href");
+  list.replaceChildren(...rows);
+  if (focused) list.querySelector(`[href="${focused}"]`)?.focus();
+}
+
 export async function followJobs(signal) {
   let limit = PAGE;
-  let shown = null;
+  let isShown = false;
 
   async function refresh() {
     const state = byId("state").value;
     const page = await get(`v1/jobs?${new URLSearchParams({ limit, ...(state && { state }) })}`, { signal });
-    const summary = JSON.stringify(page.jobs.map((job) => [job.id, job.state]));
-    if (summary !== shown) {
-      const focused = document.activeElement.closest("#jobs a")?.getAttribute("href");
-      byId("jobs").replaceChildren(...page.jobs.map(row));
-      if (focused) byId("jobs").querySelector(`[href="${focused}"]`)?.focus();
-    }
-    shown = summary;
+    const batches = await get(`v1/batches?limit=${limit}`, { signal });
+    fillList(byId("jobs"), page.jobs.map(row));
+    fillList(byId("batches"), batches.batches.map(batchRow));
+    isShown = true;
+    byId("batches").parentNode.hidden = !batches.batches.length;
     byId("no-jobs").hidden = page.jobs.length > 0;
-    byId("more").hidden = page.next === null || limit >= 1000;
+    byId("more").hidden = (page.next === null && batches.next === null) || limit >= 1000;
     notify(null);
   }
 
@@ -41,7 +54,7 @@ export async function followJobs(signal) {
   }, { signal });
   while (!signal.aborted) {
     try {
-      if (!document.hidden || shown === null) await refresh();
+      if (!document.hidden || !isShown) await refresh();
     } catch (error) {
       if (error.status === 401) throw error;
       report(error);

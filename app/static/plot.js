@@ -2,6 +2,7 @@
 
 import { get } from "./api.js";
 import { fromTree, html, plainNumber } from "./dom.js";
+import { menu } from "./parts.js";
 
 export class Plot {
   constructor(path) {
@@ -40,11 +41,8 @@ export class Plot {
     const layout = JSON.stringify([axes, Object.keys(at)]);
     if (layout === this.layout) return;
     const focused = [...this.controls.querySelectorAll("select")].indexOf(document.activeElement);
-    const menu = (label, names, chosen, choose) => {
-      const options = names.map((name) => html("option", name === chosen ? { selected: "" } : {}, name));
-      return html("label", {}, label, html("select", { "aria-label": label, change: ({ target }) => this.change((choice) => choose(choice, target.value)) }, options));
-    };
-    const axisMenu = (label, k) => menu(label, variables, axes[k], (choice, name) => {
+    const choiceMenu = (label, names, chosen, choose) => menu(label, names, chosen, (name) => this.change((choice) => choose(choice, name)));
+    const axisMenu = (label, k) => choiceMenu(label, variables, axes[k], (choice, name) => {
       // Choosing the other axis's variable swaps the two.
       choice.axes = axes.map((axis, j) => (j === k ? name : axis === name ? axes[k] : axis));
     });
@@ -55,7 +53,7 @@ export class Plot {
     })));
     this.layout = layout;
     this.controls.replaceChildren(
-      ...(shows.length ? [menu("Show", shows, show, (choice, name) => (choice.show = name))] : []),
+      ...(shows.length ? [choiceMenu("Show", shows, show, (choice, name) => (choice.show = name))] : []),
       ...(variables.length > 2 ? [axisMenu("Across", 0), axisMenu("Up", 1)] : []),
       ...held);
     this.controls.querySelectorAll("select")[focused]?.focus();

@@ -24,6 +24,8 @@ ANY_LEVEL = 1e300
 MOST_STARTS = 2
 # The comparison with simulation takes about these seconds at most, and this share of a time limit.
 SIMULATION_SECONDS, SIMULATION_SHARE = 1.0, 0.03
+# A fitted ellipsoid with this many times the first one's volume is too distorted a frame to prove the whole space in.
+RUNAWAY = 1e6
 
 
 def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
@@ -35,6 +37,9 @@ def solve_attraction(model: Attraction, context: Context) -> ResultRecord:
         starts = _going_on(starts, context)
     if not starts:
         return _without_a_start(model, context)
+    has_run_away = starts[0].volume > RUNAWAY * starts[-1].volume
+    if has_run_away and (everything := Growth(starts[-1], context, lambda _: None).whole_space()):
+        return _report(everything, context)
     monitor, share = context.monitor, None
     seconds = min(SIMULATION_SECONDS, SIMULATION_SHARE * (monitor.time_limit or np.inf))
     with monitor.within(monitor.time_limit - monitor.elapsed - 2 * seconds) if monitor.time_limit else nullcontext():

@@ -11,6 +11,7 @@ from solver_core.attempts.attempt import Attempt
 from solver_core.attempts.context import Context
 from solver_core.attempts.interim import BestSoFar
 from solver_core.certificates.text import safely_rounded
+from solver_core.digits import at_least, at_most
 from solver_core.kinds import wording
 from solver_core.polynomial.exact import Rational, binary, to_float
 from solver_core.schema.result import ResultRecord
@@ -76,7 +77,7 @@ def _report(model: LongTimeAverage, met: Met | None, context: Context, attempt: 
         return wording.undecided(
             attempt, context, seen, **fields, **wording.unproved(attempt, model.assertion, context)
         )
-    shown, tight = wording.at_least(bound) if model.is_maximum else wording.at_most(bound), _is_tight(attempt, met)
+    shown, tight = at_least(bound) if model.is_maximum else at_most(bound), _is_tight(attempt, met)
     message = (
         f"The long-time average is {side} {shown} on every bounded trajectory{' in the set' * all(model.pieces)}. "
     )

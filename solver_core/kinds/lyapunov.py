@@ -6,6 +6,7 @@ from functools import partial
 from solver_core.attempts.attempt import Attempt
 from solver_core.attempts.context import Context
 from solver_core.certificates.writing import reported_level
+from solver_core.digits import at_most
 from solver_core.kinds import linearisation, wording
 from solver_core.polynomial.printer import polynomial_text
 from solver_core.schema.result import ResultRecord
@@ -55,7 +56,7 @@ def solve_lyapunov(system: DynamicalSystem, context: Context) -> ResultRecord:
             theorems += map(bound_theorem, levels, assertion.propositions[len(theorems) :])
             fate = "tend to the equilibrium" if system.asymptotic else "stay in it"
             within = ", with each angle within π of the equilibrium," if system.flow.periodic else ""
-            message += f" The set V <= {wording.at_most(reported_level(assertion) or 0, 6)}{within} lies in the region,"
+            message += f" The set V <= {at_most(reported_level(assertion) or 0, 6)}{within} lies in the region,"
             message += f" and trajectories from it {fate}."
         else:
             context.was_cut_short = context.monitor.stop_reason is not None

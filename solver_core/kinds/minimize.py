@@ -10,6 +10,7 @@ from solver_core.attempts.attempt import Attempt
 from solver_core.attempts.context import Context
 from solver_core.attempts.interim import BestSoFar
 from solver_core.certificates.text import safely_rounded
+from solver_core.digits import at_least, at_most, known_digits
 from solver_core.kernel.evidence import Rejected
 from solver_core.kernel.rules.curve import Curve
 from solver_core.kernel.theorem import by
@@ -121,10 +122,10 @@ class Report:
         if attempt is not None and self.problem.is_polynomial:
             evidence = f"{wording.evidence_of(attempt)} of order {attempt.program.order}"
         if optimal:
-            value = wording.known_digits(*sorted([bound, fields[words.value_field]]))
+            value = known_digits(*sorted([bound, fields[words.value_field]]))
             message = f"The {words.optimum} is {value}: {evidence} gives the bound, which {self._is_met(optimal)}."
         else:
-            shown = wording.at_most(bound) if words.sign > 0 else wording.at_least(bound)
+            shown = at_most(bound) if words.sign > 0 else at_least(bound)
             message = f"The objective is {words.side} {shown}, by {evidence}."
             message += f" The {words.best} value found is {fields[words.value_field]:.8g}." if fields else ""
             message += " " + context.why_cut_short(self._next_step(attempt))
@@ -146,11 +147,11 @@ class Report:
         fields = {words.value_field: words.sign * value + 0.0, "best_point": self._named(points[0]), "tight": is_tight}
         fields |= self._gap(words.sign * value, floor)
         if is_tight:
-            digits = wording.known_digits(*sorted([words.sign * floor, words.sign * value]))
+            digits = known_digits(*sorted([words.sign * floor, words.sign * value]))
             message = f"The {words.optimum} is {digits}: {evidence} gives the bound, which {self._is_met(points)}."
             fields[words.points_field] = list(map(self._named, points))
         else:
-            shown = wording.at_most(floor) if words.sign > 0 else wording.at_least(-floor)
+            shown = at_most(floor) if words.sign > 0 else at_least(-floor)
             message = f"The objective is {words.side} {shown}, by {evidence}. A tighter tolerance may do better."
         return wording.concluded(self.problem.bounded_by(bound), [theorem], message, None, self.context, **fields)
 

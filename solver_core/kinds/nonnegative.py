@@ -5,6 +5,7 @@ from solver_core.attempts.context import Context
 from solver_core.attempts.goal_task import GoalTask, Means
 from solver_core.attempts.interim import BestSoFar
 from solver_core.deadline import OutOfTime
+from solver_core.digits import at_least
 from solver_core.errors import InvalidRequest
 from solver_core.kernel.theorem import Theorem
 from solver_core.kinds import wording
@@ -69,7 +70,7 @@ def _refuted(problem: ProblemOnSet, theorem: Theorem, context: Context) -> Resul
         message = f"The claim is false: {what} {value if problem.is_polynomial else abs(value):.6g} at {where}."
     if not theorem.is_exact:
         errors["distance"] = distance_of(theorem)
-        distance = wording.at_least(errors["distance"], 1)
+        distance = at_least(errors["distance"], 1)
         message += f" A point that meets the equations exactly, and fails it too, is proved to lie within {distance}."
     return wording.concluded(
         problem.falsehood(), [theorem], message, None, context, counterexample=named, errors=errors

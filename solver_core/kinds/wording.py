@@ -1,8 +1,6 @@
 """The parts of a result that the polynomial kinds share."""
 
 from collections.abc import Callable, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR
-from decimal import Context as DecimalContext
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from solver_core.attempts.context import Context, Numerical
 from solver_core.certificates import numerical
 from solver_core.certificates.meanings import meaning
 from solver_core.certificates.writing import unproved_answer
+from solver_core.digits import at_most
 from solver_core.kernel.rules.identity import Evident
 from solver_core.kernel.theorem import Theorem
 from solver_core.kernel.verdict import Verdict
@@ -21,7 +20,6 @@ from solver_core.statement.assertion import Assertion
 from solver_core.statement.dynamics.flow import Flow
 
 MOST_REPORTED_MOMENTS = 20_000
-SHOWN_DIGITS = 8
 NOT_EXACT = (
     "No exact certificate was found, so this one is in floating point. There may be no rational one of this order."
 )
@@ -29,33 +27,10 @@ UNPROVED = "The numbers in this result are not proved."
 LACKS_PROOF = 'Try a higher order or rescaled variables; or "evidence": "numerical", if that is enough.'
 
 
-def at_most(value: float, digits: int = SHOWN_DIGITS) -> str:
-    """Text for a number that is not above the value."""
-    return f"{float(DecimalContext(digits, ROUND_FLOOR).create_decimal(repr(value))):.{digits}g}"
-
-
-def at_least(value: float, digits: int = SHOWN_DIGITS) -> str:
-    return f"{float(DecimalContext(digits, ROUND_CEILING).create_decimal(repr(value))):.{digits}g}"
-
-
-def known_digits(low: float, high: float) -> str:
-    """A number between the two, with just the digits on which they agree."""
-    for places in range(12 - int(np.floor(np.log10(max(abs(low), abs(high), 1e-3)))), -309, -1):
-        value = round(low, places) + 0.0
-        if value == round(high, places):
-            if not value and low != high:
-                return f"0, to within {at_least(max(abs(low), abs(high)), 1)}"
-            if places < 0 or not 1e-4 <= abs(value) < 1e15:
-                digits = max(0, places + int(np.floor(np.log10(abs(value) or 1))))
-                return np.format_float_scientific(value, digits, trim="-", exp_digits=1) if value else "0"
-            return np.format_float_positional(value, places, trim="-")
-    return f"between {at_most(low)} and {at_least(high)}"
-
-
 def evidence_of(attempt: Attempt) -> str:
     if not attempt.check.strict:
         return "numerical evidence"
-    return "an exact certificate" if attempt.check.exact else "a certificate"
+    return "an exact certificate" if attempt.check.exact and not attempt.is_in_floats else "a certificate"
 
 
 def steps_of(theorem: Theorem) -> str:

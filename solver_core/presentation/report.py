@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver_core.conic.user_data import cones_of, shape_of
+from solver_core.digits import known_digits
 from solver_core.polynomial.printer import complex_text
 from solver_core.presentation.identities import exact_bound
 from solver_core.presentation.notation import Words, cut_short, exact_text, rounded_text
@@ -205,13 +206,30 @@ def _objective_label(result: ResultRecord, statement: Mapping[str, Any]) -> str:
     return "upper bound" if is_maximum else "lower bound"
 
 
+def _objective_lines(result: ResultRecord, bound: float, statement: dict[str, Any]) -> Iterator[Line]:
+    """An optimum gets the digits on which the bound and the best value agree, as in the message."""
+    label, found = _objective_label(result, statement), result.upper_bound
+    found = result.lower_bound if found is None else found
+    value, fraction = rounded_text(bound, OBJECTIVE_DIGITS), exact_bound(result, statement)
+    if fraction is not None:
+        if exact_text(fraction) != value:
+            value = f"{exact_text(fraction)} {'=' if float(value) == bound else '≈'} {value}"
+        # The bound is the optimum itself, unless the best value differs in a digit that is shown.
+        if found is None or math.isclose(found, bound, rel_tol=10.0**-OBJECTIVE_DIGITS, abs_tol=NEGLIGIBLE):
+            found = None
+    if (
+        label in ("minimum", "maximum")
+        and found is not None
+        and (known := known_digits(*sorted([bound, found]))) != value
+    ):
+        yield Line(label, [Words(known) if " " in known else known])
+        label = "proved bound"
+    yield Line(label, [value])
+
+
 def answer_lines(result: ResultRecord, statement: dict[str, Any]) -> Iterator[Line]:
     if result.objective is not None:
-        value, fraction = rounded_text(result.objective, OBJECTIVE_DIGITS), exact_bound(result, statement)
-        if fraction is not None and exact_text(fraction) != value:
-            sign = "=" if float(value) == result.objective else "≈"
-            value = f"{exact_text(fraction)} {sign} {value}"
-        yield Line(_objective_label(result, statement), [value])
+        yield from _objective_lines(result, result.objective, statement)
     for found, label in ((result.upper_bound, "lowest found"), (result.lower_bound, "highest found")):
         if found is not None and (not result.tight or "dynamics" in statement):
             yield Line("infeasible at" if "bisect" in statement else label, [rounded_text(found, OBJECTIVE_DIGITS)])

@@ -14,6 +14,7 @@ from solver_core.reading.tokens import NAME
 # An element is [tag, attributes, *children], and a child is an element or text. Text is never markup.
 Element = list[Any]
 _TOKEN = re.compile(rf"… \([^)]*\)|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|[<>!]=|<<|>>|\S")
+_SUBSCRIPT_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _INDEXED = re.compile(r"(.+?)(?:_?([0-9]+)|\[([0-9, ]+)\]|_(.+))")
 _RELATIONS = {"<=": "≤", ">=": "≥", "=": "=", "≈": "≈", "<": "<", ">": ">", "!=": "≠", "in": "∈"}
 _RELATIONS |= {">>": "⪰", "<<": "⪯", "≻": "≻", "≺": "≺", "⪰": "⪰", "⪯": "⪯"}
@@ -30,6 +31,7 @@ _LATEX_SIGNS = {
     "′": "'",
     "…": r"\dots",
 }
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True))
 _LATEX_ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {"\\": r"\backslash{}", "^": r"\^{}", "~": r"\~{}"}
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
 _GREEK += " upsilon phi chi psi omega"
@@ -112,7 +114,7 @@ def _plain_nodes(token: str, before: str, after: str) -> list[Node]:
 
 
 def _stem_and_index(name: str) -> tuple[str, str]:
-    match = _INDEXED.fullmatch(name)
+    match = _INDEXED.fullmatch(name.translate(_SUBSCRIPT_DIGITS))
     stem, index = (match[1], match[2] or match[3] or match[4]) if match else (name, "")
     return GREEK_LETTERS.get(stem, stem), index
 
@@ -160,9 +162,25 @@ def latex_words(text: str) -> str:
         rf"\ensuremath{{\{GREEK_NAMES[c]}}}" if c in GREEK_NAMES
         else r"\textbackslash{}" if c == "\\"
         else _LATEX_ESCAPES.get(c, c) if c.isascii() and c.isprintable()
-        else f"U{ord(c):04X}"
+        else _beyond_ascii(c)
         for c in text
     )  # fmt: skip
+
+
+def _beyond_ascii(character: str) -> str:
+    """Unicode says how a subscript, a superscript or an accented letter is made."""
+    kind = unicodedata.decomposition(character).partition(" ")[0]
+    plain = unicodedata.normalize("NFKD", character)
+    if kind in ("<sub>", "<super>") and plain != character:
+        return rf"\text{kind.strip('<>')}script{{{latex_words(plain)}}}"
+    if len(plain) == 2 and plain[0].isascii() and plain[1] in _ACCENTS:
+        return rf"\{_ACCENTS[plain[1]]}{{{plain[0]}}}"
+    return f"U{ord(character):04X}"
+
+
+def _in_mathematics(name: str) -> str:
+    """Accents and superscripts are commands of text mode."""
+    return latex_words(name) if name.isascii() else rf"\text{{{latex_words(name)}}}"
 
 
 def latex(text: str) -> str:
@@ -175,8 +193,8 @@ def _latex(node: Node) -> str:
     if kind == "name":
         stem, index = _stem_and_index(text)
         letter = f"\\{GREEK_NAMES[stem]} " if stem in GREEK_NAMES else latex_words(stem)
-        letter = letter if stem in GREEK_NAMES or len(letter) == 1 else rf"\mathit{{{letter}}}"
-        return letter + (f"_{{{latex_words(index)}}}" if index else "")
+        letter = letter if stem in GREEK_NAMES or len(letter) == 1 else rf"\mathit{{{_in_mathematics(stem)}}}"
+        return letter + (f"_{{{_in_mathematics(index)}}}" if index else "")
     if kind in ("sign", "operator"):
         sign = _LATEX_SIGNS.get(text) or latex_words(text)
         return f" {sign} " if kind == "operator" else f"{sign} " if sign[-1].isalpha() or sign == "," else sign

@@ -47,7 +47,7 @@ def region(page, name):
 def open_job(page, service, request):
     job = service.http.post("/v1/jobs?wait=60", json=request).json()
     page.goto(f"{service.url}/#/jobs/{job['id']}")
-    expect(page.get_by_role("heading", level=1)).to_contain_text(job["name"] or job["id"][:8])
+    expect(page.get_by_role("heading", level=1)).to_contain_text(job["name"] or job["title"] or job["id"][:8])
     expect(region(page, "Run")).to_be_visible()
     return job
 
@@ -207,9 +207,9 @@ def test_an_upload_honours_the_settings(page, service):
 def test_a_running_job_shows_its_phase_time_and_bound(page, service):
     page.goto(f"{service.url}/#/jobs/{jobs.submit(service.http, with_a_slow_order())}")
     expect(region(page, "Problem")).to_contain_text("Minimise")
-    expect(region(page, "Verdict")).to_contain_text(re.compile(r"Phase\w.*Elapsed[1-9]\d* s.*Best proved bound−63"))
+    expect(region(page, "Verdict")).to_contain_text(re.compile(r"Phase\w.*Elapsed[1-9]\d* s.*Best proved bound−63.9"))
     page.get_by_role("button", name="Cancel").click()
-    expect(region(page, "Answer")).to_contain_text("Lower bound−63")
+    expect(region(page, "Answer")).to_contain_text("Lower bound−63.9")
 
 
 def test_by_keyboard_on_a_narrow_screen(page):
@@ -286,3 +286,51 @@ def test_a_search_shows_its_gap_while_it_runs(page, service):
     expect(page.get_by_role("img", name=re.compile("The proved bound and the best value"))).to_be_visible()
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_role("status")).to_contain_text("by branch and cut")
+
+
+def test_a_batch_is_a_table_and_a_plot(page, service):
+    requests = [{"name": f"k = {k}/2", "problem": minimize(f"x^4 - {k}*x^2")} for k in range(6)]
+    requests.append({"name": "<b>k = 3</b>", "problem": minimize("x^3")})
+    page.get_by_text("JSON", exact=True).click()
+    page.get_by_label("Request", exact=True).fill(json.dumps({"name": "Wells", "requests": requests}))
+    page.get_by_role("button", name="Solve").click()
+    expect(region(page, "Progress")).to_contain_text("6 solved, 1 unbounded")
+    expect(region(page, "Results").get_by_role("row").nth(5)).to_contain_text(re.compile("k = 4/2solved−4"))
+    expect(region(page, "Results").get_by_role("row").last).to_contain_text("<b>k = 3</b>")
+    expect(region(page, "Plot").get_by_role("img")).to_have_accessible_name(re.compile("objective against k"))
+    expect(region(page, "Plot").locator("circle")).to_have_count(6)
+    page.get_by_label("Up", exact=True).select_option("x")
+    expect(region(page, "Plot").get_by_role("img")).to_have_accessible_name(re.compile("x against k"))
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").click()
+    assert len(download.value.path().read_text().splitlines()) == 8
+    page.get_by_role("link", name="k = 4/2").last.click()
+    page.get_by_role("link", name="its batch").click()
+    page.get_by_role("link", name="New problem").click()
+    expect(region(page, "Batches")).to_contain_text("Wellsended7 of 7 ended")
+
+
+def test_an_examples_name_does_not_stick_and_new_problem_clears(page):
+    page.get_by_label("Load an example").select_option("minimize")
+    page.get_by_label("Time limit").fill("20")
+    expect(page.locator("#name")).not_to_have_value("")
+    page.get_by_label("Polynomial").fill("x^4 - 2.5*x^2 + x/7")
+    page.get_by_role("button", name="Solve").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Minimise x^4")
+    page.get_by_role("link", name="New problem").click()
+    expect(page.get_by_label("Polynomial")).to_have_value("")
+    expect(page.get_by_label("Time limit")).to_have_value("")
+
+
+def test_a_growing_region_shows_its_volume_and_delete_is_far_from_cancel(page):
+    page.get_by_text("Attraction", exact=True).click()
+    page.get_by_label("Dynamics").fill("x' = -y, y' = x + k*(x^2 - 1)*y\nz' = -z + x*z")
+    page.get_by_label("Parameters").fill("k = 1")
+    page.locator("#degree").fill("6")
+    page.get_by_role("button", name="Solve").click()
+    expect(region(page, "Residuals")).to_contain_text(re.compile(r"volume \d"))
+    cancel = page.get_by_role("button", name="Cancel")
+    place = cancel.bounding_box()
+    cancel.click()
+    expect(page.get_by_role("button", name="Delete")).to_be_visible()
+    assert page.get_by_role("button", name="Delete").bounding_box()["y"] > place["y"] + 200

@@ -229,3 +229,25 @@ def test_poema():
 def test_a_bad_poema_file(changes, cause):
     with pytest.raises(InvalidRequest, match=cause):
         read_file(poema(**changes))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x^4 - x", "JSON, SDPA"),
+        ("2 + x^2", "JSON, SDPA"),
+        ("<html>", "JSON, SDPA"),
+        ('{"problem": {"variables": ["x",\n]}}', "trailing comma"),
+        ('// mine\n{"problem": {}}', "comment"),
+        ('{"problem": {} # mine\n}', "comment"),
+        ("{“problem”: {}}", "smart"),
+        ('{"problem":\u00a0{}}', "no-break space"),
+        ("{'problem': {}}", "double quotes"),
+        ("{problem: {}}", "double quotes"),
+        ('{"problem": {"exact": True}}', "true, false"),
+        (r'{"problem": {"objective": "\sin x"}}', "backslash"),
+    ],
+)
+def test_the_cause_of_an_unreadable_file_is_named(text, cause):
+    with pytest.raises(InvalidRequest, match=cause):
+        read_file(text.encode())

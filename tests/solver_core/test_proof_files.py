@@ -30,6 +30,7 @@ PROBLEMS = {
     "fractions in the set": minimize("x[1]^2 + x[2]^2", "(x[1] + 1)/(x[2]^2 + 1) = 2", "1/x[1] <= 2", "x[1] >= 0.1"),
     "square roots": nonnegative("(x - sqrt(2))^2 + sqrt(3)*y^2 + x*y + 5"),
     "awkward names": nonnegative("θ^2 + R^2 + fun^2 + 1 >= 2*θ*R", variables=["θ", "R", "fun"]),
+    "subscripts and accents": nonnegative("x₁^2 + é^2 + ω₂^2 + 1 >= 2*x₁*é"),
     "an empty set": minimize("x", "x^2 <= -1"),
     "a hypothesis": nonnegative("x", "x >= 0"),
 }

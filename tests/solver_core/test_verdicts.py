@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks import families
 from solver_core import InvalidRequest
-from solver_core.kinds.wording import known_digits
+from solver_core.digits import known_digits
 from tests.support.problems import about, conic, lyapunov, minimize, nonnegative, program, solve, symbolic
 
 NOT_SOLVED = ["refuted", "no_certificate", "infeasible", "undecided"]

@@ -51,6 +51,7 @@ def run(*words, **arguments):
         ),
         (["minimize", "abs(z - 2*I)^2", "--complex", "z"], 0, "z = 0 + 2*I"),
         (["lyapunov", "x' = -k*x", "--parameter", "k from 1 to 2"], 2, "k in [1, 2]"),
+        (["lyapunov", "x' = y, y' = -x - k*y", "--parameter", "k = 2"], 0, "y' = -x - 2*y"),
         (["minimize", "x^2 +"], 2, "position 5"),
         (["solve", "missing.json"], 2, "cannot read"),
         (["nonnegative", "x^3"], 3, "counterexample"),

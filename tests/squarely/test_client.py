@@ -34,7 +34,7 @@ def test_sympy_expressions(client):
     assert client.lyapunov({x: -x / (1 + y**2), y: 1 - y}, equilibrium={y: 1}).status == "solved"
     matrix = {"psd": sympy.Matrix([[a, x], [x, a]]), "subject_to": [x**2 <= 4]}
     assert client.program([x], {a: {"type": "scalar"}}, [matrix], minimize=a).objective == pytest.approx(2)
-    with pytest.raises(squarely.InvalidRequest, match="real"):
+    with pytest.raises(squarely.InvalidRequest, match="complex"):
         client.minimize(x**2 + sympy.I)
 
 

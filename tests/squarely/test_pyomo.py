@@ -1,12 +1,16 @@
 """Real Pyomo writes the .nl files here, and reads the answers."""
 
+import math
 import os
+import struct
+import subprocess
 import sys
 from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
 
+from benchmarks.running import SQUARELY, clean_environment
 from solver_core import InvalidRequest
 from solver_core.formats import read_file
 from solver_core.limits import Limits
@@ -136,3 +140,47 @@ def test_a_damaged_file_is_never_read_as_a_smaller_problem(tmp_path):
         read_file(b"b" + b"".join(lines)[1:])
     with pytest.raises(InvalidRequest, match="max_variables"):
         read_file(b"".join(lines), Limits(max_variables=3))
+
+
+def test_duals_and_the_proved_bound(solver):
+    """On the circle of radius r the maximum is sqrt(2)*r, so it grows by sqrt(2)/2 with r^2 at 1."""
+    m = model(
+        lambda m: m.x + m.y + pyo.log(m.z),
+        lambda m: m.x**2 + m.y**2 <= 1,
+        lambda m: m.x >= -5,
+        lambda m: -2 / (5 - m.z) >= -2 / 3,
+        sense=pyo.maximize,
+        z={"bounds": (1, 4)},
+    )
+    m.dual, m.bestbound = pyo.Suffix(pyo.Suffix.IMPORT), pyo.Suffix(pyo.Suffix.IMPORT)
+    solver.solve(m)
+    assert [m.dual[c] for c in m.constraints.values()] == [about(0.5**0.5, 1e-3), 0, about(-9 / 4, 1e-3)]
+    assert 0 <= m.bestbound[m.objective] - (2**0.5 + math.log(2)) < 1e-3
+
+
+def in_binary(order):
+    """min (x + 1.5)^2 + x^2 + x over x^2 <= 1/4, with a suffix, a start and a basis tolerance."""
+    header = "b3 0 3 0 0.0001\n 1 1 1 0 0\n 1 1\n 0 0\n 1 1 1\n 0 0 {} 1\n 0 0 0 0 0\n 1 1\n 0 0\n 0 0 0 0 0\n"
+    square, x = (b"o", "i", 77), (b"v", "i", 0)
+    items = [(b"S", "iii3sid", 4, 1, 3, b"tag", 0, 0.5), (b"C", "i", 0), square, x, (b"O", "ii", 0, 0)]
+    items += [(b"o", "ii", 54, 3), square, (b"o", "i", 0), x, (b"n", "d", 1.5), square, x, (b"s", "h", 0)]
+    items += [(b"x", "iid", 1, 0, 0.1), (b"r1", "d", 0.25), (b"b3", ""), (b"k", "i", 0)]
+    items += [(b"J", "iiid", 0, 1, 0, 0.0), (b"G", "iiid", 0, 1, 0, 1.0)]
+    body = b"".join(letter + struct.pack(order + codes, *fields) for letter, codes, *fields in items)
+    return header.format(1 + (order == ">")).encode() + body
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_a_binary_file_as_ampl_sends_it(tmp_path, order):
+    (tmp_path / "stub.nl").write_bytes(in_binary(order))
+    environment = clean_environment() | {"squarely_options": "time_limit 30 tolerance = 1e-8"}
+    subprocess.run([*SQUARELY, tmp_path / "stub", "-AMPL"], env=environment, check=True)
+    numbers = (tmp_path / "stub.sol").read_text().partition("Options")[2].partition("objno")[0].split()
+    assert list(map(float, numbers)) == pytest.approx([5, 0, 3, 0, 1, 1, 1, 1, 1e-4, -2, -0.5], abs=1e-5)
+
+
+def test_a_damaged_binary_file_is_refused():
+    whole = in_binary("<")
+    for content in (whole[:end] for end in range(100, len(whole), 3)):
+        with pytest.raises(InvalidRequest):
+            read_file(content)

@@ -136,6 +136,8 @@ def wide(columns, **options):
 def with_a_slow_order(**options):
     """Order 1 proves a loose bound at once, and order 2 then spends long in single factorisations."""
     edges = [f"x{k}*x{(k + step) % 25}" for k in range(25) for step in (1, 3, 7)]
+    # These leave the graph no symmetry, which would make order 2 quick.
+    edges += ["x0*x2/100", "x1*x5/50"]
     signs = [f"x{k}^2 = 1" for k in range(25)]
     problem = {"kind": "minimize", "objective": " + ".join(edges), "subject_to": signs, "max_order": 2}
     return {"problem": problem, "options": {"method": "interior_point", "sparsity": "none", **options}}

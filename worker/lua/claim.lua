@@ -1,6 +1,6 @@
 -- Returns the fields of worker.runner.Claim, or nothing if the job is not this process's to run.
 
--- A busy worker passes a loan on, at most this often.
+-- A busy worker passes a loan on, and a job lets others go first, at most this often.
 local MOST_PASSES = 20
 
 local job, key = load(args.id), job_key(args.id)
@@ -17,6 +17,10 @@ if not owned(args.id, args.token) then
   end
   redis.call('ZREM', waiting, job.id)
   redis.call('SET', waiting .. ':reached', sent)
+  if is_outranked(job) and redis.call('HINCRBY', key, 'passes', 1) <= MOST_PASSES then
+    redis.call('SREM', line_of(job) .. ':sent', job.id)
+    return join_line(job)
+  end
   leave_line(job)
   -- Results are never dropped, so a key that is over its quota can only be kept from making more.
   if job.quota and not job.started and stored_by(job.owner) > tonumber(job.quota) then

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 
 from solver_core.arrays import Array
 from solver_core.presentation.plots.figure import Figure, Range
@@ -16,6 +17,9 @@ CURVES = ("graph", "second", "third", "fourth")
 SHARES = (0.01, 0.04, 0.09, 0.16, 0.25, 0.36, 0.48, 0.6, 0.72, 0.84)
 # The room around a set, and around points that no set holds, as shares of their size.
 AROUND_A_SET, AROUND_POINTS = 0.15, 0.45
+# Other local minima are sought this many window sizes away, on a grid of so many samples a side. Each is the lowest of
+# so many samples a side. More than a few are a flat valley's artefacts, or a periodic function's.
+WELL_REACH, WELL_SAMPLES, WELL_WIDTH, MOST_WELLS = 1.5, 201, 5, 10
 
 
 class Scene(NamedTuple):
@@ -30,23 +34,40 @@ class Scene(NamedTuple):
     is_maximum: bool = False
 
 
-def _window(view: View, marks: Array, inside: Field | None, equations: list[Field]) -> list[Range]:
+def _with_other_wells(ranges: list[Range], height: Field, anchors: Array) -> list[Range]:
+    """Widens a window to the local minima nearby, which show why the problem is hard."""
+    middle, reach = np.mean(ranges, axis=1), WELL_REACH * np.ptp(ranges, axis=1).max()
+    grid = np.array(np.meshgrid(*(np.linspace(m - reach, m + reach, WELL_SAMPLES) for m in middle), indexing="ij"))
+    values = np.nan_to_num(np.broadcast_to(height(*grid), grid.shape[1:]), nan=-np.inf)
+    around = np.ones((WELL_WIDTH,) * len(ranges), bool)
+    around[(WELL_WIDTH // 2,) * len(ranges)] = False
+    wells = grid[:, values < scipy.ndimage.minimum_filter(values, footprint=around, mode="constant", cval=-np.inf)]
+    if not 0 < wells.shape[1] <= MOST_WELLS:
+        return ranges
+    wider = window([anchors, wells], AROUND_A_SET)
+    return [(min(low, other[0]), max(high, other[1])) for (low, high), other in zip(ranges, wider, strict=True)]
+
+
+def _window(view: View, marks: Array, inside: Field | None, equations: list[Field], height: Field) -> list[Range]:
     sides = [inside] if inside else []
     sides += [side for h in equations for side in (h, lambda *point, h=h: -h(*point))]
     box = next((box for side in sides if (box := extent(side, view.centre)) is not None), None)
     anchors = marks.T if len(marks) else view.centre[:, None]
-    return window([anchors], AROUND_POINTS) if box is None else window([anchors, box], AROUND_A_SET)
+    if box is not None:
+        return window([anchors, box], AROUND_A_SET)
+    return _with_other_wells(window([anchors], AROUND_POINTS), height, anchors)
 
 
 def draw(view: View, scene: Scene) -> Figure | None:
     marks, (inside, equations) = view.placed(scene.marks), view.set_of(scene.subject_to)
-    ranges = _window(view, marks, inside, equations)
+    label, text = next(iter(scene.functions.items()))
+    function, sign = view.of(text), -1 if scene.is_maximum else 1
+    ranges = _window(view, marks, inside, equations, lambda *point: sign * function(*point))
     if len(view.axes) == 1:
         return graphs(view, scene, ranges[0], marks, inside)
-    label, text = next(iter(scene.functions.items()))
     figure, xs, ys = view.plane(ranges, f"Level curves of {label}")
     grid = np.meshgrid(xs, ys, indexing="ij")
-    values = view.of(text)(*grid)
+    values = function(*grid)
     if not np.isfinite(values).any():
         return None
     levels = np.quantile(values[np.isfinite(values)], [1 - share if scene.is_maximum else share for share in SHARES])

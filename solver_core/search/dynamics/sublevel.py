@@ -126,4 +126,6 @@ class Rays:
     def fitted(self, outline: Array) -> "Rays":
         """Rays for the ellipsoid that has the same second moments as the outline's points."""
         points = self.directions * outline
-        return Rays(self.model, np.linalg.cholesky(len(points) * points @ points.T / points.shape[1]))
+        # The Cholesky factor of the moments, which for a long thin outline would be singular to rounding.
+        factor = np.linalg.qr(points.T, mode="r").T * math.sqrt(len(points) / points.shape[1])
+        return Rays(self.model, factor * np.sign(np.diag(factor)))

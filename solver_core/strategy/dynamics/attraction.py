@@ -47,7 +47,7 @@ class Growth:
 
     def run(self) -> Proved | None:
         monitor = self.context.monitor
-        if everything := self._whole_space():
+        if everything := self.whole_space():
             return everything
         best: Estimate | None = None
         try:
@@ -101,7 +101,7 @@ class Growth:
                 break
         self._proving_seconds += self.context.monitor.elapsed - started
 
-    def _whole_space(self) -> Proved | None:
+    def whole_space(self) -> Proved | None:
         model, alternation = self.model, self.alternation
         if model.flow.periodic or model.flow.input_limits or not model.is_unlimited:
             return None

@@ -44,6 +44,8 @@ class Start(NamedTuple):
     function: Polynomial
     shape: Array
     volume: float
+    # No sample at any level speaks against it, so there is nothing to fit.
+    is_unlimited: bool = False
 
 
 def jacobians(model: Attraction) -> list[Array] | None:
@@ -90,7 +92,7 @@ def _starts(model: Attraction, context: Context) -> Iterator[Start]:
     shape = units[:, None] * np.linalg.inv(np.linalg.cholesky(form)).T
     for start in _at_the_highest_level(model, quadratic(model, form / np.outer(units, units)), shape):
         yield start
-        if is_in_use("fitted ellipsoid") and (len(units) > 1 or model.flow.inputs):
+        if is_in_use("fitted ellipsoid") and not start.is_unlimited and (len(units) > 1 or model.flow.inputs):
             with context.timed("simulate"):
                 yield from _fitted(
                     start, shape * (start.volume / Rays(model, shape).volume(np.ones(1))) ** (1 / len(units))
@@ -121,7 +123,7 @@ def _at_the_highest_level(
         function = function.scaled(decimal(1 / level, 3) if level < np.inf else ONE)
         rays = Rays(bare, shape * (np.sqrt(level) if level < np.inf and is_quadratic else 1))
         outline = rays.outline(function)
-        yield Start(model, function, rays.fitted(outline).shape, rays.volume(outline))
+        yield Start(model, function, rays.fitted(outline).shape, rays.volume(outline), level == np.inf)
 
 
 def _is_marginal(matrix: Array, is_discrete: bool) -> bool:

@@ -115,10 +115,13 @@ class Lemmas:
             return None
         function = primitive(polynomial)[1] if polynomial.is_rational and len(polynomial) == 1 else polynomial
         function = function.scaled(-ONE if 1 in self.signs(function, points) else ONE)
-        comparisons: tuple[Comparison, ...] = ("=", "<=") if signs == {0} else ("<", "<=")
-        for comparison in comparisons:
+        guesses: list[tuple[Polynomial, Comparison]] = [(function, "<"), (function, "<=")]
+        if signs == {0}:
+            # From 0 it may go either way.
+            guesses = [(function, "="), (function, "<="), (-function, "<=")]
+        for guess, comparison in guesses:
             if grown := self._proved(
-                model, Invariant(function.degree, rate, comparison, start, (), function, self.darboux.gives_numerators)
+                model, Invariant(guess.degree, rate, comparison, start, (), guess, self.darboux.gives_numerators)
             ):
                 return grown
         return None

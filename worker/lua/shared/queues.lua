@@ -41,6 +41,18 @@ local function leave_line(job)
   if redis.call('SREM', line .. ':sent', job.id) == 1 then advance_line(line) end
 end
 
+-- Whether a job of a higher priority has joined the line since this one was dispatched from it.
+local function is_outranked(job)
+  local line = line_of(job)
+  if redis.call('SISMEMBER', line .. ':sent', job.id) == 0 then return false end
+  local others = redis.call('SMEMBERS', line .. ':sent')
+  others[#others + 1] = redis.call('ZRANGE', line .. ':held', 0, 0)[1]
+  for _, id in ipairs(others) do
+    if tonumber(redis.call('HGET', job_key(id), 'priority') or 0) > tonumber(job.priority or 0) then return true end
+  end
+  return false
+end
+
 -- A parked job is long, and waits for a worker to have a long slot free. Owners take turns: a job's turn follows its
 -- owner's last, or the one that is being served if that is later.
 local function park(job)
