@@ -7,18 +7,22 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, takewhile
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from benchmarks.long_jobs import IMPROVING
 from benchmarks.report import heading, row
 from benchmarks.running import Service
-from squarely import Client, SquarelyError
+from solver_core.ranking import better_side
+from squarely import Client, JobFailed, SquarelyError, verify
 
 CLIENTS, BATCH = 8, 25
 ROLES = ("solving process", "worker", "API", "store")
 MEAN_SECONDS_BETWEEN_KILLS = 6.0
+LONG_SECONDS = 10
 
 
 def _problem(number: int) -> dict[str, Any]:
@@ -62,6 +66,24 @@ def _one_client(url: str, numbers: range) -> Counter[str]:
     return outcomes
 
 
+def _long_jobs(url: str, done: threading.Event) -> Counter[str]:
+    """Each must end with a proof that is no worse than any bound that its stream showed."""
+    outcomes: Counter[str] = Counter()
+    with Client(url, retry_seconds=120) as client:
+        for request in takewhile(lambda _: not done.is_set(), cycle(IMPROVING.values())):
+            job = client.submit(request, name=f"long {outcomes['long']}", time_limit=LONG_SECONDS)
+            shown = [row.bound for row in job.progress() if row.bound is not None]
+            try:
+                result = job.wait(timeout=180)
+            except JobFailed as failure:
+                result = failure.result
+            side = better_side(result.statement)
+            is_kept = all(side * (bound - (result.objective or 0)) <= 1e-4 * (1 + abs(bound)) for bound in shown)
+            outcomes["wrong"] += not (is_kept and (result.status == "undecided" or verify(result)))
+            outcomes += Counter({"long": 1, "run again": job.info.attempts > 1})
+    return outcomes
+
+
 def main(count: int, seed: int) -> bool:
     """Whether the soak was clean."""
     heading("Soak", "what", "measured")
@@ -70,9 +92,14 @@ def main(count: int, seed: int) -> bool:
         killer = threading.Thread(target=_kill_at_random, args=(service, seed, done, kills))
         killer.start()
         try:
-            with ThreadPoolExecutor(CLIENTS) as pool:
+            with ThreadPoolExecutor(CLIENTS + 1) as pool:
+                long_ones = pool.submit(_long_jobs, service.url, done)
                 shares = (range(first, count, CLIENTS) for first in range(CLIENTS))
-                outcomes = sum(pool.map(lambda numbers: _one_client(service.url, numbers), shares), Counter[str]())
+                try:
+                    outcomes = sum(pool.map(lambda numbers: _one_client(service.url, numbers), shares), Counter[str]())
+                finally:
+                    done.set()
+                outcomes += long_ones.result()
         finally:
             done.set()
             killer.join()
@@ -80,8 +107,14 @@ def main(count: int, seed: int) -> bool:
             names = Counter(job.info.name for job in client.jobs())
         lines = service.http.get("/metrics").text.splitlines()
         endings = sum(float(line.split()[-1]) for line in lines if line.startswith("squarely_job_outcomes_total"))
-    lost, doubled = outcomes["lost"] + count - len(names), max(names.total(), int(endings)) - len(names)
-    row("Jobs", f"{count:,} from {CLIENTS} clients, in {time.perf_counter() - started:.0f} s")
+    lost, doubled = (
+        outcomes["lost"] + count + outcomes["long"] - len(names),
+        max(names.total(), int(endings)) - len(names),
+    )
+    row(
+        "Jobs",
+        f"{count:,} from {CLIENTS} clients and {outcomes['long']} long ones, in {time.perf_counter() - started:.0f} s",
+    )
     row("Killed", ", ".join(f"{role} {kills[role]}" for role in ROLES))
     row("Jobs that had to run again", str(outcomes["run again"]))
     row("Lost, doubled, wrong", f"{lost}, {doubled}, {outcomes['wrong']}")

@@ -96,7 +96,7 @@ class Branching:
         while not (trees.is_over or trees.is_late()):
             self._take_a_turn()
             report()
-            if context.is_watched and trees.seconds > next_check and not trees.is_over:
+            if trees.seconds > next_check and not trees.is_over:
                 next_check = CHECK_GROWTH * trees.seconds
                 if self.check():
                     keep()

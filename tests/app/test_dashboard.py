@@ -297,10 +297,10 @@ def test_a_batch_is_a_table_and_a_plot(page, service):
     expect(region(page, "Progress")).to_contain_text("6 solved, 1 unbounded")
     expect(region(page, "Results").get_by_role("row").nth(5)).to_contain_text(re.compile("k = 4/2solved−4"))
     expect(region(page, "Results").get_by_role("row").last).to_contain_text("<b>k = 3</b>")
-    expect(region(page, "Plot").get_by_role("img")).to_have_accessible_name(re.compile("objective against k"))
+    expect(region(page, "Plot").get_by_role("img").first).to_have_accessible_name(re.compile("objective against k"))
     expect(region(page, "Plot").locator("circle")).to_have_count(6)
     page.get_by_label("Up", exact=True).select_option("x")
-    expect(region(page, "Plot").get_by_role("img")).to_have_accessible_name(re.compile("x against k"))
+    expect(region(page, "Plot").get_by_role("img").first).to_have_accessible_name(re.compile("x against k"))
     with page.expect_download() as download:
         page.get_by_role("button", name="Download CSV").click()
     assert len(download.value.path().read_text().splitlines()) == 8

@@ -12,6 +12,7 @@ import pytest
 import sympy
 
 import squarely
+from benchmarks.long_jobs import IMPROVING
 from benchmarks.running import SQUARELY, clean_environment, until
 from squarely.cli.templates import Template, filled_from
 from tests.support.problems import QUICK, about, minimize, slow, with_a_slow_order
@@ -53,7 +54,7 @@ import json, sys, squarely
 solver = squarely.Client(sys.argv[2]) if sys.argv[2] else squarely
 request = json.loads(sys.argv[1])
 try:
-    solver.solve(request, progress=lambda row: print(row.bound, flush=True))
+    solver.solve(request, progress=lambda row: print(row.bound if row.elapsed > 1 else None, flush=True))
 except KeyboardInterrupt as interruption:
     print("kept", interruption.result.stop_reason, bool(squarely.verify(request, interruption.result)))
 """
@@ -65,7 +66,7 @@ def test_ctrl_c_keeps_the_best_result(service, is_remote):
         sys.executable,
         "-c",
         SCRIPT,
-        json.dumps(with_a_slow_order(method="admm", tolerance=1e-30)),
+        json.dumps(IMPROVING["maximize"]),
         service.url * is_remote,
     ]
     with subprocess.Popen(

@@ -136,7 +136,7 @@ def test_a_damaged_file_is_never_read_as_a_smaller_problem(tmp_path):
     for length in range(2, len(lines)):
         with pytest.raises(InvalidRequest, match=r"\.nl line"):
             read_file(b"".join(lines[:length]))
-    with pytest.raises(InvalidRequest, match="binary form"):
+    with pytest.raises(InvalidRequest, match="file is damaged"):
         read_file(b"b" + b"".join(lines)[1:])
     with pytest.raises(InvalidRequest, match="max_variables"):
         read_file(b"".join(lines), Limits(max_variables=3))
@@ -152,7 +152,7 @@ def test_duals_and_the_proved_bound(solver):
         sense=pyo.maximize,
         z={"bounds": (1, 4)},
     )
-    m.dual, m.bestbound = pyo.Suffix(pyo.Suffix.IMPORT), pyo.Suffix(pyo.Suffix.IMPORT)
+    m.dual, m.bestbound = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
     solver.solve(m)
     assert [m.dual[c] for c in m.constraints.values()] == [about(0.5**0.5, 1e-3), 0, about(-9 / 4, 1e-3)]
     assert 0 <= m.bestbound[m.objective] - (2**0.5 + math.log(2)) < 1e-3

@@ -166,3 +166,30 @@ def test_a_worker_that_cannot_go_on_exits_with_a_failure(stack, tmp_path):
     command = [SQUARELY[0], "-c", script, "worker", "--workers", "1", "--redis-url", f"redis://127.0.0.1:{port}"]
     ended = subprocess.run(command, capture_output=True, text=True, env=clean_environment(), timeout=60)
     assert ended.returncode == 1 and "ZeroDivisionError" in ended.stderr
+
+
+def test_a_result_that_does_not_fit_fails_alone(stack, tmp_path):
+    port, admin = start_redis(stack, tmp_path)
+    service = stack.enter_context(Service(tmp_path, redis_url=f"redis://127.0.0.1:{port}", workers=1)).ready()
+    admin.config_set("maxmemory", admin.info("memory")["used_memory"] + 3 * 2**20)
+    columns = 600_000
+    a = {"shape": [1, columns], "rows": [0], "cols": [0], "values": [1]}
+    large = {"problem": {"kind": "conic", "A": a, "b": [1], "cones": {"l": columns}}, "options": {"solution": "full"}}
+    final = jobs.assert_ended_once(service.http, jobs.submit(service.http, large), "failed")
+    assert "maxmemory" in final["error"] and final["attempts"] == 1 and solve(service) == "solved"
+
+
+def test_a_worker_that_starts_on_a_full_store_takes_jobs(stack, tmp_path):
+    port, admin = start_redis(stack, tmp_path)
+    api = stack.enter_context(Service(tmp_path, "api", redis_url=f"redis://127.0.0.1:{port}"))
+    job_id = until(lambda: api.http.post("/v1/jobs", json=QUICK).json().get("id"))
+    admin.config_set("maxmemory", 1)
+    stack.enter_context(Running([*SQUARELY, "worker"], tmp_path / "worker.log", **api.settings, workers=1))
+    assert jobs.ended(api.http, job_id)["status"] == "solved"
+
+
+def test_a_cluster_is_refused_with_the_cause(stack, tmp_path):
+    port, _ = start_redis(stack, tmp_path, "--cluster-enabled", "yes", "--cluster-port", free_port())
+    command = [*SQUARELY, "worker", "--redis-url", f"redis://127.0.0.1:{port}"]
+    done = subprocess.run(command, capture_output=True, text=True, env=clean_environment(), timeout=60)
+    assert done.returncode == 2 and "cluster mode" in done.stderr
