@@ -1,14 +1,18 @@
-"""The service on loopback: a round trip, a burst of jobs, and status polls beside many open streams."""
+"""The service on loopback: a round trip, a burst of jobs, a sweep, and status polls beside many open streams."""
 
 import asyncio
 import statistics
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
 import httpx
+import psutil
 
+import squarely
 from benchmarks import families
 from benchmarks.report import heading, row
 from benchmarks.running import Service, until
@@ -61,6 +65,30 @@ def burst(url: str, clients: int = 20, jobs_each: int = 50) -> None:
         f"{clients * jobs_each:,} jobs from {clients} clients",
         f"{right:,} right at the first attempt, in {time.perf_counter() - started:.1f} s",
     )
+
+
+def _processor_seconds(processes: list[psutil.Process]) -> float:
+    """With those of their children that have ended."""
+    return sum(sum(process.cpu_times()[:4]) for process in processes)
+
+
+def sweep(service: Service, count: int = 300, turns: int = 5) -> None:
+    """The ways take turns, so that a change in the machine's speed meets them all."""
+    requests = [{"problem": {"kind": "minimize", "objective": f"x^4 - {k}/50*x^2"}} for k in range(count)]
+    ways: dict[str, Callable[[], object]] = {
+        "one after another in process": lambda: list(map(solve, requests)),
+        "by `map` in process": lambda: squarely.map(requests, progress=False),
+        "as a batch": lambda: service.http.post("/v1/batches?wait=100", json={"requests": requests}).raise_for_status(),
+    }
+    wall, processor = dict.fromkeys(ways, 0.0), dict.fromkeys(ways, 0.0)
+    for _, (name, way) in product(range(turns), ways.items()):
+        processes = service.family() if name == "as a batch" else [psutil.Process()]
+        started, used = time.perf_counter(), _processor_seconds(processes)
+        way()
+        wall[name] += (time.perf_counter() - started) / turns
+        processor[name] += (_processor_seconds(processes) - used) / turns
+    for name in ways:
+        row(f"{count} small jobs, {name}", f"{wall[name]:.1f} s, and {processor[name]:.1f} s of processor time")
 
 
 def polls_beside_streams(service: Service, streams: int = 200, seconds: float = 10) -> None:
@@ -132,5 +160,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Service(Path(folder)).ready() as service:
         round_trips(service.http)
         burst(service.url)
+        sweep(service)
         polls_beside_streams(service)
         reporting_cost(Path(folder))

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import time
 import uuid
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,7 +19,10 @@ from worker.loans import help_with
 from worker.logs import log
 from worker.reporter import Interrupted, Reporter
 from worker.settings import Settings
-from worker.store import Scripts, job_key, until_stored
+from worker.store import QUEUES, Scripts, job_key, until_stored
+
+# A process goes back to Celery after this long, so that it can be replaced or stopped.
+STREAK_SECONDS = 0.5
 
 
 class Claim(NamedTuple):
@@ -36,6 +40,7 @@ class Claim(NamedTuple):
     best_opening: bytes
     # For a loan: the job that lent it.
     lender: bytes
+    job_id: bytes
 
 
 class NoRoom(Exception):
@@ -48,12 +53,23 @@ class Runner:
         self.limits = settings.limits
 
     def run(self, job_id: str) -> None:
+        """And for a while the small jobs behind it, for which Celery's own work would be a large part of the cost."""
+        until = time.monotonic() + STREAK_SECONDS
+        is_claimed = self._run_one(job_id)
+        while is_claimed and time.monotonic() < until:
+            is_claimed = self._run_one(None)
+
+    def _run_one(self, job_id: str | None) -> bool:
         settings, token = self.settings, uuid.uuid4().hex
         holder = {"worker": self.worker_id, "pid": os.getpid(), "lease": settings.lease_seconds}
-        sizes = {"long_slots": settings.long_job_slots, "size": pieces.PIECE_BYTES}
-        if not (reply := until_stored(self.scripts, "claim", id=job_id, token=token, **sizes, **holder)):
-            return
-        if (claim := Claim(*reply)).lender:
+        sizes = {"long_slots": settings.long_job_slots, "size": pieces.PIECE_BYTES, "queues": QUEUES}
+        if reply := until_stored(self.scripts, "claim", id=job_id, token=token, **sizes, **holder):
+            self._attempt(Claim(*reply), token)
+        return bool(reply)
+
+    def _attempt(self, claim: Claim, token: str) -> None:
+        settings, job_id = self.settings, claim.job_id.decode()
+        if claim.lender:
             return help_with(self.scripts, {"id": job_id, "token": token}, claim.lender.decode(), self.limits)
         log("job started", job_id=job_id, attempt=int(claim.attempts), key=claim.key_name.decode() or None)
         use_cores(1)

@@ -16,7 +16,7 @@ from tests.support.problems import QUICK
 from worker import iterate, pieces
 from worker.reporter import Reporter
 from worker.settings import Settings
-from worker.store import FORMAT_VERSION, SMALL_QUEUE, Scripts, connect, job_key
+from worker.store import FORMAT_VERSION, QUEUES, SMALL_QUEUE, Scripts, connect, job_key
 
 # What the store held for one finished job, as each format version wrote it. These files never change.
 SAVED = sorted(Path(__file__).parent.glob("format_*.json"))
@@ -41,6 +41,19 @@ def claimed(api):
     assert scripts("claim", token="first", **holder) == scripts("claim", token="first", **holder) != None  # noqa: E711
     assert scripts("claim", token="second", **holder) is None
     return scripts, job_id
+
+
+def test_a_process_takes_the_next_small_job_once_and_only_if_no_large_one_waits(api):
+    scripts = Scripts(api.store)
+    api.store.delete(*QUEUES)
+    ids = [jobs.submit(api.http, QUICK) for _ in range(2)]
+    holder = {"worker": "streak", "pid": 1, "lease": 60, "long_slots": 9, "queues": QUEUES}
+    assert [scripts("claim", token="one", **holder)[-1].decode() for _ in range(2)] == ids[:1] * 2
+    api.store.lpush(QUEUES[1], "a message")
+    assert scripts("claim", token="two", **holder) is None
+    api.store.delete(*QUEUES)
+    for job_id in ids:
+        api.http.delete(f"/v1/jobs/{job_id}")
 
 
 def test_with_no_worker_the_service_is_alive_but_not_ready(api):

@@ -3,6 +3,19 @@
 -- A busy worker passes a loan on, and a job lets others go first, at most this often.
 local MOST_PASSES = 20
 
+-- With no id, this takes the next message in Celery's place, unless a large job waits for that.
+local function next_small_job()
+  for _, id in ipairs(redis.call('SMEMBERS', P .. 'worker:' .. args.worker .. ':jobs')) do
+    if redis.call('HGET', job_key(id), 'token') == args.token then return id end
+  end
+  local small, large = unpack(args.queues)
+  if redis.call('LLEN', large) > 0 or not redis.acl_check_cmd('RPOP', small) then return nil end
+  local message = redis.call('RPOP', small)
+  return message and cjson.decode(message).headers.id
+end
+
+args.id = args.id or next_small_job()
+if not args.id then return nil end
 local job, key = load(args.id), job_key(args.id)
 if not job then return nil end
 if not owned(args.id, args.token) then
@@ -44,4 +57,4 @@ local start = key .. (redis.call('EXISTS', key .. ':iterate') == 1 and ':iterate
 local is_short = redis.call('TYPE', key .. ':request').ok == 'string' and size_of(key .. ':request') <= (args.size or 0)
 return {is_short and redis.call('GET', key .. ':request') or '', redis.call('EXISTS', start) == 1 and start or '',
         job.iteration or '0', job.elapsed or '0', tostring(job.attempts), job.key_name or '',
-        redis.call('EXISTS', key .. ':checkpoint'), redis.call('HGET', key .. ':best', 'unended') or '', job.parent or ''}
+        redis.call('EXISTS', key .. ':checkpoint'), redis.call('HGET', key .. ':best', 'unended') or '', job.parent or '', job.id}
