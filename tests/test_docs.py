@@ -145,6 +145,8 @@ def test_commands_that_install_or_serve_exist(text):
 def test_examples(path, run, service):
     if path.suffix == ".py":
         assert run([sys.executable], path.read_text(), SQUARELY_URL=service.url).count("minimum") == 5
+    elif path.suffix == ".csv":
+        assert f"examples/{path.name}" in (ROOT / "docs" / "batches.md").read_text()
     elif path.suffix == ".ipynb":
         notebook = nbformat.read(path, 4)
         NotebookClient(notebook, timeout=120, kernel_name="python3").execute()

@@ -12,6 +12,7 @@ from solver_core.conic.problem import Point
 from solver_core.engines.protocol import Progress
 from squarely import Client
 from squarely.launcher import EmbeddedStore
+from tests.support import jobs
 from tests.support.problems import QUICK
 from worker import iterate, pieces
 from worker.reporter import Reporter

@@ -127,5 +127,5 @@ class Rays:
         """Rays for the ellipsoid that has the same second moments as the outline's points."""
         points = self.directions * outline
         # The Cholesky factor of the moments, which for a long thin outline would be singular to rounding.
-        factor = np.linalg.qr(points.T, mode="r").T * math.sqrt(len(points) / points.shape[1])
+        factor = np.linalg.qr(points.T).R.T * math.sqrt(len(points) / points.shape[1])
         return Rays(self.model, factor * np.sign(np.diag(factor)))
