@@ -15,10 +15,12 @@ from squarely.errors import InvalidRequest
 DELIMITERS = ",;\t|"
 # The header is sought among so many rows, since a title or notes may stand above it.
 MOST_TITLE_ROWS = 30
+_INVISIBLE = "\ufeff\u00ad\u200b\u200e\u200f\u2060\u202a\u202b\u202c"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"([-+]?) ?([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]{1,4})? ?(%?)")
 # Such as 1,234: a fraction, or more than a thousand.
 _IN_DOUBT = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_TOTAL = re.compile("(grand )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt):?", re.IGNORECASE)
 MARKS = {"point": ".", "comma": ","}
 
 
@@ -62,8 +64,8 @@ def _rows(text: str, delimiter: str) -> dict[int, list[str]]:
 
 
 def _cleaned(cell: str) -> str:
-    """Without odd spaces, and without the marks that make a spreadsheet keep a cell as text."""
-    cell = "".join(" " if c.isspace() else c for c in cell if unicodedata.category(c) != "Cf").strip()
+    """Without odd spaces and marks of direction, and without the marks that make a spreadsheet keep a cell as text."""
+    cell = "".join(" " if c.isspace() else c for c in cell if c not in _INVISIBLE).strip()
     return re.sub(r"""^="(.*)"$|^'(?=[-+=@0-9])(.*)""", lambda match: match[1] or match[2] or "", cell)
 
 
@@ -81,8 +83,17 @@ def _squared(table: Table) -> Table:
     return table._replace(rows={line: (cells + [""] * width)[:width] for line, cells in table.rows.items()})
 
 
+def line_of_totals(table: Table) -> int | None:
+    last = max(table.rows, default=None)
+    return last if last and len(table.rows) > 1 and any(map(_TOTAL.fullmatch, table.rows[last])) else None
+
+
 def _parts(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(cell.translate(str.maketrans("−–’", "--'")))
+    plain = "".join(str(unicodedata.decimal(c)) if c.isdecimal() else c for c in cell).translate(
+        str.maketrans("−–－．’", "---.'")
+    )
+    # Some accounting programs put the minus sign last.
+    return _NUMBER.fullmatch(re.sub("^([0-9].*)-$", r"-\1", plain))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:

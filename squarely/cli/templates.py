@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from solver_core.schema.request import Options
 from solver_core.schema.validation import KINDS
-from squarely.cli.spreadsheet import MARKS, Table, decimal_mark, number_in, read_table
+from squarely.cli.spreadsheet import MARKS, Table, decimal_mark, line_of_totals, number_in, read_table
 from squarely.errors import InvalidRequest
 
 # A number is matched too, so that the e of 1e5 is not taken for a name.
@@ -47,6 +47,9 @@ class Template:
 
     def uses(self, column: str) -> bool:
         return column in self.names or self.setting(column) is not None
+
+    def may_use(self, column: str) -> bool:
+        return self.uses(column) or column.lower() in self.names
 
     def filled(self, values: dict[str, str], settings: dict[str, Any]) -> dict[str, Any]:
         request = self.request | {"problem": _with_values(self.problem, values)}
@@ -91,9 +94,12 @@ def _as_json(text: str) -> Any:
 
 
 def _columns(template: Template, table: Table, warn: Callable[[str], None]) -> dict[str, int]:
+    """Where a header spells some names as the problem does, a column in another case may be about something else."""
     used: dict[str, int] = {}
     for k, column in enumerate(table.header):
         alike = [name for name in template.names - set(table.header) if name.lower() == column.lower()]
+        if len(alike) == 1 and template.names.isdisjoint(table.header):
+            column = alike[0]
         if column in used:
             raise InvalidRequest(f"the table has two columns named {column!r}")
         if template.uses(column):
@@ -128,11 +134,14 @@ def _setting(key: str, cell: str, mark: str) -> Any:
 def filled_from(template: Template, content: bytes, mark_name: str | None, warn: Callable[[str], None]) -> list[Row]:
     if mark_name not in (None, *MARKS):
         raise InvalidRequest("--decimal-mark must be point or comma")
-    if (table := read_table(content, template.uses)) is None:
+    if (table := read_table(content, template.may_use)) is None:
         names = ", ".join(sorted(template.names)[:12])
         raise InvalidRequest(f"the table needs a header that names a field, an option, or one of: {names}")
     if not table.rows:
         raise InvalidRequest("the table has no rows below its header")
+    if totals := line_of_totals(table):
+        warn(f"line {totals} of the table holds totals, and is left out")
+        del table.rows[totals]
     columns = _columns(template, table, warn)
     numeric = [k for column, k in columns.items() if template.setting(column) != "name"]
     cells = (row[k] for row in table.rows.values() for k in numeric)

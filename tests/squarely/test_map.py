@@ -86,6 +86,7 @@ def filled(table, problem=None, mark=None):
     "table",
     [
         "a,b\n1.5,-2000\n",
+        "A,B,\n１．５,2000-,\n1.5,-2000,Total\n",
         "\ufeffa;b\r\n1,5;-2.000\r\n;\r\n",
         "sep=;\nSweep of a, then b\n\nb;a;\n−2\u202f000;150 %;\n",
         'a,b,note\r"1,5",-2E+03,"two\nlines"\r',
