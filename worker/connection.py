@@ -62,12 +62,14 @@ def unfitness_of(url: str) -> str | None:
     """As `unsuitability`, from what the store says of itself. One that is away or will not say may yet be fit."""
     try:
         with connect(url) as client:
-            server = client.info("server")
+            # INFO tells the same, but is not among the rights that the store's user needs.
+            greeting = client.execute_command("HELLO")
     except (redis.RedisError, OSError):
         return None
-    if "cluster" in (server.get("redis_mode"), server.get("server_mode")):
+    server = greeting if isinstance(greeting, dict) else dict(zip(greeting[::2], greeting[1::2], strict=True))
+    if server.get(b"mode") == b"cluster":
         return IN_CLUSTER_MODE
-    return TOO_OLD if re.match(r"[0-6]\.", str(server.get("redis_version"))) else None
+    return TOO_OLD if re.match(rb"[0-6]\.", server.get(b"version", b"")) else None
 
 
 def unsuitability(error: BaseException) -> str | None:

@@ -47,7 +47,7 @@ class SolvingProcess:
         return os.fdopen(writing, "wb"), os.fdopen(reading, "rb")
 
     def _spawn(self) -> tuple[IO[bytes], IO[bytes]]:
-        """Unlike `multiprocessing`, this never runs the user's own script again."""
+        """It runs a module of ours, so the user's script is never run again, and needs no `__main__` guard."""
         self._spawned = subprocess.Popen(
             [sys.executable, "-P", "-m", "squarely.local.child"],
             stdin=subprocess.PIPE,

@@ -207,9 +207,9 @@ def test_an_upload_honours_the_settings(page, service):
 def test_a_running_job_shows_its_phase_time_and_bound(page, service):
     page.goto(f"{service.url}/#/jobs/{jobs.submit(service.http, with_a_slow_order())}")
     expect(region(page, "Problem")).to_contain_text("Minimise")
-    expect(region(page, "Verdict")).to_contain_text(re.compile(r"Phase\w.*Elapsed[1-9]\d* s.*Best proved bound−63.9"))
+    expect(region(page, "Verdict")).to_contain_text(re.compile(r"Phase\w.*Elapsed[1-9]\d* s.*Best proved bound−43.05"))
     page.get_by_role("button", name="Cancel").click()
-    expect(region(page, "Answer")).to_contain_text("Lower bound−63.9")
+    expect(region(page, "Answer")).to_contain_text("Lower bound−43.05")
 
 
 def test_by_keyboard_on_a_narrow_screen(page):

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import solver_core
+from solver_core.search.dynamics.ellipsoid import Fit
 from tests.solver_core.test_attraction import attraction
 from tests.solver_core.test_control import barrier, is_verified, lyapunov
-from tests.support.problems import solve
+from tests.support.problems import first_proved, solve
 from tests.support.simulation import by_small_steps, field_of
 
 UPSIDE_DOWN = {"x": "y", "y": "x + u"}
@@ -29,7 +30,7 @@ def test_the_whole_null_controllable_interval_is_proved():
     ],
 )
 def test_a_designed_region_converges_within_the_range(dynamics, fields):
-    result = solve(attraction(dynamics, inputs={"u": [-1, 1]}, degree=2, **fields), time_limit=2)
+    result = first_proved(attraction(dynamics, inputs={"u": [-1, 1]}, degree=2, **fields))
     rest = np.array(list(result.equilibrium.values()))[:, None]
     points = rest + np.random.default_rng(0).uniform(-3, 3, (2, 100_000))
     inside = points[:, result.function("V")(*points) <= result.level][:, :200]
@@ -41,9 +42,16 @@ def test_a_designed_region_converges_within_the_range(dynamics, fields):
     assert (heights[-1] < heights[0]).all() and heights.max() <= result.level
 
 
+def test_a_fit_that_could_grow_for_ever_leaves_time_for_the_proof(monkeypatch):
+    allowed = []
+    monkeypatch.setattr(Fit, "largest", lambda _, start, seconds: allowed.append(seconds) or start)
+    first_proved(attraction(UPSIDE_DOWN, inputs={"u": [-1, 1]}, degree=2))
+    assert 0 < sum(allowed) < 4
+
+
 def test_another_feedback_or_a_narrower_range_is_not_proved():
     problem = attraction(UPSIDE_DOWN, inputs={"u": [-1, 1]}, degree=2)
-    result = solve(problem, time_limit=2)
+    result = first_proved(problem)
     certificate = result.certificate.model_dump(mode="json")
     assert not is_verified(problem | {"inputs": {"u": [-0.5, 1]}}, certificate)
     for law in ("0", "u", "x^3"):

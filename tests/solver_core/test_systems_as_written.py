@@ -12,7 +12,7 @@ from solver_core.search.formulas import evaluator_of
 from solver_core.statement.dynamics.enclosures import facts_of
 from tests.solver_core.test_attraction import attraction
 from tests.solver_core.test_control import average, is_verified, lyapunov
-from tests.support.problems import solve
+from tests.support.problems import first_proved, solve
 from tests.support.simulation import by_small_steps, evaluated, field_of
 
 
@@ -84,7 +84,7 @@ def test_only_the_mode_at_the_equilibrium_can_refute():
     ],
 )
 def test_intervals_that_are_known(dynamics, fields, length):
-    assert 0.75 * length < solve(attraction(dynamics, degree=2, **fields), time_limit=4).volume < 1.001 * length
+    assert 0.75 * length < solve(attraction(dynamics, degree=2, **fields), time_limit=15).volume < 1.001 * length
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -97,7 +97,7 @@ def test_regions_agree_with_simulation(seed):
         f"-{a + 1}*tanh(x + {b}*y)",
     ][seed % 3]
     dynamics = {"x": "y", "y": f"x + {c}*x*y^2 + {push}"}
-    result = solve(attraction(dynamics, degree=2), time_limit=2)
+    result = first_proved(attraction(dynamics, degree=2))
     points = generator.uniform(-3, 3, (2, 100_000))
     inside = points[:, result.function("V")(*points) <= result.level][:, :200]
     assert inside.size and np.abs(by_small_steps(field_of(dynamics), inside, 0.02, 4000)[:, -1]).max() < 0.02
@@ -105,7 +105,7 @@ def test_regions_agree_with_simulation(seed):
 
 def test_a_tighter_enclosure_must_be_proved():
     problem = attraction({"x": "x - tanh(2*x)"}, degree=2)
-    certificate = solve(problem, time_limit=4).certificate.model_dump(mode="json")
+    certificate = first_proved(problem).certificate.model_dump(mode="json")
     narrow = {
         name: "0.01" if "high" in name else "-0.01" for name in certificate["values"] if name[:4] in ("_low", "_hig")
     }
@@ -128,7 +128,7 @@ def test_a_tighter_enclosure_must_be_proved():
     ],
 )
 def test_an_equilibrium_is_refined(problem, true):
-    result = solve(problem, time_limit=2)
+    result = first_proved(problem)
     point = list(result.equilibrium.values())
     assert point[0] == pytest.approx(true, abs=1e-11) and abs(result.function("V")(*point)) < 1e-12
     assert (

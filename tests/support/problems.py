@@ -10,6 +10,7 @@ import sympy
 
 import solver_core
 from benchmarks import families
+from solver_core.watching import Watcher
 
 CAMEL = "4*x^2 - 2.1*x^4 + x^6/3 + x*y - 4*y^2 + 4*y^4"
 MOTZKIN = "x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"
@@ -99,9 +100,25 @@ def remainder_by_sympy(identity):
     return sympy.expand(total)
 
 
-def solve(problem, expect="solved", **options):
+class UntilProved(Watcher):
+    """Stops a search at its first proof, however slow the machine is."""
+
+    has_a_proof = False
+
+    def on_interim(self, result):
+        self.has_a_proof |= result.status == "solved"
+
+    def wants_to_stop(self):
+        return self.has_a_proof
+
+
+def first_proved(problem):
+    return solve(problem, watcher=UntilProved(), time_limit=8)
+
+
+def solve(problem, expect="solved", watcher=None, **options):
     """Solve, expect a status, and have the verifier check the evidence as it stands in the JSON."""
-    result = solver_core.solve({"problem": problem, "options": options})
+    result = solver_core.solve({"problem": problem, "options": options}, watcher=watcher)
     assert result.status in ([expect] if isinstance(expect, str) else expect), result.message
     document = json.loads(json.dumps(result.model_dump(mode="json"), allow_nan=False))
     assert result.check.passed == (result.status != "undecided")
@@ -135,9 +152,9 @@ def wide(columns, **options):
 
 def with_a_slow_order(**options):
     """Order 1 proves a loose bound at once, and order 2 then spends long in single factorisations."""
-    edges = [f"x{k}*x{(k + step) % 25}" for k in range(25) for step in (1, 3, 7)]
+    edges = [f"x{k}*x{(k + step) % 19}" for k in range(19) for step in (1, 3, 7)]
     # These leave the graph no symmetry, which would make order 2 quick.
     edges += ["x0*x2/100", "x1*x5/50"]
-    signs = [f"x{k}^2 = 1" for k in range(25)]
+    signs = [f"x{k}^2 = 1" for k in range(19)]
     problem = {"kind": "minimize", "objective": " + ".join(edges), "subject_to": signs, "max_order": 2}
     return {"problem": problem, "options": {"method": "interior_point", "sparsity": "none", **options}}

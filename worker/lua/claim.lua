@@ -9,7 +9,7 @@ local function next_small_job()
     if redis.call('HGET', job_key(id), 'token') == args.token then return id end
   end
   local small, large = unpack(args.queues)
-  if redis.call('LLEN', large) > 0 or not redis.acl_check_cmd('RPOP', small) then return nil end
+  if redis.call('LLEN', large) > 0 then return nil end
   local message = redis.call('RPOP', small)
   return message and cjson.decode(message).headers.id
 end

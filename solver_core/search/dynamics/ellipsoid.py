@@ -4,6 +4,7 @@ Its points are centre + axes × y with |y| <= 1, and the inputs are those at res
 by small linear programs, with constraints at sampled y. After each round the worst points join the samples.
 """
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -60,9 +61,9 @@ class Fit:
         self.rooms = [float(clause(at_rest).max()) for clause in self.clauses]
         self.margin = 0.0
 
-    def largest(self, start: Ellipsoid) -> Ellipsoid:
+    def largest(self, start: Ellipsoid, seconds: float) -> Ellipsoid:
         """From one in whose core the linear part makes every trajectory enter."""
-        samples = self._random(FIRST_SAMPLES)
+        samples, end = self._random(FIRST_SAMPLES), time.perf_counter() + seconds
         self.margin = -MARGIN * min(0.0, float(self._faults(start.scaled(CORE), self._random(FRESH_SAMPLES))[0].max()))
         best, current, widths, trust = None, start, list[float](), TRUST
         for _ in range(MOST_ROUNDS):
@@ -73,7 +74,8 @@ class Fit:
             is_gaining = shrunk is not None and (best is None or shrunk.width > best.width)
             best, trust = (shrunk, min(TRUST, 1.5 * trust)) if is_gaining else (best, SHRINK * trust)
             widths.append(best.width if best else 0.0)
-            if len(widths) > PATIENCE and 0 < widths[-1] < (1 + LEAST_GROWTH) * widths[-1 - PATIENCE]:
+            has_settled = len(widths) > PATIENCE and 0 < widths[-1] < (1 + LEAST_GROWTH) * widths[-1 - PATIENCE]
+            if has_settled or time.perf_counter() > end:
                 break
             for _ in range(STEPS_A_ROUND):
                 current = self._improved(current, samples, trust)

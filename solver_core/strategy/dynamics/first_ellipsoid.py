@@ -35,6 +35,8 @@ NEAREST, FARTHEST = 1e-7, 1e7
 BALLS = (fmpq(1, 2), fmpq(1, 32))
 # Eigenvalues nearer to the boundary of stability than this share of the largest do not decide.
 MARGINAL = 1e-9
+# Fitting proves nothing, so all fits together take at most this share of a time limit.
+FITTING_SHARE = 0.3
 
 
 class Start(NamedTuple):
@@ -63,7 +65,9 @@ def jacobians(model: Attraction) -> list[Array] | None:
 
 def find_starts(model: Attraction, context: Context) -> list[Start]:
     """The largest first."""
-    starts = [start for closed in _closed_loops(model) for start in _starts(closed, context)]
+    loops = list(_closed_loops(model))
+    seconds = FITTING_SHARE * (context.monitor.time_limit or np.inf) / len(loops)
+    starts = [start for closed in loops for start in _starts(closed, context, seconds)]
     return sorted(starts, key=lambda start: -start.volume)
 
 
@@ -77,7 +81,7 @@ def _closed_loops(model: Attraction) -> Iterator[Attraction]:
     yield from (model.with_feedback(linear_laws(flow, own, model.equilibrium, held)) for own in gains)
 
 
-def _starts(model: Attraction, context: Context) -> Iterator[Start]:
+def _starts(model: Attraction, context: Context, fitting_seconds: float) -> Iterator[Start]:
     units, is_discrete = model.scaling.arrays(len(model.variables))[1][: len(model.flow.states)], model.flow.is_discrete
     matrices, form = [matrix * units / units[:, None] for matrix in jacobians(model) or []], None
     if matrices:
@@ -94,16 +98,15 @@ def _starts(model: Attraction, context: Context) -> Iterator[Start]:
         yield start
         if is_in_use("fitted ellipsoid") and not start.is_unlimited and (len(units) > 1 or model.flow.inputs):
             with context.timed("simulate"):
-                yield from _fitted(
-                    start, shape * (start.volume / Rays(model, shape).volume(np.ones(1))) ** (1 / len(units))
-                )
+                axes = shape * (start.volume / Rays(model, shape).volume(np.ones(1))) ** (1 / len(units))
+                yield from _fitted(start, axes, fitting_seconds)
 
 
-def _fitted(start: Start, axes: Array) -> Iterator[Start]:
+def _fitted(start: Start, axes: Array, seconds: float) -> Iterator[Start]:
     model, flow = start.model, start.model.flow
     slopes = Slopes(dict(enumerate(model.equilibrium)), flow.definitions, flow.states)
     gains = np.array([list(map(to_float, slopes.of(law))) for law in flow.feedback.values()]).reshape(-1, len(axes))
-    axes, gains = Fit(model).largest(Ellipsoid(axes, gains @ axes))
+    axes, gains = Fit(model).largest(Ellipsoid(axes, gains @ axes), seconds)
     inverse = np.linalg.inv(axes)
     labels = sign_labels(model)[1 : 1 + len(axes)]
     form = inverse.T @ inverse * (labels[:, None] == labels)
