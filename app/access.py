@@ -1,13 +1,13 @@
 """Who may call: API keys, and without them the checks that keep a foreign web page out of a local service."""
 
 import hashlib
-import ipaddress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.errors import ApiError
+from app.loopback import is_loopback
 from worker.settings import Settings
 
 ANONYMOUS = "anonymous"
@@ -16,13 +16,6 @@ _SAFETY_HEADERS = [
     (b"x-frame-options", b"DENY"),
     (b"referrer-policy", b"same-origin"),
 ]
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def owner_of(key: str) -> str:

@@ -18,10 +18,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import httpx
 import psutil
 
-from app.access import is_loopback
+from app.loopback import answers_ok, is_loopback
 from solver_core.lifetime import die_with_parent
 from worker.logs import log
 from worker.settings import Settings
@@ -246,7 +245,6 @@ class Launcher:
 
     def _is_ready(self) -> bool:
         try:
-            url, headers = f"{url_of(self.listener)}/readyz", {"Host": "localhost"}
-            return httpx.get(url, headers=headers, timeout=0.5, trust_env=False, verify=False).status_code == 200
-        except httpx.TransportError:
+            return answers_ok(self.listener.getsockname()[:2], "/readyz", 0.5)
+        except OSError:
             return False

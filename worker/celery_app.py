@@ -1,6 +1,7 @@
 """The Celery worker. Its messages carry job ids only, so a lost or repeated one does no harm."""
 
 import gc
+import importlib
 import os
 import sys
 from functools import cache
@@ -11,9 +12,10 @@ from celery import Celery, signals
 from solver_core.solving import solve
 from worker.broker import forget_foreign_settings
 from worker.logs import configure_logging
+from worker.queues import QUEUES
 from worker.runner import Runner
 from worker.settings import Settings
-from worker.store import QUEUES, TASK_NAME, Scripts, connect, new_worker_id
+from worker.store import TASK_NAME, Scripts, connect, new_worker_id
 from worker.supervisor import Supervisor
 
 # Solving processes find their settings and their worker in the environment, whether forked or spawned.
@@ -87,6 +89,8 @@ def run_worker(settings: Settings) -> None:
     configure_logging(settings.log_level)
     worker_id = os.environ[WORKER_ID_VARIABLE] = new_worker_id()
     os.environ["SQUARELY_REDIS_URL"], os.environ["SQUARELY_WORKERS"] = settings.redis_url, str(settings.long_job_slots)
+    # The core loads this on first use. Loaded before the fork, it is shared by all solving processes.
+    importlib.import_module("scipy.optimize")
     supervisor = Supervisor(Scripts(connect(settings.redis_url)), settings, worker_id)
 
     def on_ready(**_: Any) -> None:

@@ -14,9 +14,9 @@ from solver_core.solving import search_subtrees
 from solver_core.threads import use_cores
 from worker import pieces
 from worker.logs import log
+from worker.queues import LARGE_QUEUE
 from worker.store import (
     FORMAT_VERSION,
-    LARGE_QUEUE,
     STORE_ERRORS,
     WORKER_SILENCE,
     Scripts,

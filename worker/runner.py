@@ -17,9 +17,10 @@ from solver_core.threads import use_cores
 from worker import interim, iterate, pieces
 from worker.loans import help_with
 from worker.logs import log
+from worker.queues import QUEUES
 from worker.reporter import Interrupted, Reporter
 from worker.settings import Settings
-from worker.store import QUEUES, Scripts, job_key, until_stored
+from worker.store import Scripts, job_key, until_stored
 
 # A process goes back to Celery after this long, so that it can be replaced or stopped.
 STREAK_SECONDS = 0.5

@@ -22,8 +22,6 @@ FORMAT_VERSION = 2
 PREFIX = "squarely:"
 CHANGES_CHANNEL = PREFIX + "changes"
 TASK_NAME = "squarely.solve"
-# Tiny jobs have a queue of their own, so that they never wait behind a backlog of larger ones.
-SMALL_QUEUE, LARGE_QUEUE = QUEUES = (PREFIX + "queue:small", PREFIX + "queue:large")
 LIVE_STATES = ("queued", "running")
 # The store is away, still loading, read-only or full.
 STORE_ERRORS = (redis.RedisError, OSError)

@@ -18,9 +18,10 @@ from solver_core.watching import cut_short, extra_grace
 from worker.connection import trouble
 from worker.health import leave_sign_of_life, remove_sign_of_life
 from worker.logs import log
+from worker.queues import QUEUES
 from worker.reporter import STORING
 from worker.settings import Settings
-from worker.store import QUEUES, STORE_ERRORS, Scripts
+from worker.store import STORE_ERRORS, Scripts
 
 BEAT_SECONDS = 0.4
 # How long a dispatched job may go unclaimed, once its turn has passed, before its message counts as lost.

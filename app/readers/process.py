@@ -29,8 +29,8 @@ from solver_core.schema.validation import KINDS, BatchRequest, validated
 from solver_core.sizing import Inspection, statement_of
 from solver_core.threads import use_cores
 from worker.logs import configure_logging, log
+from worker.queues import LARGE_QUEUE, SMALL_QUEUE
 from worker.settings import Settings
-from worker.store import LARGE_QUEUE, SMALL_QUEUE
 
 Reply = tuple[dict[str, Any], bytes]
 # By estimated memory: below the first a job is tiny, and above the second it is long from the start.

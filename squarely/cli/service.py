@@ -131,10 +131,9 @@ def health(
 
 
 def _api_is_well(port: int) -> bool:
-    """By hand, since loading an HTTP client would cost more than all the rest."""
-    with socket.create_connection(("127.0.0.1", port), HEALTH_SECONDS) as connection:
-        connection.sendall(b"HEAD /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
-        return connection.makefile("rb").readline(100).split()[1:2] == [b"200"]
+    from app.loopback import answers_ok
+
+    return answers_ok(("127.0.0.1", port), "/healthz", HEALTH_SECONDS)
 
 
 def _worker_is_well(redis_url: str | None) -> bool:

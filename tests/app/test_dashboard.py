@@ -153,7 +153,9 @@ def test_the_proof_button(page, service):
 
 def test_the_user_chooses_the_slice(page, service):
     dynamics = {"x": "-x + y*z", "y": "-y", "z": "-z + z^3"}
-    open_job(page, service, {"problem": {"kind": "region_of_attraction", "dynamics": dynamics, "degree": 2}})
+    limits = ["x^2 + y^2 <= 4"]
+    problem = {"kind": "region_of_attraction", "dynamics": dynamics, "degree": 2, "subject_to": limits}
+    open_job(page, service, {"problem": problem})
     plot = region(page, "Plot")
     expect(plot.locator("path.proved").first).to_be_visible()
     expect(plot.locator("path.flow").first).to_be_visible()

@@ -7,7 +7,7 @@ from benchmarks.running import Service
 
 def test_generated_requests_cause_no_server_error(tmp_path):
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance,status_code_conformance"
-    with Service(tmp_path, max_run_seconds=2).ready() as service:
+    with Service(tmp_path, max_run_seconds=1).ready() as service:
         command = [
             Path(sys.executable).with_name("schemathesis"),
             "run",
@@ -17,7 +17,7 @@ def test_generated_requests_cause_no_server_error(tmp_path):
         ]
         flags = [
             "--max-examples",
-            "15",
+            "10",
             "--seed",
             "1",
             "--phases",

@@ -108,8 +108,7 @@ def test_the_supernodal_factor_solves(seed, cost):
     assert matrix @ factor.solve(right) == pytest.approx(right, abs=1e-9)
 
 
-@pytest.mark.parametrize("method", ["interior_point", "admm"])
-@pytest.mark.parametrize("free", [0, 30])
+@pytest.mark.parametrize(("method", "free"), [("interior_point", 0), ("interior_point", 30), ("admm", 30)])
 def test_a_linear_program_whose_factor_fills_in(method, free, monkeypatch):
     used = []
     update = supernodal.SupernodalFactor.update

@@ -42,8 +42,8 @@ def as_git_url(folder):
     return f"git+file://{copy}"
 
 
-@pytest.mark.parametrize("source", [as_wheel, as_git_url])
-def test_serve_and_solve_work_when_installed(source, tmp_path):
+def installed(source, tmp_path):
+    """The command, from a new environment in which it has solved a problem."""
     home = tmp_path / "environment"
     venv.create(home, symlinks=True)
     python, packages = home / "bin" / "python", next(home.glob("lib/*/site-packages"))
@@ -59,6 +59,15 @@ def test_serve_and_solve_work_when_installed(source, tmp_path):
     )
     program = [str(home / "bin" / "squarely")]
     assert subprocess.run([*program, "solve", ROOT / "examples" / "minimize.json"], cwd=home).returncode == 0
-    with Service(tmp_path, program=program).ready() as service:
+    return program
+
+
+def test_it_installs_from_git(tmp_path):
+    (program,) = installed(as_git_url, tmp_path)
+    assert next(Path(program).parents[1].glob("lib/*/site-packages/app/static/app.js"))
+
+
+def test_it_serves_when_installed_from_a_wheel(tmp_path):
+    with Service(tmp_path, program=installed(as_wheel, tmp_path)).ready() as service:
         assert service.http.post("/v1/jobs?wait=30", json=QUICK).json()["status"] == "solved"
         assert all(service.http.get(path).is_success for path in ("/", "/static/app.js", "/static/style.css", "/docs"))

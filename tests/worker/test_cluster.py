@@ -14,7 +14,8 @@ import yaml
 from benchmarks.running import SQUARELY, Running, clean_environment, free_port, until
 from tests.support import jobs
 from tests.support.problems import QUICK, slow
-from worker.store import SMALL_QUEUE, connect
+from worker.queues import SMALL_QUEUE
+from worker.store import connect
 
 pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
 SERVICES = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())["services"]

@@ -15,9 +15,10 @@ from squarely.launcher import EmbeddedStore
 from tests.support import jobs
 from tests.support.problems import QUICK
 from worker import iterate, pieces
+from worker.queues import QUEUES, SMALL_QUEUE
 from worker.reporter import Reporter
 from worker.settings import Settings
-from worker.store import FORMAT_VERSION, QUEUES, SMALL_QUEUE, Scripts, connect, job_key
+from worker.store import FORMAT_VERSION, Scripts, connect, job_key
 
 # What the store held for one finished job, as each format version wrote it. These files never change.
 SAVED = sorted(Path(__file__).parent.glob("format_*.json"))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from solver_core.arrays import Array
 from solver_core.presentation.plots.figure import Figure, Range
