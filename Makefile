@@ -2,16 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-lowest lint benchmarks
+.PHONY: run test test-outages test-lowest lint benchmarks
 
 # Flags for the service go in ARGS, as in: make run ARGS="--port 9000"
 run: $(VENV)/.has-run
 	@exec $(BIN)/squarely serve $(ARGS)
 
 # Tests start many processes, and each would compile the packages again where Python may not write bytecode.
+PYTEST := $(BIN)/python -m compileall -q solver_core worker app squarely && $(BIN)/pytest -n 2 --dist loadfile
+
 test: $(VENV)/.has-test
-	@$(BIN)/python -m compileall -q solver_core worker app squarely
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not outages" $(ARGS)
+
+# These kill, cut off and restart whole services, so most of their time goes to starting processes.
+test-outages: $(VENV)/.has-test
+	$(PYTEST) -m outages tests/worker $(ARGS)
 
 # The service from end to end, on the lowest version of each dependency that pyproject.toml allows.
 test-lowest: $(BIN)/python

@@ -32,8 +32,9 @@ from solver_core.statement.polynomial_on_set import PolynomialOnSet
 
 # The search ends within this share of the gap that counts as closed, which leaves room for rounding.
 OF_THE_GAP = 0.8
-# Points are ruled out up to this relative gap below the best one. No narrower one can be closed in floating point.
-NARROWEST_GAP = 1e-9
+# Points are ruled out up to this relative gap below the best one. Where large terms cancel, as in (x - 1234.6)², that
+# may be too wide, and it is narrowed as far as the second. No narrower one can be closed in floating point.
+NARROW_GAP, NARROWEST_GAP = 1e-9, 1e-12
 # The trees' turns are offered at these seconds, plus this share of what they have had. So a relaxation goes first if it
 # is instant, and otherwise when the trees have had three times what it is likely to take.
 FIRST_OFFER, SHARE = 0.06, 0.3
@@ -85,7 +86,8 @@ class Branching:
         room = min(
             minima.room(point.level) / (1 + (asked or 0)), widest_gap(self.objective, point.x, point.value, asked)
         )
-        least = NARROWEST_GAP * (minima.search.unit + depth)
+        size = minima.search.unit + depth
+        least = min(NARROW_GAP * size, room / 2) if room / 2 > NARROWEST_GAP * size else NARROW_GAP * size
         return Ceiling(point.level - binary(least), max(0.0, OF_THE_GAP * room - least))
 
     def moves(self, report: Callable[[], None], keep: Callable[[], None]) -> Iterator[Offer]:

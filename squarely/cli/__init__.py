@@ -12,7 +12,7 @@ import typer
 from solver_core.printable import in_ascii
 from squarely.cli import control, evidence, jobs, service, solving
 from squarely.cli.exits import EPILOG, Exit, fail
-from squarely.cli.quick_start import prepare_for_one_command
+from squarely.cli.quick_start import prepare_for_one_command, prepare_to_serve
 from squarely.errors import InvalidRequest, NotFound, SquarelyError
 
 cli = typer.Typer(
@@ -83,7 +83,9 @@ def main() -> None:
     # Kubernetes sets this to an address, for a Service that is named squarely.
     if "://" in os.environ.get("SQUARELY_PORT", ""):
         del os.environ["SQUARELY_PORT"]
-    if sys.argv[1:2] not in (["serve"], ["api"], ["worker"]):
+    if sys.argv[1:2] in (["serve"], ["api"], ["worker"]):
+        prepare_to_serve()
+    else:
         prepare_for_one_command()
     try:
         if "-AMPL" in sys.argv[1:]:

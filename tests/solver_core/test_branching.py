@@ -207,3 +207,15 @@ def test_subtrees_that_others_search_join_the_proof(monkeypatch):
     result = solver_core.solve(request, watcher=(watcher := Helping(request)))
     assert result.tight and result.objective == about(0.5, 1e-4) and len(watcher.loans) >= 3
     assert solver_core.verify(result).passed
+
+
+@pytest.mark.parametrize(
+    ("objective", "subject_to", "least"),
+    [
+        ("(x - 1234.6)^2 + y^2", [], 0.16),
+        ("(x - 700.3)^2 + (y - 900.8)^2 - (z - 0.3)^2", ["x, y in [0, 1000]", "0 <= z <= 1", "x + y <= 1600"], 0.24),
+    ],
+)
+def test_large_terms_that_cancel(objective, subject_to, least):
+    result = solve(minimize(objective, *subject_to, integer=["x"], max_order="auto"))
+    assert result.tight and result.objective == about(least, 1e-4)

@@ -17,7 +17,10 @@ from tests.support.problems import QUICK, slow
 from worker.queues import SMALL_QUEUE
 from worker.store import connect
 
-pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
+pytestmark = [
+    pytest.mark.outages,
+    pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed"),
+]
 SERVICES = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())["services"]
 
 

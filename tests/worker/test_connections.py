@@ -15,7 +15,10 @@ from tests.support.relay import Relay
 from worker.connection import connect, connection_arguments
 from worker.store import PREFIX
 
-pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
+pytestmark = [
+    pytest.mark.outages,
+    pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed"),
+]
 DEPLOYMENT = (Path(__file__).parents[2] / "docs" / "deployment.md").read_text()
 RIGHTS = re.search(r"ACL SETUSER squarely on >PASSWORD (.*)", DEPLOYMENT)[1].split()
 

@@ -11,6 +11,8 @@ from squarely import Client
 from tests.support import jobs
 from tests.support.problems import QUICK, slow
 
+pytestmark = pytest.mark.outages
+
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):

@@ -94,6 +94,7 @@ def under_way(served, kind, job_id, attempt=1):
     return until(stored, 120)
 
 
+@pytest.mark.outages
 @pytest.mark.parametrize(("kills", "state"), [(0, "cancelled"), (1, "cancelled"), (2, "failed")])
 def test_a_cancel_a_restart_and_a_last_kill(served, kills, state):
     started = {kind: jobs.submit(served.http, request) for kind, request in EVERY_KIND.items()}
