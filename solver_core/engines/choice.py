@@ -11,7 +11,7 @@ from solver_core.conic.problem import ConicProblem
 from solver_core.conic.recasting.base import Recasting
 from solver_core.conic.recasting.chordal import Chordal
 from solver_core.conic.recasting.dualised import Dualised
-from solver_core.conic.recasting.face import Face
+from solver_core.conic.recasting.face import Face, ImplicitFace
 from solver_core.conic.recasting.hidden_blocks import HiddenBlocks
 from solver_core.conic.recasting.invariant import Invariant
 from solver_core.conic.recasting.merged_rows import MergedRows
@@ -52,17 +52,35 @@ def require_suitable(method: str, data: UserData) -> None:
 
 
 def run(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor, memory: float) -> Outcome:
+    if outcome := _by_a_factor_on_a_face(problem, method, settings, monitor, memory):
+        return outcome
     recasting = None if method == "row_sparse" else recasting_for(problem, method, settings.tolerance)
     if recasting is None:
         return _run_as_it_is(problem, method, settings, monitor, memory)
-    if recasting.name not in monitor.recastings:
-        monitor.recastings.append(recasting.name)
     outcome = run_recast(partial(run, method=method, memory=memory), problem, recasting, settings, monitor)
     may_go_direct = problem.is_raw and recasting.may_lose_answers and problem.p is None
     if outcome.finding != "unknown" or monitor.stop_reason or not may_go_direct:
         return outcome
     # An answer that did not survive the way back, such as a ray on a face, may still be found directly.
     return _better(outcome, _run_as_it_is(problem, method, settings, monitor, memory))
+
+
+def _by_a_factor_on_a_face(
+    problem: ConicProblem, method: str, settings: Settings, monitor: Monitor, memory: float
+) -> Outcome | None:
+    """A face's own data is dense, but a factor can stay on it by projection. None if that does not settle it."""
+    if not (problem.is_raw and method in ("auto", "low_rank") and low_rank.has_few_rows(problem)):
+        return None
+    face = ImplicitFace.of(problem, settings.tolerance)
+    if face is None or not low_rank.can_keep_orthogonal(face.problem, face.normal):
+        return None
+    if method == "auto":
+        if (seconds := estimate_cost(face.problem).interior_point) < INSTANT:
+            return None
+        settings = replace(settings, rival=seconds / sparse_primal_iteration(face.problem))
+    by_a_factor = partial(_run_as_it_is, method="low_rank", memory=memory)
+    outcome = run_recast(by_a_factor, problem, face, replace(settings, orthogonal_to=face.normal), monitor)
+    return outcome if outcome.finding != "unknown" or monitor.stop_reason else None
 
 
 def recasting_for(problem: ConicProblem, method: str, tolerance: float) -> Recasting | None:

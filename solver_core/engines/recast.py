@@ -49,6 +49,8 @@ class _RecastAdvisor:
 
 
 def run_recast(run: Run, problem: ConicProblem, recasting: Recasting, settings: Settings, monitor: Monitor) -> Outcome:
+    if recasting.name not in monitor.recastings:
+        monitor.recastings.append(recasting.name)
     if problem.row_by_row is not None:
         recasting.problem.row_by_row = row_by_row(recasting.problem)
     inner = replace(

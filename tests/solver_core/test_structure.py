@@ -68,6 +68,32 @@ def test_a_row_that_leaves_no_interior_is_reduced_away(sign):
     assert result.objective == pytest.approx(-20, abs=1e-7)
 
 
+def ring(order):
+    return symmetric(order, {(k, (k + 1) % order): -1 for k in range(order)})
+
+
+def test_a_sparse_problem_stays_sparse_on_its_face():
+    """The best balanced embedding of a ring goes once round a circle."""
+    result = solve(unit_diagonal(ring(160), (np.ones((160, 160)), 0)))
+    assert (result.solver.methods, result.solver.recastings) == (["low_rank"], ["facial_reduction"])
+    assert result.objective == pytest.approx(-320 * np.cos(2 * np.pi / 160), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_factor_on_a_face_agrees_with_the_interior_point_method(seed):
+    generator = np.random.default_rng(seed)
+    edges = np.triu(generator.normal(size=(80, 80)) * (generator.random((80, 80)) < 0.06), 1)
+    weights = generator.uniform(-1, 2, (1 + seed, 80))
+    problem = unit_diagonal(edges + edges.T, *((-np.outer(w, w), 0) for w in weights))
+    factored, exact = (solve(problem, method=method) for method in ("low_rank", "interior_point"))
+    assert factored.solver.methods == ["low_rank"] and factored.objective == pytest.approx(exact.objective, rel=1e-5)
+
+
+def test_a_face_with_no_point_is_infeasible():
+    heavy = np.r_[500.0, np.ones(159)]
+    solve(unit_diagonal(ring(160), (np.outer(heavy, heavy), 0)), "infeasible")
+
+
 def test_faces_within_faces():
     """X00 = 0 forces X02 = 0, and only then does the second row force X11 = 0."""
     rows = [symmetric(4, entries) for entries in ({(0, 0): 1}, {(1, 1): 1, (0, 2): 1}, {(2, 2): 1, (3, 3): 1})]

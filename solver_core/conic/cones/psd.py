@@ -79,6 +79,16 @@ def is_positive_definite(matrices: Array) -> bool:
     return True
 
 
+def range_of(matrix: Array, floor: float) -> Array:
+    """An orthonormal basis for a PSD matrix of low rank, by pivoted Cholesky."""
+    factor, diagonal = np.zeros((len(matrix), 0)), matrix.diagonal().copy()
+    while diagonal.max() > floor and factor.shape[1] < len(matrix):
+        pivot = diagonal.argmax()
+        column = (matrix[pivot] - factor @ factor[pivot]) / np.sqrt(diagonal[pivot])
+        factor, diagonal = np.column_stack([factor, column]), diagonal - column**2
+    return np.linalg.qr(factor)[0]
+
+
 def _product(table: Packing, left: Array, right: Array) -> Array:
     matrices = table.unpack(left) @ table.unpack(right)
     return table.pack(matrices + matrices.mT) / 2

@@ -24,14 +24,37 @@ MOST_FILL = 12
 STRAY, MOST_RAISES = 0.1, 30
 
 
-class Face(Recasting):
+class _WithoutExposingRows(Recasting):
     name = "facial_reduction"
 
+    def __init__(self, original: ConicProblem, exposing: Array, tolerance: float) -> None:
+        """A'(exposing) is in the cone, and 0 on every x."""
+        self.original, self.exposing, self.normal = original, exposing, original.a_transposed @ exposing
+        self.stray = STRAY * tolerance * (min(1.0, largest(original.c)) or 1.0)
+        self.rows = np.flatnonzero(exposing == 0)
+
+    def _all_rows(self, y: Array) -> Array:
+        whole = np.zeros(len(self.original.b))
+        whole[self.rows] = y
+        return whole
+
+    def _into_the_cone(self, x: Array, y: Array, z: Array, is_ray: bool) -> Point:
+        """On the face z is in the cone already. Off it, enough of M is added."""
+        cones = self.original.cones
+        z = z + (0 if is_ray else self.stray) * cones.identity()
+        slack, weight = EXACT * largest(z) * cones.identity(), largest(z)
+        for _ in range(MOST_RAISES):
+            if cones.contains(z + weight * self.normal + slack) or weight * EXACT > 1e3 * largest(z):
+                break
+            weight *= 10
+        return Point(x, y - weight * self.exposing, z + weight * self.normal)
+
+
+class Face(_WithoutExposingRows):
     @classmethod
     def of(cls, original: ConicProblem, tolerance: float) -> "Face | None":
-        if not original.is_linear_and_symmetric or not (signs := _exposing_signs(original)).any():
+        if (exposing := _exposing(original)) is None:
             return None
-        exposing = signs / np.where(signs != 0, row_maxima(original.a, np.abs(original.a.data)), 1)
         normal = original.a_transposed @ exposing
         bases = [_null_basis(block.packing.unpack(normal[block.columns])) for block in blocks_of(original.cones)]
         if sum(basis.nnz**2 for _, basis in bases) > 2 * MOST_FILL * len(normal):
@@ -42,9 +65,8 @@ class Face(Recasting):
     def __init__(
         self, original: ConicProblem, exposing: Array, bases: list[tuple[Array, Sparse]], tolerance: float
     ) -> None:
-        """A'(exposing) is in the cone, and 0 on every x. Each basis comes with the rows in which it is the identity."""
-        self.original, self.exposing, self.normal = original, exposing, original.a_transposed @ exposing
-        self.stray = STRAY * tolerance * (min(1.0, largest(original.c)) or 1.0)
+        """Each basis comes with the rows in which it is the identity."""
+        super().__init__(original, exposing, tolerance)
         cones, blocks = original.cones, list(blocks_of(original.cones))
         flat = cones.free + cones.nonnegative + sum(cones.second_order)
         staying = np.flatnonzero(self.normal[:flat] == 0)
@@ -52,7 +74,6 @@ class Face(Recasting):
         maps += [_congruence(block, basis) for block, (_, basis) in zip(blocks, bases, strict=True)]
         self.embedding = scipy.sparse.csr_array(scipy.sparse.block_diag(maps, format="csr"))
         self.kept = np.concatenate([staying, *(b.columns_of(own) for b, (own, _) in zip(blocks, bases, strict=True))])
-        self.rows = np.flatnonzero(exposing == 0)
         a = original.a[self.rows] @ self.embedding
         # An entry that only cancellation has left would pass for a constraint.
         a = scipy.sparse.csr_array(a.multiply(abs(a) > EXACT * (abs(original.a[self.rows]) @ abs(self.embedding))))
@@ -66,18 +87,35 @@ class Face(Recasting):
         return Point(point.x[self.kept], point.y[self.rows], point.z @ self.embedding)
 
     def back(self, point: Point, is_ray: bool = False) -> Point:
-        """On the face z is as it was found. Off it, enough of M is added to bring z into the cone."""
-        original, y = self.original, np.zeros(len(self.original.b))
-        y[self.rows] = point.y
-        z = (0 if is_ray else original.c) - original.a_transposed @ y
+        y = self._all_rows(point.y)
+        z = (0 if is_ray else self.original.c) - self.original.a_transposed @ y
         z[self.kept] += point.z - z @ self.embedding
-        z += (0 if is_ray else self.stray) * original.cones.identity()
-        slack, weight = EXACT * largest(z) * original.cones.identity(), largest(z)
-        for _ in range(MOST_RAISES):
-            if original.cones.contains(z + weight * self.normal + slack) or weight * EXACT > 1e3 * largest(z):
-                break
-            weight *= 10
-        return Point(self.embedding @ point.x, y - weight * self.exposing, z + weight * self.normal)
+        return self._into_the_cone(self.embedding @ point.x, y, z, is_ray)
+
+
+class ImplicitFace(_WithoutExposingRows):
+    """Only drops the rows, and so keeps the data as sparse as it was. The engine must keep MX = 0 by itself."""
+
+    @classmethod
+    def of(cls, original: ConicProblem, tolerance: float) -> "ImplicitFace | None":
+        if (exposing := _exposing(original)) is None:
+            return None
+        face = cls(original, exposing, tolerance)
+        face.problem = original.with_data(original.a[face.rows], original.b[face.rows], original.c, original.cones)
+        return face
+
+    def forward(self, point: Point) -> Point:
+        return replace(point, y=point.y[self.rows])
+
+    def back(self, point: Point, is_ray: bool = False) -> Point:
+        return self._into_the_cone(point.x, self._all_rows(point.y), point.z, is_ray)
+
+
+def _exposing(problem: ConicProblem) -> Array | None:
+    """Weights for the rows that expose a face, if any does."""
+    if not problem.is_linear_and_symmetric or not (signs := _exposing_signs(problem)).any():
+        return None
+    return signs / np.where(signs != 0, row_maxima(problem.a, np.abs(problem.a.data)), 1)
 
 
 def _exposing_signs(problem: ConicProblem) -> Array:

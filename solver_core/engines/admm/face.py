@@ -4,7 +4,7 @@ import numpy as np
 
 from solver_core.arrays import Array, largest
 from solver_core.conic.cones import Cones
-from solver_core.conic.cones.psd import Semidefinite
+from solver_core.conic.cones.psd import Semidefinite, range_of
 from solver_core.engines.admm.projection import Projector
 from solver_core.engines.admm.quasi_newton import QuasiNewton
 from solver_core.engines.admm.splitting import Splitting
@@ -25,7 +25,7 @@ class Face:
         self.batches: list[tuple[Semidefinite, Array]] = []
         for batch in cones.batches:
             if isinstance(batch, Semidefinite):
-                ranges = [_range(matrix, floor) for matrix in batch.packing.unpack(batch.take(z))]
+                ranges = [range_of(matrix, floor) for matrix in batch.packing.unpack(batch.take(z))]
                 if rank := max(basis.shape[1] for basis in ranges):
                     filled = [np.pad(basis, ((0, 0), (0, rank - basis.shape[1]))) for basis in ranges]
                     self.batches.append((batch, np.array(filled)))
@@ -43,16 +43,6 @@ class Face:
             left, right = np.concatenate([images, excluded], axis=2), np.concatenate([excluded, images], axis=2)
             batch.put(vector, packed - batch.packing.pack(np.matmul(left, right.mT, out=matrices)))
         return vector
-
-
-def _range(matrix: Array, floor: float) -> Array:
-    """An orthonormal basis for a PSD matrix of low rank, by pivoted Cholesky."""
-    factor, diagonal = np.zeros((len(matrix), 0)), matrix.diagonal().copy()
-    while diagonal.max() > floor and factor.shape[1] < len(matrix):
-        pivot = diagonal.argmax()
-        column = (matrix[pivot] - factor @ factor[pivot]) / np.sqrt(diagonal[pivot])
-        factor, diagonal = np.column_stack([factor, column]), diagonal - column**2
-    return np.linalg.qr(factor)[0]
 
 
 class FaceDescent:

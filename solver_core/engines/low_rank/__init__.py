@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from solver_core.arrays import Array
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.engines import admm
 from solver_core.engines.low_rank.lagrangian import primal_parts
@@ -50,13 +51,26 @@ def has_thin_dual(problem: ConicProblem, point: Point) -> bool:
     return rows >= THIN * columns and effective_ranks(problem, point)[1] <= THIN * sum(problem.cones.psd)
 
 
+def has_few_rows(problem: ConicProblem) -> bool:
+    is_suited = problem.is_linear_and_symmetric and problem.has_objective
+    return is_suited and 0 < problem.a.shape[0] <= FEW_ROWS * sum(problem.cones.psd)
+
+
 def has_sparse_primal(problem: ConicProblem) -> bool:
     """Whether most of the cone is large blocks with sparse data, and the rows are few."""
     rows, orders = problem.a.shape[0], np.array(problem.cones.psd, float)
-    if not (problem.is_linear_and_symmetric and problem.has_objective and 0 < rows <= FEW_ROWS * orders.sum()):
+    if not has_few_rows(problem):
         return False
     sparse = np.array([part.packing.order for part in primal_parts(problem) if isinstance(part, SparseBlock)], float)
     return bool(rows <= FEW_ROWS * sparse.sum() and 2 * (sparse**2).sum() > (orders**2).sum())
+
+
+def can_keep_orthogonal(problem: ConicProblem, vector: Array) -> bool:
+    """Whether x would be factored, and the vector is 0 outside the sparse blocks."""
+    if not has_sparse_primal(problem):
+        return False
+    inside = sum(np.count_nonzero(vector[p.span]) for p in primal_parts(problem) if isinstance(p, SparseBlock))
+    return bool(inside == np.count_nonzero(vector))
 
 
 def effective_ranks(problem: ConicProblem, point: Point) -> tuple[float, float]:

@@ -119,6 +119,9 @@ class PrimalSide(Side):
         super().__init__(problem, settings)
         self.scaling = with_unit_rows(problem, equilibrate(problem).columns)
         self.lagrangian = lagrangian = Primal(self.scaling.apply(problem))
+        for part in lagrangian.parts:
+            if settings.orthogonal_to is not None and isinstance(part, SparseBlock):
+                part.keep_orthogonal_to(settings.orthogonal_to * self.scaling.columns)
         columns = lagrangian.columns
         self.on_entries = DataScaling(self.scaling.rows, self.scaling.columns[columns])
         self.thin = replace(
