@@ -33,8 +33,10 @@ def objective_terms(data: UserData, x: Array, y: Array) -> Array:
 
 
 def _symmetrised(data: UserData, vector: Array) -> Array:
+    if data.packed:
+        return vector
     vector = vector.copy()
-    for span, order in [] if data.packed else block_spans(data):
+    for span, order in block_spans(data):
         matrix = vector[span].reshape(order, order)
         vector[span] = ((matrix + matrix.T) / 2).ravel()
     return vector
@@ -44,8 +46,7 @@ def _block_violation(entries: Array, order: int, packed: bool) -> float:
     if not entries.any():
         return 0.0
     if packed:
-        matrix = np.zeros((order, order))
-        matrix[np.tri(order, dtype=bool).T] = entries * np.sqrt(0.5)
+        matrix = scipy.linalg.lapack.dtpttr(order, entries * np.sqrt(0.5), uplo="L")[0].T
         matrix.flat[:: order + 1] *= np.sqrt(2)
     else:
         matrix = entries.reshape(order, order).copy()

@@ -17,7 +17,12 @@ from solver_core.conic.recasting.invariant import Invariant
 from solver_core.conic.recasting.merged_rows import MergedRows
 from solver_core.conic.user_data import UserData
 from solver_core.engines import admm, interior_point, low_rank, row_sparse
-from solver_core.engines.cost import LOW_RANK_ITERATIONS, estimate_cost, sparse_primal_iteration
+from solver_core.engines.cost import (
+    FEW_LOW_RANK_ITERATIONS,
+    LOW_RANK_ITERATIONS,
+    estimate_cost,
+    sparse_primal_iteration,
+)
 from solver_core.engines.protocol import Engine, Handover, Monitor, Outcome, Settings
 from solver_core.engines.recast import run_recast
 from solver_core.errors import InvalidRequest
@@ -75,12 +80,19 @@ def _by_a_factor_on_a_face(
     if face is None or not low_rank.can_keep_orthogonal(face.problem, face.normal):
         return None
     if method == "auto":
-        if (seconds := estimate_cost(face.problem).interior_point) < INSTANT:
+        if not _is_worth_a_factor(face.problem, seconds := estimate_cost(face.problem).interior_point):
             return None
         settings = replace(settings, rival=seconds / sparse_primal_iteration(face.problem))
     by_a_factor = partial(_run_as_it_is, method="low_rank", memory=memory)
     outcome = run_recast(by_a_factor, problem, face, replace(settings, orthogonal_to=face.normal), monitor)
     return outcome if outcome.finding != "unknown" or monitor.stop_reason else None
+
+
+def _is_worth_a_factor(problem: ConicProblem, interior_point_seconds: float) -> bool:
+    """If its data is sparse. A proof gains from the interior-point method's accuracy, and raw data needs none."""
+    if not problem.is_raw or interior_point_seconds >= INSTANT:
+        return interior_point_seconds >= INSTANT
+    return FEW_LOW_RANK_ITERATIONS * sparse_primal_iteration(problem) < interior_point_seconds
 
 
 def recasting_for(problem: ConicProblem, method: str, tolerance: float) -> Recasting | None:
@@ -143,7 +155,7 @@ def _plan(
     has_room = cost.interior_point_bytes <= memory
     rival = cost.interior_point / cost.admm_iteration if has_room else None
     is_instant = has_room and cost.interior_point < INSTANT
-    if not is_instant and low_rank.has_sparse_primal(problem):
+    if _is_worth_a_factor(problem, cost.interior_point if has_room else np.inf) and low_rank.has_sparse_primal(problem):
         yield "low_rank", replace(settings, rival=cost.interior_point / sparse_primal_iteration(problem))
     # With no semidefinite block, ADMM has to factor a matrix of the same pattern, and then needs far more iterations.
     if rival is not None and (is_instant or rival < WORTHWHILE_ITERATIONS or not problem.cones.psd):

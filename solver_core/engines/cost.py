@@ -11,8 +11,8 @@ from solver_core.engines.admm.affine import DENSE_COST
 from solver_core.engines.interior_point.augmented import TYPICAL_ITERATIONS
 from solver_core.engines.interior_point.plan import newton_plan
 
-# Typical of a sparse primal that the low-rank engine solves at all.
-LOW_RANK_ITERATIONS = 600
+# Typical of a sparse primal that the low-rank engine solves at all, and of a small one.
+LOW_RANK_ITERATIONS, FEW_LOW_RANK_ITERATIONS = 600, 400
 
 
 @dataclass

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from solver_core.arrays import Array
 from solver_core.attempts.context import Context, Numerical
 from solver_core.attempts.rebalancing import solve_with_rescaling
@@ -28,6 +30,8 @@ SUMMATION = 1.01
 LONGEST_IN_FULL = 13_000_000
 # What a factor may leave out, in tolerances, in turn. If the check fails with all, nothing is factored.
 NEGLIGIBLE = (0.3, 1e-2, 1e-6)
+# A vector with less than this share of entries is written entry by entry.
+SPARSE_SHARE = 0.1
 
 
 def solve_conic(asked: request.Conic, context: Context) -> ResultRecord:
@@ -93,6 +97,16 @@ def _report(
     return context.result("undecided", message, outcome, problem, check=check)
 
 
+def _as_list(vector: Array) -> Any:
+    """The zeros of a sparse z all share one object, which saves most of the time and the memory."""
+    if SPARSE_SHARE * len(vector) < np.count_nonzero(vector):
+        return vector.tolist()
+    numbers, filled = [0.0] * len(vector), np.flatnonzero(vector)
+    for place, value in zip(filled.tolist(), vector[filled].tolist(), strict=True):
+        numbers[place] = value
+    return numbers
+
+
 def _written(
     data: UserData, vectors: dict[str, Array], y: Array | None, judge: Callable[..., Check], context: Context
 ) -> tuple[Solution, Check]:
@@ -100,7 +114,7 @@ def _written(
     form, fields = context.options.solution, dict[str, Any](y=None if y is None else y.tolist())
     check = judge(**vectors)
     if form == "full" or (form == "auto" and len(data.c) <= LONGEST_IN_FULL):
-        return Solution.model_construct(**fields, **{name: v.tolist() for name, v in vectors.items()}), check
+        return Solution.model_construct(**fields, **{name: _as_list(v) for name, v in vectors.items()}), check
     if form == "auto":
         context.warn("x and z are very long, so they are in solution.compact. The option `solution` chooses the form.")
     for negligible in (*(share * context.options.tolerance for share in NEGLIGIBLE), 0.0):

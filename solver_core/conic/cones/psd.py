@@ -58,6 +58,12 @@ class Packing:
         weights = self._single_weights[1] if vectors.dtype == np.float32 else self._inverse_weights
         return (vectors * weights).take(self.position, axis=-1, mode="clip")
 
+    def lower_triangle(self, vector: Array) -> Array:
+        """Of √2 times the matrix, as LAPACK stores it. This needs none of the large tables."""
+        matrix: Array = scipy.linalg.lapack.dtpttr(self.order, vector, uplo="L")[0]
+        matrix.T.reshape(-1)[:: self.order + 1] *= np.sqrt(2)
+        return matrix
+
     def pack(self, matrices: Array) -> Array:
         packed = matrices.reshape(*matrices.shape[:-2], self.order**2).take(self.flat, axis=-1, mode="clip")
         return packed * (self._single_weights[0] if packed.dtype == np.float32 else self.weights)
@@ -112,7 +118,11 @@ class Semidefinite(Symmetric):
         return float(np.linalg.eigvalsh(self.packing.unpack(vectors)).min())
 
     def contains(self, vectors: Array, dual: bool = False) -> bool:
-        return bool(vectors[:, self.packing.diagonal].min() > 0) and is_positive_definite(self.packing.unpack(vectors))
+        if not vectors[:, self.packing.diagonal].min() > 0:
+            return False
+        if len(vectors) > 1:
+            return is_positive_definite(self.packing.unpack(vectors))
+        return is_positive_definite(self.packing.lower_triangle(vectors[0]).T[None])
 
     def product(self, left: Array, right: Array) -> Array:
         return _product(self.packing, left, right)

@@ -1,5 +1,8 @@
 """One large semidefinite block's share of the Schur complement."""
 
+from functools import cached_property
+from itertools import pairwise
+
 import numpy as np
 import scipy.sparse
 
@@ -7,7 +10,7 @@ from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.cones.psd import Packing
 
 # Entries of a temporary that still fits the cache.
-CHUNK = 250_000
+CHUNK = 100_000
 # A row is thin if it has at most this many eigenvalues above this share of the largest.
 THIN_RANK, NEGLIGIBLE = 4, 1e-14
 # Gathering one entry of a product costs as much as forming this many.
@@ -91,17 +94,25 @@ class LargeBlock:
             _add(schur, self.thin, self.span, mixed)
             _add(schur, self.span, self.thin, mixed.T)
 
+    @cached_property
+    def _light_chunks(self) -> list[tuple[int, int, Sparse]]:
+        """Ranges of light rows, each with the matrix that sums the entries of its rows."""
+        pointers, step = self.summing.indptr, max(1, CHUNK // len(self.first))
+        ranges = pairwise([*range(0, len(self.span), step), len(self.span)])
+        return [(start, stop, self.summing[start:stop, pointers[start] : pointers[stop]]) for start, stop in ranges]
+
     def _add_light(self, schur: Array, weight: Array) -> None:
         at_first, at_second = weight[self.first], weight[self.second]
-        pointers, step = self.summing.indptr, max(1, CHUNK // len(self.first))
-        for start in range(0, len(self.span), step):
-            stop = min(start + step, len(self.span))
-            entries = slice(pointers[start], pointers[stop])
+        pointers = self.summing.indptr
+        for start, stop, own in self._light_chunks:
+            entries, onward = slice(pointers[start], pointers[stop]), slice(pointers[start], None)
             first, second = self.first[entries], self.second[entries]
-            kernel = at_first.take(first, axis=1) * at_second.take(second, axis=1)
-            kernel += at_first.take(second, axis=1) * at_second.take(first, axis=1)
-            summed = self.summing[start:stop, entries] @ (self.summing @ kernel).T
-            _add(schur, self.span[start:stop], self.span, summed)
+            kernel = at_first[onward].take(first, axis=1) * at_second[onward].take(second, axis=1)
+            kernel += at_first[onward].take(second, axis=1) * at_second[onward].take(first, axis=1)
+            # Only these rows' products with themselves and with later rows are formed. The rest is their mirror image.
+            summed = own @ (self.summing[start:, onward] @ kernel).T
+            _add(schur, self.span[start:stop], self.span[start:], summed)
+            _add(schur, self.span[stop:], self.span[start:stop], summed[:, stop - start :].T)
 
 
 def _few_eigenpairs(matrix: Array) -> tuple[Array, Array] | None:
