@@ -165,15 +165,28 @@ def test_a_degree_that_no_relaxation_could_have():
 
 
 class Saving(Watcher):
-    checkpoint_seconds, wants_interim, checkpoint = 0.0, False, None
+    """Stops the search at the first checkpoint past 30 nodes."""
+
+    checkpoint_seconds, wants_interim, checkpoint, nodes = 0.0, False, None, 0
+
+    def on_stage(self, stage):
+        self.nodes = stage.nodes or 0
 
     def on_checkpoint(self, checkpoint):
-        self.checkpoint = checkpoint
+        self.checkpoint = checkpoint if self.nodes > 30 else None
+
+    def wants_to_stop(self):
+        return self.checkpoint is not None
 
 
 @pytest.mark.parametrize("problem", [branching.knapsacks(18), branching.spread_points(5)])
-def test_a_search_goes_on_from_its_checkpoint(problem):
-    first = solver_core.solve({"problem": problem, "options": {"max_iterations": 60}}, watcher=(watcher := Saving()))
+def test_a_search_goes_on_from_its_checkpoint(problem, monkeypatch):
+    # Turns are measured in seconds. Short ones, and a checkpoint after each, make the run the same on any machine.
+    monkeypatch.setattr("solver_core.branching.trees.TURN", 1e-3)
+    monkeypatch.setattr("solver_core.strategy.branching.SAVING", math.inf)
+    with without("semidefinite tree"):
+        first = solver_core.solve({"problem": problem}, watcher=(watcher := Saving()))
+    monkeypatch.undo()
     rows = []
     second = solver_core.solve({"problem": problem}, checkpoint=watcher.checkpoint, on_progress=rows.append)
     assert not first.tight and second.tight and solver_core.verify(second).passed
@@ -202,7 +215,7 @@ class Helping(Watcher):
 
 def test_subtrees_that_others_search_join_the_proof(monkeypatch):
     monkeypatch.setattr("solver_core.branching.lending.FIRST_SECONDS", 0.0)
-    monkeypatch.setattr("solver_core.branching.trees.TURN", 0.02)
+    monkeypatch.setattr("solver_core.branching.trees.TURN", 2e-3)
     request = {"problem": branching.spread_points(5)}
     result = solver_core.solve(request, watcher=(watcher := Helping(request)))
     assert result.tight and result.objective == about(0.5, 1e-4) and len(watcher.loans) >= 3
