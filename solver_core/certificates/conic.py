@@ -10,6 +10,7 @@ from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.compact import block_spans
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.asymmetric import Asymmetric
+from solver_core.conic.cones.psd import packing
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.row_by_row import RowByRow
 from solver_core.conic.scaling import row_by_row
@@ -45,11 +46,7 @@ def _symmetrised(data: UserData, vector: Array) -> Array:
 def _block_violation(entries: Array, order: int, packed: bool) -> float:
     if not entries.any():
         return 0.0
-    if packed:
-        matrix = scipy.linalg.lapack.dtpttr(order, entries * np.sqrt(0.5), uplo="L")[0].T
-        matrix.flat[:: order + 1] *= np.sqrt(2)
-    else:
-        matrix = entries.reshape(order, order).copy()
+    matrix = packing(order).lower_triangle(entries * np.sqrt(0.5)).T if packed else entries.reshape(order, order).copy()
     shift = 1e-13 * order * largest(entries)
     matrix.flat[:: order + 1] += shift
     if not shift or scipy.linalg.lapack.dpotrf(matrix.T, lower=True, clean=False)[1] == 0:

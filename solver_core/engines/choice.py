@@ -90,9 +90,9 @@ def _by_a_factor_on_a_face(
 
 def _is_worth_a_factor(problem: ConicProblem, interior_point_seconds: float) -> bool:
     """If its data is sparse. A proof gains from the interior-point method's accuracy, and raw data needs none."""
-    if not problem.is_raw or interior_point_seconds >= INSTANT:
-        return interior_point_seconds >= INSTANT
-    return FEW_LOW_RANK_ITERATIONS * sparse_primal_iteration(problem) < interior_point_seconds
+    if interior_point_seconds >= INSTANT:
+        return True
+    return problem.is_raw and FEW_LOW_RANK_ITERATIONS * sparse_primal_iteration(problem) < interior_point_seconds
 
 
 def recasting_for(problem: ConicProblem, method: str, tolerance: float) -> Recasting | None:

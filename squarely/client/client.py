@@ -99,16 +99,12 @@ class Client(Kinds):
 
     def finish(self, job: Job, progress: bool | Callable[[Any], object] = False) -> Result:
         """Wait for a job, and cancel it on Ctrl-C or if the function `progress` returns true."""
-        try:
+        with _cancelled_by_ctrl_c(job):
             if progress is True:
                 _show_progress(job)
             elif progress and any(map(progress, job.progress())):
                 job.cancel()
             return job.wait()
-        except KeyboardInterrupt as interruption:
-            with contextlib.suppress(SquarelyError):
-                hand_over(interruption, job.cancel().wait(STOPPING_SECONDS))
-            raise
 
     def submit_batch(
         self, requests: Iterable[Source], *, idempotency_key: str | None = None, **options: Unpack[Options]
@@ -129,16 +125,12 @@ class Client(Kinds):
         if not isinstance(requests, Mapping | str | os.PathLike) and not (requests := list(requests)):
             return Results([], [])
         batch = self.submit_batch(requests, **options)
-        try:
+        with _cancelled_by_ctrl_c(batch):
             with counting(options.get("progress", is_watched()), batch.info.size) as look:
                 while not batch.done:
                     if look(batch.refresh(PROGRESS_SECONDS).ended):
                         batch.cancel()
             return batch.wait()
-        except KeyboardInterrupt as interruption:
-            with contextlib.suppress(SquarelyError):
-                hand_over(interruption, batch.cancel().wait(STOPPING_SECONDS))
-            raise
 
     def batch(self, batch_id: str) -> Batch:
         return self._batch(self._transport.call("GET", f"/v1/batches/{quote(batch_id or '-', safe='')}"))
@@ -167,6 +159,16 @@ class Client(Kinds):
         with local_mistakes():
             document = verification(problem, certificate, evidence)
         return Check.model_validate_json(self._post("/v1/verify", document).content)
+
+
+@contextlib.contextmanager
+def _cancelled_by_ctrl_c(handle: Job | Batch) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        with contextlib.suppress(SquarelyError):
+            hand_over(interruption, handle.cancel().wait(STOPPING_SECONDS))
+        raise
 
 
 def _require_job_as_start(options: Options) -> None:

@@ -61,7 +61,8 @@ class _Child(Watcher):
     def obey(self, kind: str, document: Any) -> None:
         if kind == "settings":
             self.limits = Limits(**document["limits"])
-            use_cores(document["cores"]) if document["cores"] else None
+            if document["cores"]:
+                use_cores(document["cores"])
         elif kind == "inspect":
             Inspection(document, self.limits)
             send(self.sink, "valid")

@@ -41,8 +41,9 @@ class SolvingProcess:
         reading, writing = (down[0], up[1]) if is_child else (up[0], down[1])
         for end in {*down, *up} - {reading, writing}:
             os.close(end)
-        if is_child and tie:
-            tie()
+        if is_child:
+            if tie:
+                tie()
             serve(os.fdopen(reading, "rb"), os.fdopen(writing, "wb"))
         return os.fdopen(writing, "wb"), os.fdopen(reading, "rb")
 

@@ -112,8 +112,12 @@ class ImplicitFace(_WithoutExposingRows):
 
 
 def _exposing(problem: ConicProblem) -> Array | None:
-    """Weights for the rows that expose a face, if any does."""
-    if not problem.is_linear_and_symmetric or not (signs := _exposing_signs(problem)).any():
+    """Weights for the rows that expose a face, if any does. Both kinds of face ask, so the rows are searched once."""
+    if not problem.is_linear_and_symmetric:
+        return None
+    if _WithoutExposingRows not in problem.analyses:
+        problem.analyses[_WithoutExposingRows] = _exposing_signs(problem)
+    if not (signs := problem.analyses[_WithoutExposingRows]).any():
         return None
     return signs / np.where(signs != 0, row_maxima(problem.a, np.abs(problem.a.data)), 1)
 
