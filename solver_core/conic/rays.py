@@ -21,10 +21,10 @@ class RayJudge:
     def __init__(self, problem: ConicProblem) -> None:
         self.problem = problem
 
-    def infeasibility_error(self, y: Array, rough: bool = False) -> float:
+    def infeasibility_error(self, y: Array, up_to: float | None = None) -> float:
         """How far y is from b'y = 1 with -A'y in the dual cone, once normalised.
 
-        With `rough`, a ray that fails is only known to fail, which saves a spectrum.
+        An error beyond `up_to` is only known to be beyond it, which saves a spectrum.
         """
         gain = float(self.problem.b @ y)
         if not gain > CANCELLATION * float(np.abs(self.problem.b) @ np.abs(y)):
@@ -33,12 +33,12 @@ class RayJudge:
         slack = problem.a_transposed @ (-y / gain)
         size = largest(problem.b * scaling.rows)
         scaled = size * slack * scaling.columns
-        if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity(), dual=True):
+        if up_to and not problem.cones.contains(scaled + up_to * problem.cones.identity(), dual=True):
             return np.inf
         balanced = problem.cones.violation(scaled, dual=True)
         return balanced if balanced > RAY_TOLERANCE else max(balanced, problem.cones.violation(slack, dual=True) / 100)
 
-    def unboundedness_error(self, x: Array, rough: bool = False) -> float:
+    def unboundedness_error(self, x: Array, up_to: float | None = None) -> float:
         """How far x is from c'x = -1 with Ax = 0 and x in K, once normalised."""
         gain = -float(self.problem.c @ x)
         if not gain > CANCELLATION * float(np.abs(self.problem.c) @ np.abs(x)):
@@ -47,9 +47,9 @@ class RayJudge:
         x = x / gain
         image, size = problem.a @ x, largest(problem.c * scaling.columns)
         error = max(size * largest(image * scaling.rows), largest(image) / 100)
-        if rough and error > RAY_TOLERANCE:
+        if up_to and error > up_to:
             return error
         scaled = size * x / scaling.columns
-        if rough and not problem.cones.contains(scaled + RAY_TOLERANCE * problem.cones.identity()):
+        if up_to and not problem.cones.contains(scaled + up_to * problem.cones.identity()):
             return np.inf
         return max(error, problem.cones.violation(scaled), problem.cones.violation(x) / 100)

@@ -110,15 +110,16 @@ class BestPoint:
 
 def looks_like_a_ray(judge: RayJudge, x: Array, y: Array, tolerance: float = RAY_TOLERANCE) -> bool:
     return (
-        judge.infeasibility_error(y, rough=True) <= tolerance or judge.unboundedness_error(x, rough=True) <= tolerance
+        judge.infeasibility_error(y, up_to=RAY_TOLERANCE) <= tolerance
+        or judge.unboundedness_error(x, up_to=RAY_TOLERANCE) <= tolerance
     )
 
 
 def ray_outcome(judge: RayJudge, x: Array, y: Array, tolerance: float = RAY_TOLERANCE) -> Outcome | None:
     """The verdict, if a ray near y shows infeasibility, or one near x unboundedness."""
     problem = judge.problem
-    if judge.infeasibility_error(y, rough=True) <= tolerance and (ray := sharp_dual_ray(problem, y)) is not None:
+    if judge.infeasibility_error(y, RAY_TOLERANCE) <= tolerance and (ray := sharp_dual_ray(problem, y)) is not None:
         return Outcome("infeasible", "converged", Point(0 * problem.c, ray, -(problem.a_transposed @ ray)))
-    if judge.unboundedness_error(x, rough=True) <= tolerance and (ray := sharp_primal_ray(problem, x)) is not None:
+    if judge.unboundedness_error(x, RAY_TOLERANCE) <= tolerance and (ray := sharp_primal_ray(problem, x)) is not None:
         return Outcome("unbounded", "converged", Point(ray, 0 * problem.b, 0 * problem.c))
     return None

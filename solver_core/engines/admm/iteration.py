@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.conic.problem import ConicProblem, Point
+from solver_core.conic.problem import ConicProblem
 from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
 from solver_core.conic.scaling import equilibrate
 from solver_core.engines.admm import tuning
 from solver_core.engines.admm.anderson import Anderson
+from solver_core.engines.admm.drift import Drift
 from solver_core.engines.admm.finishing import Guess, finish_on_face
 from solver_core.engines.admm.interior import aim_at_interior
 from solver_core.engines.admm.padding import interior_outcome, padding_for
@@ -39,7 +40,9 @@ class Iteration:
         self.problem = splitting.problem
         self.best, self.judge = BestPoint(self.problem), RayJudge(self.problem)
         self.anderson = Anderson(len(self.problem.c), MEMORY if len(self.problem.c) < 1e6 else MEMORY // 3)
-        self.size_at_last_look = np.inf
+        self.drift = Drift(splitting.projector.tracked)
+        # The size of step at which the tolerance should be met, to judge by the last measurement.
+        self.size_at_last_look, self.size_to_reach = np.inf, 0.0
         self.balancings_left, self.next_tuning = tuning.balancings_for(self.problem.cones), float(TUNE_EVERY)
         self.next_ray_search: float = 2 * RAYS_EVERY
         self.next_advice, self.advice_left = FIRST_ADVICE, MOST_ADVICE
@@ -56,7 +59,7 @@ class Iteration:
             if monitor.stop_reason:
                 break
             state = self._advance(state, exact=count % EXACT_EVERY == 0)
-            if monitor.advance() or count % MEASURE_EVERY == 0 or count == 1:
+            if monitor.advance() or count % MEASURE_EVERY == 0 or count == 1 or state.size < self.size_to_reach:
                 state = self._measure(state)
                 if self.best.error <= settings.tolerance or monitor.stop_reason or not state.size < 1e30:
                     break
@@ -70,6 +73,9 @@ class Iteration:
                     return replace(self.best.outcome("stalled", settings.tolerance), is_handed_over=True)
                 if forecast.should_yield(count, self.best.error):
                     break
+            if count % MEASURE_EVERY == 0 and (end := self.drift.end_of(state)) is not None:
+                self.anderson.reset()
+                state = self.splitting.evaluate(end, exact=False)
         outcome = self.best.outcome(monitor.stop_reason or "stalled", settings.tolerance)
         if outcome.finding == "optimal" and settings.strictly_feasible:
             return self._move_inside(state, max(LEAST_PADDED, monitor.iteration - first)) or outcome
@@ -107,7 +113,7 @@ class Iteration:
         self.balancings_left = 0
         if self.settings.rho is None:
             self._set_penalty(tuning.penalty_from_sizes(splitting.scaling.forward(start), self.problem.cones))
-        return self._restart(start, exact=True)
+        return splitting.evaluate(splitting.state_of(start), exact=True)
 
     def _first_penalty(self, least_x: Array) -> float:
         """From the sizes of the least x and the least z that meet their equations."""
@@ -137,6 +143,7 @@ class Iteration:
             measures = self.problem.measure(point, nearly_met=self.settings.tolerance)
         self.best.offer(point, measures)
         self.measures = measures
+        self.size_to_reach = state.size * self.settings.tolerance / max(measures.worst, self.settings.tolerance)
         self.monitor.report(measures, point, self.splitting.rho)
         return state
 
@@ -149,9 +156,9 @@ class Iteration:
         if outcome or count < self.next_ray_search:
             return outcome
         self.next_ray_search = 2 * count
-        if self.judge.infeasibility_error(y) < ROUGH_RAY:
+        if self.judge.infeasibility_error(y, up_to=ROUGH_RAY) < ROUGH_RAY:
             y = self._solve_for(dual_ray_problem(self.problem), count)[: len(y)]
-        elif self.judge.unboundedness_error(x) < ROUGH_RAY:
+        elif self.judge.unboundedness_error(x, up_to=ROUGH_RAY) < ROUGH_RAY:
             x = self._solve_for(primal_ray_problem(self.problem), count)
         return ray_outcome(self.judge, x, y)
 
@@ -193,6 +200,7 @@ class Iteration:
             return state
         splitting, cones, rho = self.splitting, self.problem.cones, self.splitting.rho
         point, rescaled = splitting.point(state), self.balancings_left > 0
+        columns = splitting.scaling.columns
         is_early = count < SETTLED and self.settings.start is None
         self.next_tuning = count * (2 if is_early else 1.6)
         if rescaled:
@@ -204,14 +212,12 @@ class Iteration:
             self._set_penalty(wanted and tuning.within_balance(wanted, rho, self.measures))
         self.last_tuned = point
         if rescaled or not 1 / 1.5 < splitting.rho / rho < 1.5:
-            return self._restart(point)
+            self.anderson.reset()
+            self.drift.forget()
+            return splitting.resume(point, columns)
         splitting.rho = rho
         return state
 
     def _set_penalty(self, rho: float | None) -> None:
         if rho is not None:
             self.splitting.rho = float(np.clip(rho, self.first_rho / PENALTY_RANGE, self.first_rho * PENALTY_RANGE))
-
-    def _restart(self, point: Point, exact: bool = False) -> Evaluation:
-        self.anderson.reset()
-        return self.splitting.evaluate(self.splitting.state_of(point), exact)

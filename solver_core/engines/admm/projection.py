@@ -7,12 +7,12 @@ from scipy.linalg import blas, lapack
 from solver_core.arrays import Array
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import Packing, Semidefinite
+from solver_core.engines.admm.preconditioner import Preconditioner
 
 TRACKED_ORDER = 40
 SPARE_VECTORS = 3
-# A subspace is tracked while it is at most the first share of the block. Below the second share it gets a second
-# correction, which is then cheap and pays for itself, since acceleration magnifies the projection's error.
-WIDEST, NARROW = 0.34, 0.07
+# A subspace is tracked while it is at most this share of the block.
+WIDEST = 0.34
 # Single precision serves while a step is longer than this share of the vector.
 ROUGH = 3e-5
 # Between these lengths of the vector, its products neither underflow nor overflow there.
@@ -49,8 +49,8 @@ class TrackedBlock:
     def __init__(self, start: int, table: Packing) -> None:
         self.columns, self.packing = slice(start, start + len(table.rows)), table
         self.subspace: Array | None = None
-        self.side, self.largest, self.age = -1.0, 0.0, 0
-        self.factor = np.empty(0)
+        self.side, self.age = -1.0, 0
+        self.preconditioner: Preconditioner | None = None
 
     def project(self, vector: Array, out: Array, exact: bool, precision: type) -> None:
         packed: Array = vector.astype(precision, copy=False)
@@ -61,7 +61,6 @@ class TrackedBlock:
         rank = int(np.count_nonzero(values > 0))
         width = _width_for(rank)
         self.subspace = vectors[:, :width] if width <= WIDEST * order else None
-        self.largest = max(float(values[0]), 0.0)
         if rank == 0:
             out[:] = vector if self.side < 0 else 0
             return
@@ -70,6 +69,24 @@ class TrackedBlock:
         out[:] = routines.pack(matrix, uplo="L")[0]
         if self.side < 0:
             out += vector
+
+    @property
+    def follows_the_slack(self) -> bool:
+        return self.subspace is not None and self.side < 0
+
+    def on_subspace(self, vector: Array) -> Array:
+        """This block of a whole conic vector, as a small matrix in the subspace's basis."""
+        assert self.subspace is not None
+        triangle = self.packing.lower_triangle(vector[self.columns])
+        return self.subspace.T @ blas.dsymm(np.sqrt(0.5), triangle, self.subspace, lower=1)
+
+    def follow_congruence(self, stretch: Array) -> None:
+        """The positive part's entries have been multiplied by `stretch`, and the negative part's divided by it."""
+        self.age = 0
+        if self.subspace is None:
+            return
+        axes = stretch[self.columns][self.packing.diagonal] ** (self.side / 2)
+        self.subspace = np.linalg.qr(axes[:, None] * self.subspace)[0].astype(self.subspace.dtype)
 
     def _decompose(self, matrix: Array) -> Eigenpairs:
         self.age = 0
@@ -84,38 +101,31 @@ class TrackedBlock:
 
     def _refine(self, matrix: Array) -> Eigenpairs | None:
         """None if the subspace may have become too narrow."""
-        if self.subspace is None or (self.age % PRECONDITIONER_LIFE == 0 and not self._factor(matrix)):
+        if (subspace := self.subspace) is None:
             return None
-        self.age += 1
-        subspace, width, symm = self.subspace, self.subspace.shape[1], _routines(matrix).symm
+        width, symm = subspace.shape[1], _routines(matrix).symm
         if subspace.dtype != matrix.dtype:
             subspace = np.linalg.qr(subspace.astype(matrix.dtype))[0]
-        corrections = 2 if width <= NARROW * len(matrix) else 1
-        # By columns, so that the first few are one piece of memory.
-        bases, images = np.empty((2, (1 + corrections) * width, len(matrix)), matrix.dtype).mT
-        bases[:, :width], images[:, :width] = subspace, symm(-self.side, matrix, subspace, lower=1)
-        used = width
-        for _ in range(corrections):
-            basis, newest = bases[:, :used], images[:, used - width : used]
-            residuals = newest.T - (newest.T @ basis) @ basis.T
-            directions = lapack.spotrs(self.factor, residuals.T, lower=1, overwrite_b=1)[0]
-            if (fresh := _orthonormal_complement(directions, basis)) is None:
-                break
-            bases[:, used : used + width] = fresh
-            images[:, used : used + width] = symm(-self.side, matrix, fresh, lower=1)
-            used += width
-        values, mixing = _eigenpairs(bases[:, :used].T @ images[:, :used])
+        images = symm(-self.side, matrix, subspace, lower=1)
+        within = subspace.T @ images
+        if self.age % PRECONDITIONER_LIFE == 0:
+            self.preconditioner = Preconditioner.of(-self.side, matrix, subspace, -within.diagonal())
+        if self.preconditioner is None:
+            return None
+        self.age += 1
+        directions = self.preconditioner.times(images - (within.T @ subspace.T).T, -within.diagonal())
+        if (fresh := _orthonormal_complement(directions, subspace)) is not None:
+            basis = np.vstack([subspace.T, fresh.T])
+            # Only the lower triangle is read.
+            reduced = np.zeros((2 * width, 2 * width), matrix.dtype)
+            reduced[:width, :width], reduced[width:] = within, symm(-self.side, matrix, fresh, lower=1).T @ basis.T
+        else:
+            basis, reduced = subspace.T, within
+        values, mixing = _eigenpairs(reduced)
         if values[width - 1] < 0:
             return None
         kept = _width_for(int(np.count_nonzero(values < 0)))
-        return -values[:kept], (mixing[:, :kept].T @ bases[:, :used].T).T
-
-    def _factor(self, matrix: Array) -> bool:
-        """Shift past the wanted side and factor. Failure shows that the subspace has lost an eigenvector."""
-        shifted = np.multiply(matrix, -self.side, dtype=np.float32)
-        shifted.T.reshape(-1)[:: len(matrix) + 1] += 1.3 * self.largest
-        self.factor, failed = lapack.spotrf(shifted, lower=1, overwrite_a=1, clean=0)
-        return not failed
+        return -values[:kept], (mixing[:, :kept].T @ basis).T
 
 
 def _width_for(rank: int) -> int:
@@ -157,6 +167,10 @@ class Projector:
     def is_approximate(self) -> bool:
         """Whether the last projection may have relied on a tracked subspace, or on single precision."""
         return self._was_rough or any(block.age for block in self.tracked)
+
+    def follow_congruence(self, stretch: Array) -> None:
+        for block in self.tracked:
+            block.follow_congruence(stretch)
 
     def __call__(self, vector: Array, exact: bool) -> Array:
         projected, self._was_rough = np.empty_like(vector), self.is_rough

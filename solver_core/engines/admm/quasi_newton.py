@@ -1,23 +1,30 @@
 """Limited-memory BFGS for a function whose gradient has Lipschitz constant 1, with almost no line search."""
 
+import numpy as np
+
 from solver_core.arrays import Array
 from solver_core.engines.inverse_hessian import InverseHessian
 
 MEMORY = 10
 # Values come from approximate projections, so only a clear rise counts as a bad step.
 TOLERATED_RISE = 3.0
+# A rise that outlasts so many shortened steps shows that the last value was too low, not that the step is bad.
+MOST_RETREATS = 2
 
 
 class QuasiNewton:
     def __init__(self, dimension: int) -> None:
         self.memory = InverseHessian(dimension, MEMORY)
         self.last: tuple[Array, Array, float] | None = None
+        self.retreats = 0
 
     def next_point(self, point: Array, gradient: Array, value: float) -> Array:
         if self.last is not None:
             last_point, last_gradient, last_value = self.last
-            if not value <= TOLERATED_RISE * last_value:
+            if value <= TOLERATED_RISE * last_value:
+                self.memory.learn(point - last_point, gradient - last_gradient)
+            elif self.retreats < MOST_RETREATS or not np.isfinite(value):
+                self.retreats += 1
                 return last_point + 0.4 * (point - last_point)
-            self.memory.learn(point - last_point, gradient - last_gradient)
-        self.last = point, gradient, value
+        self.last, self.retreats = (point, gradient, value), 0
         return point - self.memory.times(gradient)

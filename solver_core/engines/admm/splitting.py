@@ -60,7 +60,16 @@ class Splitting:
         )
 
     def evaluate(self, v: Array, exact: bool) -> Evaluation:
-        x = self.project(v, exact)
+        return self._step_from(v, self.project(v, exact))
+
+    def resume(self, point: Point, former_columns: Array) -> Evaluation:
+        """From an iterate of another scaling or penalty. Its x and z stay complementary, so nothing is projected."""
+        scaled = self.scaling.forward(point)
+        slack = scaled.z / self.rho
+        self.projector.follow_congruence(former_columns / self.scaling.columns)
+        return self._step_from(scaled.x - slack, scaled.x)
+
+    def _step_from(self, v: Array, x: Array) -> Evaluation:
         data, slack = self.data, x - v
         reflected, pull = x + slack, data.c[self.costly] / self.rho
         reflected[self.costly] -= pull
