@@ -16,7 +16,7 @@ class Stage(BaseModel):
     phase: str = Field("solve", description="As in a result's `timing`, or `store`")
     order: int | None = Field(None, description="The order that is being tried")
     bound: float | None = Field(None, description="The objective of the best proved result so far")
-    round: int | None = Field(None, description="region_of_attraction: the round of the alternation")
+    round: int | None = Field(None, description="region_of_attraction: the round of the search")
     volume: float | None = Field(None, description="region_of_attraction: the volume that it has reached")
     best: float | None = Field(None, description="Branch and cut: the best value at a point of the set")
     gap_to_best: float | None = Field(None, description="From the bound to that value, as a share of 1 + |bound|")

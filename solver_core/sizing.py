@@ -46,8 +46,8 @@ from solver_core.statement.on_set import OnSetRequest, ProblemOnSet, read_on_set
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
 from solver_core.statement.program import SosProgram
 from solver_core.strategy.bounding import relaxable
-from solver_core.strategy.dynamics.alternation import typical_round
 from solver_core.strategy.dynamics.stability import RADII
+from solver_core.strategy.dynamics.stages import typical_round
 from solver_core.strategy.epigraph import Epigraph
 
 # The interior-point method's factor can be ignored below this estimate for the data.

@@ -24,7 +24,7 @@ class Stage(NamedTuple):
     order: int | None = None
     # The objective of the best proved result so far.
     bound: float | None = None
-    # region_of_attraction: the round of the alternation, and the volume that it has reached.
+    # region_of_attraction: the round of the search, and the volume that it has reached.
     round: int | None = None
     volume: float | None = None
     # Branch and cut: the best value at a point, its relative gap to the bound, and the boxes looked at so far.

@@ -95,6 +95,10 @@ def threads_for_scipy() -> Iterator[None]:
         governor.apply()
 
 
+def threads_in_use() -> int:
+    return max((pool.get_num_threads() for pool in _pools()[0]), default=1)
+
+
 def follow_the_load() -> None:
     for governor in _governors[-1:]:
         governor.look()

@@ -151,7 +151,7 @@ class Prover:
         self.ray: Outcome | None = None
 
     def prove(self, keep: Keep) -> Attempt:
-        if self.outcome.is_interior and not self.options.exact and (proved := self._at_once()):
+        if self.outcome.is_interior and not self.options.exact and (proved := self.at_once()):
             keep(proved := replace(proved, accepted=self._is_optimal(proved)))
             self._look_around(proved)
             return proved
@@ -177,7 +177,7 @@ class Prover:
             proved = exact or proved
         return replace(proved, accepted=self._is_optimal(proved))
 
-    def _at_once(self) -> Attempt | None:
+    def at_once(self) -> Attempt | None:
         """A point inside the cone is nearly always a proof as it stands."""
         return self._first(islice(self._rounding().without_solving(), 1))
 

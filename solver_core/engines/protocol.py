@@ -59,6 +59,8 @@ class Settings:
     # ADMM gives up optimality, and ends at a strictly feasible point near the start.
     only_inside: bool = False
     advisor: Advisor | None = None
+    # Failing costs the caller little, so the interior-point method sharpens no ray, and spends less on QR.
+    is_a_trial: bool = False
     # For `low_rank` on sparse blocks: a point M of their cone, with which x must have MX = 0.
     orthogonal_to: Array | None = None
 

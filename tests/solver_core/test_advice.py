@@ -1,5 +1,6 @@
 """What ADMM does for a large `minimize` beyond iterating: a guessed minimiser, and a bound when time runs out."""
 
+import numpy as np
 import pytest
 
 import solver_core
@@ -31,10 +32,11 @@ def test_a_bound_is_proved_when_time_runs_out(problem, iterations, an_iteration_
 def test_a_wrong_guess_is_given_up_for_a_lower_point(monkeypatch):
     problem, likely, guesses = families.quartic(20, 5), Moments.likely_minimisers, []
     right = solve(problem)
+    mirrored = -np.array([[value] for value in right.minimizers[0].values()])
 
     def misleading(moments, is_quick=False):
-        """The mirror image lies in another basin."""
-        return -likely(moments, is_quick)[:, :1] if is_quick else likely(moments)
+        """At first, the mirror image of the minimiser, which lies in another basin."""
+        return likely(moments, is_quick) if guesses else mirrored
 
     def recorded(search, *arguments, low_points=Search.low_points):
         guesses.extend(found := low_points(search, *arguments))

@@ -61,6 +61,22 @@ def test_intervals_that_are_known(dynamics, fields, length):
     assert 0.9 * length < solve(attraction(dynamics, **fields)).volume <= length * 1.001
 
 
+def test_two_oscillators_fill_half_of_their_region_in_a_few_rounds():
+    """Their region's volume is 170, by simulation. With V and the multiplier in turn, this takes some 25 rounds."""
+    rounds, second = set(), {"u": "-v", "v": "u + (u^2 - 1)*v + 0.2*(x - u)"}
+    problem = attraction(VAN_DER_POL | second, degree=4)
+    result = solver_core.solve({"problem": problem}, on_progress=lambda row: rounds.add(row.round or 0))
+    assert 0.5 * 170 < result.volume < 170 and max(rounds) < 14
+
+
+def test_the_degree_rises_past_four_only_while_simulation_shows_room():
+    assert "^5" not in solve(attraction(VAN_DER_POL)).values["V"]
+    steered = attraction({"x": "y", "y": "(1 - x^2)*y - x + u"}, inputs={"u": [-1, 1]})
+    result = solve(steered)
+    assert "^6" in result.values["V"] and result.volume > 1.5 * solve(steered | {"degree": 4}).volume
+    assert solver_core.verify({"problem": steered, "result": result}).passed
+
+
 def test_a_system_that_is_stable_everywhere():
     result = solve(attraction({"x": "-x + y", "y": "-x - y^3"}))
     assert "whole space" in result.message and result.volume is None and result.certificate.level is None

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from solver_core.arrays import Array
+from solver_core.threads import threads_in_use
 
 # Shares of the diagonal that are added, in turn, until a factor exists.
 RIDGES = (1e-15, 1e-14, 1e-13, 1e-11, 1e-8, 1e-5)
@@ -25,7 +26,7 @@ def cholesky(matrix: Array, sizes: Array | None = None) -> Array:
         diagonal[diagonal <= 0] = diagonal.max(initial=0) or 1.0
     for ridge in RIDGES:
         np.fill_diagonal(matrix, diagonal + ridge * (diagonal if sizes is None else sizes))
-        if len(matrix) < THREADED_ORDER:
+        if len(matrix) < THREADED_ORDER or threads_in_use() == 1:
             lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
             if not failed:
                 return lower

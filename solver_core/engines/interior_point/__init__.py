@@ -33,6 +33,8 @@ QR_IS_CHEAP = 3e6
 # As a fallback it gets this many operations in all, some two seconds' worth, or this many times those of the steps so
 # far. It is not begun for fewer than the last number of steps.
 QR_ALLOWANCE, QR_SHARE, QR_LEAST_STEPS = 2e10, 3.0, 4
+# A trial gets this share of that.
+TRIAL_SHARE = 0.2
 
 
 def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcome:
@@ -84,6 +86,8 @@ class PathFollowing:
             if state.kappa > state.tau and looks_like_a_ray(self.judge, point.x, point.y):
                 ray = point
                 if sharpenings < MOST_SHARPENINGS and looks_like_a_ray(self.judge, point.x, point.y, SURE_RAY):
+                    if self.settings.is_a_trial:
+                        return best.outcome("stalled", tolerance)
                     sharpenings += 1
                     if verdict := ray_outcome(self.judge, point.x, point.y):
                         return verdict
@@ -103,6 +107,8 @@ class PathFollowing:
                 break
         if self.monitor.stop_reason:
             return best.outcome(self.monitor.stop_reason, tolerance)
+        if best.error > tolerance and self.settings.is_a_trial:
+            return best.outcome("stalled", tolerance)
         if best.error > tolerance:
             # A violated row beside a far larger one shows only as a drift in the last iterate.
             ray = ray or point
@@ -123,7 +129,8 @@ class PathFollowing:
     def _affordable_qr_steps(self, steps_so_far: int) -> int:
         usual = min(len(self.problem.b) ** 3 / 3, newton_plan(self.problem).seconds / PER_DENSE_OPERATION)
         usual += 40 * sum(float(order) ** 3 for order in self.problem.cones.psd)
-        return int(max(QR_ALLOWANCE, QR_SHARE * steps_so_far * usual) / self.qr_cost)
+        allowance = max(QR_ALLOWANCE, QR_SHARE * steps_so_far * usual)
+        return int(allowance * (TRIAL_SHARE if self.settings.is_a_trial else 1) / self.qr_cost)
 
     def _has_lost_accuracy(self, length: float) -> bool:
         return isinstance(self.system, RefinedSystem) and (self.system.error > LOST_ACCURACY or length < SHORT_STEP)

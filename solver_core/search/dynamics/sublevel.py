@@ -8,7 +8,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.logic.region import Region
-from solver_core.polynomial.exact import Polynomial, to_float
+from solver_core.polynomial.exact import Monomial, Polynomial, to_float
 from solver_core.polynomial.table import Terms
 from solver_core.search.dynamics.simulation import Simulator
 from solver_core.search.evaluator import Evaluator
@@ -22,6 +22,8 @@ HALVINGS = 12
 BATCH = 4000
 # A relation that is missed by this share of its terms still holds.
 ROUNDING = 1e-9
+# V's slope in the logarithm of the radius counts as at least this, or a ray that grazes the set would outweigh all.
+GRAZING = 0.5
 
 
 class Rays:
@@ -60,13 +62,16 @@ class Rays:
 
         return on_the_region
 
-    def _values(self, evaluate: Callable[[Array], Array], radii: Array, parameters: Array | None = None) -> Array:
+    def _offsets(self, radii: Array, parameters: Array | None = None) -> Array:
         """`radii` has a column for each ray."""
         states = (self.centre[:, None, None] + self.directions[:, None] * radii).reshape(len(self.centre), -1)
         parameters = self.simulator.parameter_choices()[:, 0] if parameters is None else parameters
         points = np.vstack([states, np.repeat(parameters[:, None], states.shape[1], axis=1)])
-        offsets = self.simulator.lifted(points) - self.origin[:, None]
-        parts = [evaluate(offsets[:, start : start + BATCH]) for start in range(0, states.shape[1], BATCH)]
+        return self.simulator.lifted(points) - self.origin[:, None]
+
+    def _values(self, evaluate: Callable[[Array], Array], radii: Array, parameters: Array | None = None) -> Array:
+        offsets = self._offsets(radii, parameters)
+        parts = [evaluate(offsets[:, start : start + BATCH]) for start in range(0, radii.size, BATCH)]
         return np.concatenate(parts).reshape(radii.shape)
 
     def _first_failure(
@@ -122,6 +127,13 @@ class Rays:
         count = len(self.shape)
         ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1)
         return float(ball * abs(np.linalg.det(self.shape)) * np.mean(outline**count))
+
+    def volume_losses(self, function: Polynomial, outline: Array, monomials: Sequence[Monomial]) -> Array:
+        """In proportion to the volume that {V <= 1} loses as V gains a little of each monomial of the offsets."""
+        inner, outer = self._values(self._evaluator(Expression.of(function)), np.array([[0.99], [1.01]]) * outline)
+        weights = (outline / outline.max()) ** len(self.shape) / np.maximum((outer - inner) / 0.02, GRAZING)
+        offsets = self._offsets(outline[None])
+        return np.array([offsets[list(m)].prod(axis=0) @ weights for m in monomials]) / weights.sum()
 
     def fitted(self, outline: Array) -> "Rays":
         """Rays for the ellipsoid that has the same second moments as the outline's points."""
