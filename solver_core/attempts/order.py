@@ -11,6 +11,7 @@ from solver_core.polynomial.exact import UNIT
 from solver_core.reductions.base import Chain, Reduction
 from solver_core.reductions.denominator import Denominators
 from solver_core.reductions.elimination import LinearElimination, Substitution
+from solver_core.reductions.intervals import IntervalProducts
 from solver_core.reductions.products import Products, products_within
 from solver_core.search.bounds import is_bounded
 from solver_core.search.minima import Minima
@@ -110,6 +111,9 @@ class Order:
             return chain
         squared, scalar = (products, []) if with_squares else ([], products)
         return self._chain(program, *first, partial(Products, products=squared, scalar_products=scalar))
+
+    def with_interval_products(self) -> Chain:
+        return self._chain(self.program, partial(IntervalProducts, cliques=self.planners[0].cliques))
 
     def in_full(self, sparsity: Sparsity) -> Relaxation:
         """The quadratic products cost one number each, so they come with every relaxation after the first."""

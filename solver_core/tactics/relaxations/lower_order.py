@@ -6,6 +6,7 @@ from dataclasses import replace
 from solver_core.attempts.order import Order, Relaxation
 from solver_core.attempts.program_task import ProgramTask
 from solver_core.attempts.scheduler import Offer
+from solver_core.reductions.intervals import has_intervals
 from solver_core.sos.plan import Sparsity
 
 # The share of the cliques that get the next order first.
@@ -21,7 +22,11 @@ def _relaxations(order: Order) -> Iterator[Relaxation]:
     if not (order.may_go_sparser and order.program.order > 1 and _may_be_lowered(order)):
         return
     lower = Sparsity("correlative", base_order=order.program.order - 1)
-    if order.history:
+    if order.program.order == 2 and has_intervals(order.program.claims[0]):
+        candidates = []
+        if order.saving_memory(lower) < order.cliques_memory:
+            yield Relaxation(order.with_interval_products(), lower, is_optional=True)
+    elif order.history:
         candidates = [replace(lower, raised=raised)] if (raised := _loosest_cliques(order)) else []
     else:
         candidates = [replace(lower, leaves_out=True), lower]
