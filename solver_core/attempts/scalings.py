@@ -35,18 +35,25 @@ SAME_BOUND = 1e-5
 WIDE_GAP, LOW_ORDER = 10, 3
 
 
-def first_scaling(program: SosProgram, cone: str, sparsity: Sparsity) -> Scaling:
+def first_scaling(program: SosProgram, cone: str, sparsity: Sparsity, minima: Minima | None = None) -> Scaling:
     """Diagonal dominance belongs to the user's monomials, and term sparsity would not survive a shift."""
     if cone != "sos":
         return Scaling(program.centre or {})
-    return program_scaling(program, (program.centre or {}) if sparsity.kind.startswith("term") else None)
+    stays = sparsity.kind.startswith("term") or (minima is not None and _lies_about_the_origin(program, minima))
+    return program_scaling(program, (program.centre or {}) if stays else None)
+
+
+def _lies_about_the_origin(program: SosProgram, minima: Minima) -> bool:
+    """Then terms that cancel are no reason to shift. Eliminating a variable makes such terms."""
+    is_boxed = all(is_bounded(minima.box, v) for v in program.claims[0].variables)
+    return is_boxed and not box_scaling(minima.box, 2 * program.order).centre
 
 
 def scalings(
     program: SosProgram, cone: str, sparsity: Sparsity, minima: Minima | None, tried: list[Attempt]
 ) -> Iterator[Scaling]:
     """`tried` grows as the caller makes its attempts."""
-    natural = first_scaling(program, cone, sparsity)
+    natural = first_scaling(program, cone, sparsity, minima)
     if cone != "sos" or sparsity.kind.startswith("term"):
         yield natural
         return

@@ -1,5 +1,6 @@
 """The rule of `"evidence": "numerical"`: a small remainder, and no point found against the claim. It proves nothing."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +13,15 @@ from solver_core.kernel.squares.floating import FloatSquares
 from solver_core.kernel.squares.premises import usable_region
 from solver_core.polynomial.exact import UNIT, Polynomial, Rational, binary, to_float
 from solver_core.polynomial.table import KNOWN
+from solver_core.reductions.monomial_basis import over_monomials
 from solver_core.schema.result import Check
 from solver_core.search.contradiction import find_contradiction
 from solver_core.statement.program import Claim, SosProgram
 
 # How far an identity may be off, relative to its polynomial, for anyone's certificate to be verified.
 IDENTITY_TOLERANCE = 1e-5
+# An error this small in floats cannot come from rounding that has hidden one above that tolerance.
+BEYOND_DOUBT = 1e-11
 # How far below 0 an eigenvalue of a Gram matrix may be, relative to the largest.
 EIGENVALUE_TOLERANCE = 1e-8
 # An identity's error must stay under this share of the margin that makes its inequality strict.
@@ -56,6 +60,17 @@ def _positive_part(square: Square) -> tuple[Square, float]:
 
 
 def measure_identity(claim: Claim, values: list[Rational], decomposition: Decomposition) -> IdentityReport:
+    """Other bases than monomials are multiplied out in floats, and exactly only if that leaves a doubt."""
+    rebased = replace(decomposition, squares=list(map(over_monomials, decomposition.squares)))
+    if all(a is b for a, b in zip(rebased.squares, decomposition.squares, strict=True)):
+        return _measured(claim, values, decomposition)
+    with suppress(Rejected):
+        if (report := _measured(claim, values, rebased)).error < BEYOND_DOUBT and not report.negativity:
+            return report
+    return _measured(claim, values, decomposition)
+
+
+def _measured(claim: Claim, values: list[Rational], decomposition: Decomposition) -> IdentityReport:
     """A Gram matrix counts only through its positive part, so a negative eigenvalue shows up in the remainder."""
     parts = [_positive_part(square) for square in decomposition.squares if square.basis]
     left_side = claim.expression.with_unknowns(values) * decomposition.denominator

@@ -4,7 +4,6 @@ A monomial is a sorted tuple of variable indices, with repeats: (0, 0, 2) is x0Â
 a program is the index -1 - k, so an expression is affine in the unknowns if no monomial holds two negative indices.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -75,6 +74,15 @@ def known_part(monomial: Monomial) -> Monomial:
     return monomial[1:] if monomial and monomial[0] < 0 else monomial
 
 
+def _without(monomial: Monomial, factor: Monomial) -> Monomial | None:
+    rest = list(monomial)
+    for index in factor:
+        if index not in rest:
+            return None
+        rest.remove(index)
+    return tuple(rest)
+
+
 def accumulate(total: dict[Monomial, Rational], terms: Iterable[tuple[Monomial, Rational]]) -> None:
     for monomial, coefficient in terms:
         if monomial in total:
@@ -138,6 +146,8 @@ class Polynomial:
         return self + -other
 
     def __mul__(self, other: "Polynomial") -> "Polynomial":
+        if self is UNIT or other is UNIT:
+            return other if self is UNIT else self
         if (
             min(len(self), len(other)) >= FEW_TERMS
             and len(self) * len(other) > MANY_PRODUCTS
@@ -321,14 +331,14 @@ class Polynomial:
         if len(self) > FEW_TERMS and (ring := ring_of(self, divisor)):
             whole, remainder = divmod(ring.element(self.terms), ring.element(divisor.terms))
             return None if remainder else Polynomial(ring.terms(whole))
-        lead, rest, terms = max(divisor.terms, key=graded), self, {}
+        lead, rest, terms = max(divisor.terms, key=graded), dict(self.terms), {}
         while rest:
-            top = max(rest.terms, key=graded)
-            monomial = tuple(sorted((Counter(top) - Counter(lead)).elements()))
-            if len(monomial) != len(top) - len(lead) or monomial in terms:
+            top = max(rest, key=graded)
+            if (monomial := _without(top, lead)) is None or monomial in terms:
                 return None
-            terms[monomial] = rest.terms[top] / divisor.terms[lead]
-            rest = rest - divisor * Polynomial({monomial: terms[monomial]})
+            terms[monomial] = share = rest[top] / divisor.terms[lead]
+            accumulate(rest, [(tuple(sorted(m + monomial)), -c * share) for m, c in divisor.terms.items()])
+            rest = {m: c for m, c in rest.items() if c}
         return Polynomial(terms)
 
     def with_unknowns(self, values: Sequence[Rational]) -> "Polynomial":

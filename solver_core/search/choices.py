@@ -1,5 +1,7 @@
 """Equations that are choices: a variable with a few values, or a product that is 0. Descent cannot make those."""
 
+from functools import cached_property, lru_cache
+
 import numpy as np
 
 from solver_core.arrays import Array
@@ -8,6 +10,12 @@ from solver_core.polynomial.exact import ZERO, Polynomial, to_float
 # A root counts as real if its imaginary part is below this.
 REAL = 1e-7
 MOST_VALUES = 12
+
+
+@lru_cache(maxsize=16)
+def _real_roots(coefficients: tuple[float, ...]) -> Array:
+    roots = np.roots(coefficients) if abs(coefficients[0]) > 1e-100 else np.zeros(0)
+    return roots.real[np.abs(roots.imag) < REAL]
 
 
 class Choices:
@@ -19,10 +27,9 @@ class Choices:
         for h in inside:
             if len(h.variables) == 1 and h.degree <= MOST_VALUES:
                 (v,) = h.variables
-                coefficients = [to_float(h.terms.get((v,) * k, ZERO)) for k in range(h.degree, -1, -1)]
-                roots = np.roots(coefficients) if abs(coefficients[0]) > 1e-100 else np.zeros(0)
-                if (is_real := np.abs(roots.imag) < REAL).any():
-                    self.values[v] = roots.real[is_real]
+                roots = _real_roots(tuple(to_float(h.terms.get((v,) * k, ZERO)) for k in range(h.degree, -1, -1)))
+                if len(roots):
+                    self.values[v] = roots
 
     def __bool__(self) -> bool:
         return bool(self.values or self.products)
@@ -30,17 +37,24 @@ class Choices:
     def nearest(self, point: Array) -> tuple[Array, Array]:
         """The point with each choice made the nearest way, and which variables that leaves free."""
         point, is_free = point.copy(), np.ones(len(point), bool)
-        for v, values in self.values.items():
-            point[v], is_free[v] = values[np.abs(values - point[v]).argmin()], False
+        if self.values:
+            chosen, table = list(self.values), self._table
+            nearest = np.abs(table - point[chosen, None]).argmin(axis=1)
+            point[chosen], is_free[chosen] = table[np.arange(len(table)), nearest], False
         for factors in self.products:
             v = min(factors, key=lambda v: abs(point[v] - self.origin[v]))
             point[v], is_free[v] = self.origin[v], False
         return point, is_free
 
-    def alternatives(self, count: int) -> Array:
-        """A row of values for each variable, filled up with repeats. Every variable must be a choice of values."""
+    @cached_property
+    def _table(self) -> Array:
+        """A row for each variable in `values`, filled up with repeats."""
         width = max(map(len, self.values.values()))
-        return np.array([(self.values[v].tolist() * width)[:width] for v in range(count)])
+        return np.array([(values.tolist() * width)[:width] for values in self.values.values()])
+
+    def alternatives(self) -> Array:
+        """A row of values for each variable. Every variable must be a choice of values."""
+        return self._table[np.argsort(list(self.values))]
 
     def neighbours(self, point: Array) -> Array:
         """The points that differ in one choice, one a column."""

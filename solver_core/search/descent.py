@@ -124,14 +124,17 @@ class Landscape:
 
     def _best_values(self, point: Array) -> Array:
         """The same where each change is of one variable, and so touches only that variable's terms."""
-        alternatives = self.choices.alternatives(len(point))
+        alternatives = self.choices.alternatives()
+        # With only the choices' own equations, no change can break a constraint.
+        is_constrained, harms = self.constraints.count > len(point), np.zeros(alternatives.shape)
         for _ in range(MOST_CHANGES * len(point)):
             gains, _, variables = self.objective.changes(point, alternatives)
             gains = summed_by(variables, gains, len(point))
-            changes, owners, variables = self.constraints.changes(point, alternatives)
-            now, is_inequality = self.constraints(point)[owners, None], self.is_inequality[owners, None]
-            after, before = (np.where(is_inequality, np.maximum(-v, 0), np.abs(v)) for v in (now + changes, now))
-            harms = summed_by(variables, after - before, len(point)).round(9)
+            if is_constrained:
+                changes, owners, variables = self.constraints.changes(point, alternatives)
+                now, is_inequality = self.constraints(point)[owners, None], self.is_inequality[owners, None]
+                after, before = (np.where(is_inequality, np.maximum(-v, 0), np.abs(v)) for v in (now + changes, now))
+                harms = summed_by(variables, after - before, len(point)).round(9)
             best = np.unravel_index(np.where(harms == harms.min(), gains, np.inf).argmin(), gains.shape)
             if not (harms[best] < 0 or (harms[best] == 0 and gains[best] < -LOWER)):
                 break

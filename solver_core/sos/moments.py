@@ -95,9 +95,12 @@ class Moments:
         mean, deviation = self.spread()
         starts = [mean[:, None]]
         if deviation.max(initial=0) > 1e-2:
-            signs = self._correlated_signs(mean)
-            starts += [(mean + sign * signs * deviation)[:, None] for sign in (1, -1)]
-            starts += [self._samples(mean, SAMPLES, 0)] if self._has_choices and self.count <= MOST_SAMPLED else []
+            is_sampled = self._has_choices and self.count <= MOST_SAMPLED
+            # Samples need all second moments, and are then the better starts.
+            if not (is_sampled and self.count > LARGEST_PENCIL and len(self.rows) > self.count**2 / 4):
+                signs = self._correlated_signs(mean)
+                starts += [(mean + sign * signs * deviation)[:, None] for sign in (1, -1)]
+            starts += [self._samples(mean, SAMPLES, 0)] if is_sampled else []
             starts += self._atoms(is_quick) if self.count <= LARGEST_PENCIL else []
         points = np.concatenate(starts, axis=1)
         return self._as_given(points[:, np.sort(np.unique(np.round(points, 3), axis=1, return_index=True)[1])])
@@ -118,7 +121,11 @@ class Moments:
     def _samples(self, mean: Array, number: int, seed: int, widening: float = 1.0) -> Array:
         """From the normal distribution with these moments, to be rounded (Goemans and Williamson)."""
         singles = fingerprints(np.arange(1, self.count + 1)[:, None])
-        second = np.nan_to_num(self.at(singles[:, None] + singles) / (self.at(np.zeros(1, np.uint64))[0] or 1.0))
+        rows, cols = np.tril_indices(self.count)
+        # Only the lower triangle is read.
+        second = np.zeros((self.count, self.count))
+        second[rows, cols] = self.at(singles[rows] + singles[cols]) / (self.at(np.zeros(1, np.uint64))[0] or 1.0)
+        second = np.nan_to_num(second)
         values, axes = np.linalg.eigh(np.where(second != 0, second - np.nan_to_num(np.outer(mean, mean)), 0))
         noise = widening * np.random.default_rng(seed).standard_normal((self.count, number))
         return mean[:, None] + (axes * np.sqrt(np.maximum(values, 0))) @ noise

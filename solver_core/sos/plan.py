@@ -229,6 +229,10 @@ class Planner:
             checkpoint()
             if degree < 0:
                 continue
+            if degree == 0 and not (factors or merge):
+                # There may be thousands of these, one for each product of two bounds.
+                blocks.append((weight, np.zeros((1, 0), np.int32)))
+                continue
             shape = tuple(self.caps[variables].tolist()), degree
             if shape not in counts:
                 counts[shape] = basis.count_monomials(list(shape[0]), degree) * max(1, len(factors))

@@ -6,7 +6,9 @@ import solver_core
 from benchmarks import families
 from solver_core.conic.cones import Cones
 from solver_core.engines.admm.affine import normal_solver
+from solver_core.engines.admm.drift import Drift
 from solver_core.engines.admm.projection import Projector
+from solver_core.engines.admm.splitting import Evaluation
 from solver_core.engines.interior_point.scaled import ProductScaling
 from solver_core.engines.interior_point.schur import SchurAssembler
 from solver_core.limits import Limits
@@ -97,6 +99,29 @@ def test_a_tracked_projection_stays_close_to_the_exact_one(side):
         v = v + 1e-3 * generator.normal(size=len(v))
         assert projector(v, exact=False) == pytest.approx(cones.project(v), abs=1e-4)
     assert projector.is_approximate
+
+
+def test_tracking_is_as_accurate_for_shallow_eigenvalues_beside_deep_ones():
+    cones, generator = Cones(psd=(120,)), np.random.default_rng(0)
+    axes = np.linalg.qr(generator.normal(size=(120, 120)))[0]
+    v = cones.batches[0].packing.pack((axes * np.r_[-300, -0.02, -0.01, np.linspace(0.3, 2, 117)]) @ axes.T)
+    projector = Projector(cones)
+    for _ in range(8):
+        v = v + 1e-3 * generator.normal(size=len(v))
+        assert projector(v, exact=False) == pytest.approx(cones.project(v), abs=2e-5)
+    assert projector.tracked[0].age == 7
+
+
+def test_a_steady_drift_is_followed_to_where_an_eigenvalue_vanishes():
+    """z moves weight from one axis to another by 0.01 a step, and has 0.5 left to move."""
+    cones = Cones(psd=(40,))
+    projector, pack = Projector(cones), cones.batches[0].packing.pack
+    drift, x = Drift(projector.tracked), pack(np.diag(np.r_[0, 0, np.ones(38)]))
+    for moved in (0.0, 0.01, 0.02):
+        slack = pack(np.diag(np.r_[0.52 - moved, 0.48 + moved, np.zeros(38)]))
+        projector(x - slack, exact=True)
+        end = drift.end_of(Evaluation(x - slack, x, slack, np.zeros(0), 0 * x, 1e-3))
+    assert end[0] == pytest.approx(0, abs=0.1)
 
 
 @pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "low_rank", "auto"])

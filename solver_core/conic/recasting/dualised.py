@@ -41,8 +41,11 @@ class Dualised(Recasting):
         self.other_rows, self.others = np.delete(np.arange(rows), solved_rows), np.delete(np.arange(columns), pivots)
         solving = scipy.sparse.csr_array((1 / entries, (pivots, solved_rows)), (columns, rows))
         offset = solving @ original.b
-        basis = (scipy.sparse.eye_array(columns, format="csr") - solving @ original.a)[:, self.others]
-        a = scipy.sparse.vstack([original.a[self.other_rows][:, self.others], basis[free:]]).T.tocsr()
+        # Transposed, these have few rows, which makes them quick to form.
+        kept, count = scipy.sparse.csr_array(original.a[:, self.others].T), len(self.others)
+        own = scipy.sparse.csr_array((np.ones(count), self.others, np.arange(count + 1)), (count, columns))
+        basis = scipy.sparse.csr_array(own - kept @ solving.T)
+        a = scipy.sparse.hstack([kept[:, self.other_rows], basis[:, free:]], format="csr").sorted_indices()
         c = np.r_[-original.b[self.other_rows], offset[free:]]
         constant = original.objective_offset + original.objective_scale * float(original.c @ offset)
         cones, self.maps = replace(original.cones, free=len(self.other_rows)), None
@@ -50,7 +53,7 @@ class Dualised(Recasting):
             self.maps = cones.onto_dual(), cones.onto_dual(inverse=True)
             a, c = scipy.sparse.csr_array(a @ self.maps[0]).sorted_indices(), c @ self.maps[0]
         q = None if original.p is None else original.p[self.others][:, self.others]
-        self.problem = ConicProblem(a, original.c @ basis, c, cones, None, -original.objective_scale, constant, q=q)
+        self.problem = ConicProblem(a, basis @ original.c, c, cones, None, -original.objective_scale, constant, q=q)
 
     def forward(self, point: Point) -> Point:
         free = self.original.cones.free

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver_core.arrays import Array, group_by, largest, ragged_range
+from solver_core.arrays import Array, group_by, ragged_range
 from solver_core.kernel.evidence import Rejected, Square
 from solver_core.kernel.squares.box import Box, reach
 from solver_core.kernel.squares.definite import ROUNDOFF, UPWARDS, is_definite
@@ -23,11 +23,15 @@ TINY, HUGE = 2.0**-300, 2.0**300
 def _in_range(square: Square) -> Square:
     """The remainder is computed for the matrix that this returns, so dropping tiny entries is sound."""
     gram = (square.gram + square.gram.T) / 2
-    if not (largest(gram) <= HUGE and np.isfinite(gram).all()):
+    sizes = np.abs(gram)
+    # This is false for a NaN too.
+    if not sizes.max(initial=0) <= HUGE:
         raise Rejected("a Gram entry is too large to check in floating point")
     if not all(entry.is_monomial for entry in square.basis):
         raise Rejected("a Gram matrix of floats needs a basis of monomials")
-    gram[np.abs(gram) < TINY] = 0
+    if gram.diagonal().min(initial=1) > 0 and sizes.min(initial=1) >= TINY:
+        return Square(square.weight, square.basis, gram)
+    gram[sizes < TINY] = 0
     used = gram.any(axis=0)
     if not (gram.diagonal()[used] > 0).all():
         raise Rejected("a Gram matrix is not positive semidefinite")
