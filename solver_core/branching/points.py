@@ -1,6 +1,7 @@
 """Turns the relaxations' points into points of the set: by rounding, by descent, and by diving."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from solver_core.branching.model import Model
 from solver_core.engines.simplex import Simplex
 from solver_core.kernel.rules.tree import Split
 from solver_core.polynomial.exact import to_float
+from solver_core.polynomial.scaling import Scaling, can_shift
 from solver_core.search.minima import Minima
+from solver_core.search.points import LowPoint, Search, rational_point
 
 # A descent that ends this near to the set, and promises a lower value, is worth finishing exactly.
 NEARLY_FEASIBLE = 1e-3
@@ -23,6 +26,8 @@ LOWER = 1e-9
 MORE_STARTS = 5
 # A walk among whole values takes at most so many steps, and evaluates at most so many terms.
 MOST_STEPS, MOST_WORK = 50, 5e6
+# Terms cancel at a point if they are this many times its value. The lowest point may then be these strides away.
+CANCELLING, STRIDES = 1e4, [4.0**k for k in range(10)]
 
 
 class Points:
@@ -35,6 +40,7 @@ class Points:
         self.bounds = self._own(np.array(model.ends(model.whole_box)))
         self.ranges = self._own(np.array(model.ends(model.propagated(model.whole_box)[0])))
         self.generator = np.random.default_rng(0)
+        self._recentred: LowPoint | None = None
 
     def _own(self, columns: Array) -> Array:
         return columns[..., 1 : self.count + 1]
@@ -66,8 +72,22 @@ class Points:
         else:
             # The walk knows only the set's closure, and may end on an edge.
             self._offer(t)
-            t = self.landscape.best_neighbours(t) if len(self.landscape.choices.values) == self.count else self._walk(t)
+            has_few_values = len(self.landscape.choices.values) == self.count
+            t = self.landscape.best_neighbours(t) if has_few_values else _walked(search, t)
         self._offer(t)
+        if self.is_whole.all() and self.minima.points and self.minima.points[0] is not self._recentred:
+            self._walk_about_the_lowest()
+
+    def _walk_about_the_lowest(self) -> None:
+        """Where large terms cancel, as in (x - 123456.4)², floats tell neighbours apart only in an expansion there."""
+        search, lowest = self.search, self.minima.points[0]
+        if abs(to_float(lowest.level - search.constant)) > CANCELLING * (search.unit + abs(lowest.value)):
+            about = Scaling(dict(enumerate(rational_point(lowest.x))))
+            if can_shift([search.polynomial, *search.region.polynomials], search.used):
+                near = Search(search.polynomial, search.region, self.count, about)
+                if near.contains(x := lowest.x + _walked(near, np.zeros(self.count), STRIDES)):
+                    self.minima.take(x)
+        self._recentred = self.minima.points[0]
 
     def _offer(self, t: Array) -> None:
         search = self.search
@@ -80,18 +100,6 @@ class Points:
 
     def _inside(self, x: Array) -> Any:
         return (x - self.search.centre) / self.search.scale
-
-    def _walk(self, t: Array) -> Array:
-        """Where every variable is whole: steepest descent in the violation, and then in the objective."""
-        work = self.count * (len(self.landscape.objective.terms) + len(self.landscape.constraints.terms))
-        steps = np.hstack([np.diag(side / self.search.scale) for side in (1, -1)]) if work < MOST_WORK else None
-        for _ in range(0 if steps is None else int(min(MOST_STEPS, MOST_WORK / (work + 1)))):
-            points = np.column_stack([t, t[:, None] + steps])
-            violations = np.abs(self.landscape.violations(points)).sum(axis=0).round(12)
-            if not (best := np.lexsort((self.landscape.objective(points)[0], violations))[0]):
-                break
-            t = points[:, best]
-        return t
 
     def insist(self, point: Array, is_a_guess: bool) -> None:
         """A few more starts, if there is no point yet, or if this one came from no relaxation."""
@@ -119,3 +127,19 @@ class Points:
             else:
                 return None
         return None
+
+
+def _walked(search: Search, t: Array, strides: Sequence[float] = (1,)) -> Array:
+    """Where every variable is whole: steepest descent in the violation, and then in the objective."""
+    landscape = search.landscape
+    work = len(t) * len(strides) * (len(landscape.objective.terms) + len(landscape.constraints.terms))
+    if work >= MOST_WORK:
+        return t
+    steps = np.hstack([np.diag(side * stride / search.scale) for stride in strides for side in (1, -1)])
+    for _ in range(int(min(MOST_STEPS, MOST_WORK / (work + 1)))):
+        points = np.column_stack([t, t[:, None] + steps])
+        violations = np.abs(landscape.violations(points)).sum(axis=0).round(12)
+        if not (best := np.lexsort((landscape.objective(points)[0], violations))[0]):
+            break
+        t = points[:, best]
+    return t

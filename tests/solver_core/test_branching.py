@@ -232,3 +232,8 @@ def test_subtrees_that_others_search_join_the_proof(monkeypatch):
 def test_large_terms_that_cancel(objective, subject_to, least):
     result = solve(minimize(objective, *subject_to, integer=["x"], max_order="auto"))
     assert result.tight and result.objective == about(least, 1e-4)
+
+
+def test_the_best_whole_point_is_found_where_floats_cannot_tell_it_from_its_neighbours():
+    problem = minimize("(x - 123456789.4)^2", "0 <= x <= 1e12", integer=["x"])
+    assert solve(problem).best_point == {"x": 123456789}
