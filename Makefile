@@ -22,8 +22,8 @@ test-outages: $(VENV)/.has-test
 test-lowest: $(BIN)/python
 	$(BIN)/python -m venv build/lowest
 	$(BIN)/python .ci/lowest.py > build/lowest.txt
-	build/lowest/bin/pip install --quiet --disable-pip-version-check --editable . -r build/lowest.txt hypothesis pytest sympy
-	build/lowest/bin/pytest -q tests/app/test_routes.py tests/squarely/test_cli.py tests/solver_core/test_verdicts.py \
+	build/lowest/bin/pip install --quiet --disable-pip-version-check --editable . -r build/lowest.txt hypothesis pytest pytest-xdist sympy
+	build/lowest/bin/pytest -q -n 2 --dist loadfile tests/app/test_routes.py tests/squarely/test_cli.py tests/solver_core/test_verdicts.py \
 		tests/solver_core/test_real_problems.py tests/solver_core/test_minimize.py
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint

@@ -12,7 +12,9 @@ LEAST_ROWS = 2000
 # A descent costs several iterations, so advice begins with only the likeliest starts.
 FIRST_STARTS = 3
 # Each later call adds a random start for so many rows, up to a limit. That costs about as much as a few iterations.
-ROWS_PER_START, MOST_STARTS = 5000, 60
+ROWS_PER_START, MOST_STARTS = 5000, 300
+# With this many rows the first call does so too, as there are then hundreds of local minima.
+MANY_ROWS = 200_000
 # A point that only the iterate has led to is worth advising if its value is within this share of the iterate's.
 PLAUSIBLE = 0.5
 # A point counts as new if it is lower by this share.
@@ -44,7 +46,7 @@ class LikelyMinimiser:
         minima, problem, moments = self.minima, self.problem, Moments(self.compiled, y)
         if not np.array_equal(y, self.last_y):
             minima.look(moments.likely_minimisers(is_quick=True)[:, : FIRST_STARTS + 2 * self.calls], effort=0)
-        if self.calls and (number := min(len(y) // ROWS_PER_START, MOST_STARTS)):
+        if (self.calls or len(y) > MANY_ROWS) and (number := min(len(y) // ROWS_PER_START, MOST_STARTS)):
             minima.look(moments.scattered_starts(number, seed=self.calls), effort=0)
         self.calls, self.last_y = self.calls + 1, y
         lowest, estimate = minima.lowest - problem.objective_offset, problem.objective_scale * float(problem.b @ y)

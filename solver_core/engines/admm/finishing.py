@@ -154,7 +154,8 @@ class _Finish:
             while self._advance(descent) and descent.least < SLOWING * before:
                 before = descent.least
             if self.monitor.stop_reason:
-                break
+                # The iterate from before is the nearer one, and the better start for whatever can still be proved.
+                return
         if descent is not self.descent:
             self.descent, self.measured = descent.turned_to(self.face, self.descent.padding), np.inf
 

@@ -11,6 +11,9 @@ from solver_core.engines.admm.preconditioner import Preconditioner
 
 TRACKED_ORDER = 40
 SPARE_VECTORS = 3
+# A large block has many eigenvalues near 0, and any that cross it unseen stall the iteration. So there are this many
+# more spare vectors for each entry of the block.
+CROWDED = 1.5e-5
 # A subspace is tracked while it is at most this share of the block.
 WIDEST = 0.34
 # Single precision serves while a step is longer than this share of the vector.
@@ -59,7 +62,7 @@ class TrackedBlock:
         matrix.T.reshape(-1)[:: order + 1] *= np.sqrt(2)
         values, vectors = (None if exact else self._refine(matrix)) or self._decompose(matrix)
         rank = int(np.count_nonzero(values > 0))
-        width = _width_for(rank)
+        width = _width_for(rank, order)
         self.subspace = vectors[:, :width] if width <= WIDEST * order else None
         if rank == 0:
             out[:] = vector if self.side < 0 else 0
@@ -124,12 +127,12 @@ class TrackedBlock:
         values, mixing = _eigenpairs(reduced)
         if values[width - 1] < 0:
             return None
-        kept = _width_for(int(np.count_nonzero(values < 0)))
+        kept = _width_for(int(np.count_nonzero(values < 0)), len(matrix))
         return -values[:kept], (mixing[:, :kept].T @ basis).T
 
 
-def _width_for(rank: int) -> int:
-    return rank + SPARE_VECTORS + rank // 4
+def _width_for(rank: int, order: int) -> int:
+    return rank + SPARE_VECTORS + rank // 4 + int(CROWDED * order**2)
 
 
 def _eigenpairs(matrix: Array) -> Eigenpairs:
