@@ -13,6 +13,8 @@ LEAST_ROWS = 2000
 FIRST_STARTS = 3
 # Each later call adds a random start for so many rows, up to a limit. That costs about as much as a few iterations.
 ROWS_PER_START, MOST_STARTS = 5000, 300
+# Random starts end after so many calls in a row that found nothing lower.
+MOST_IN_VAIN = 2
 # With this many rows the first call does so too, as there are then hundreds of local minima.
 MANY_ROWS = 200_000
 # A point that only the iterate has led to is worth advising if its value is within this share of the iterate's.
@@ -39,6 +41,7 @@ class LikelyMinimiser:
     def __init__(self, compiled: Compiled, minima: Minima) -> None:
         self.compiled, self.minima, self.problem = compiled, minima, compiled.lowered.problem
         self.advised, self.calls, self.last_y = np.inf, 0, np.zeros(0)
+        self.in_vain = 0
         # After a cheaper relaxation, the lowest point is likely to be right however far off the iterate still is.
         self.was_sought = bool(minima.points)
 
@@ -46,11 +49,14 @@ class LikelyMinimiser:
         minima, problem, moments = self.minima, self.problem, Moments(self.compiled, y)
         if not np.array_equal(y, self.last_y):
             minima.look(moments.likely_minimisers(is_quick=True)[:, : FIRST_STARTS + 2 * self.calls], effort=0)
-        if (self.calls or len(y) > MANY_ROWS) and (number := min(len(y) // ROWS_PER_START, MOST_STARTS)):
+        number = min(len(y) // ROWS_PER_START, MOST_STARTS) if self.calls or len(y) > MANY_ROWS else 0
+        # Once the descent is stuck and ADMM has gone on, the advice was wrong, and more starts are needed.
+        if number and (self.in_vain < MOST_IN_VAIN or not np.array_equal(y, self.last_y)):
             minima.look(moments.scattered_starts(number, seed=self.calls), effort=0)
         self.calls, self.last_y = self.calls + 1, y
         lowest, estimate = minima.lowest - problem.objective_offset, problem.objective_scale * float(problem.b @ y)
         is_news = lowest < self.advised - IMPROVEMENT * abs(lowest)
+        self.in_vain = 0 if is_news else self.in_vain + 1
         if not (is_news and (self.was_sought or abs(lowest - estimate) < PLAUSIBLE * abs(estimate))):
             return None
         self.advised = lowest

@@ -178,8 +178,10 @@ class Search:
 
     def _distinct(self, points: list[tuple[LowPoint, float]]) -> list[tuple[LowPoint, float]]:
         kept: list[tuple[LowPoint, float]] = []
+        places = np.empty((len(points), self.count))
         for point, noise in sorted(points, key=lambda pair: pair[0].level):
-            if all(largest((point.x - other.x) / self.scale) > 1e-5 for other, _ in kept):
+            if (np.abs((places[: len(kept)] - point.x) / self.scale).max(axis=1, initial=0) > 1e-5).all():
+                places[len(kept)] = point.x
                 kept.append((point, noise))
         return kept
 

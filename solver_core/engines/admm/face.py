@@ -1,11 +1,12 @@
 """The face of K that is complementary to a dual solution, and the search for a point of it that meets Ax = b."""
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from solver_core.arrays import Array, largest
 from solver_core.conic.cones import Cones
-from solver_core.conic.cones.psd import Semidefinite, range_of
-from solver_core.engines.admm.projection import Projector
+from solver_core.conic.cones.psd import Packing, Semidefinite, range_of
+from solver_core.engines.admm.projection import TRACKED_ORDER, Projector
 from solver_core.engines.admm.quasi_newton import QuasiNewton
 from solver_core.engines.admm.splitting import Splitting
 from solver_core.engines.admm.tuning import norm
@@ -35,6 +36,10 @@ class Face:
         vector = vector.copy()
         vector[self.zeroed] = 0
         for batch, excluded in self.batches:
+            if batch.order >= TRACKED_ORDER:
+                for start, directions in zip(batch.starts, excluded, strict=True):
+                    _flatten_in_place(vector[start : start + batch.dimension], batch.packing, directions)
+                continue
             packed = batch.take(vector)
             matrices = batch.packing.unpack(packed)
             depths = DEPTH * np.abs(packed[:, batch.packing.diagonal].mean(axis=1))[:, None, None]
@@ -43,6 +48,16 @@ class Face:
             left, right = np.concatenate([images, excluded], axis=2), np.concatenate([excluded, images], axis=2)
             batch.put(vector, packed - batch.packing.pack(np.matmul(left, right.mT, out=matrices)))
         return vector
+
+
+def _flatten_in_place(packed: Array, table: Packing, excluded: Array) -> None:
+    """The same for one large block, on a triangle that is √2 times the matrix."""
+    triangle, depth = table.lower_triangle(packed), np.sqrt(2) * DEPTH * abs(packed[table.diagonal].mean())
+    images = blas.dsymm(1.0, triangle, excluded, lower=1)
+    images -= (excluded @ (excluded.T @ images) - depth * excluded) / 2
+    triangle = blas.dsyr2k(-1.0, images, excluded, beta=1.0, c=triangle, lower=1, overwrite_c=1)
+    packed[:] = lapack.dtrttp(triangle, uplo="L")[0]
+    packed[table.diagonal] /= np.sqrt(2)
 
 
 class FaceDescent:

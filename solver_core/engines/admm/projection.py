@@ -13,7 +13,7 @@ TRACKED_ORDER = 40
 SPARE_VECTORS = 3
 # A large block has many eigenvalues near 0, and any that cross it unseen stall the iteration. So there are this many
 # more spare vectors for each entry of the block.
-CROWDED = 1.5e-5
+CROWDED = 1e-5
 # A subspace is tracked while it is at most this share of the block.
 WIDEST = 0.34
 # Single precision serves while a step is longer than this share of the vector.
