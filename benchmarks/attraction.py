@@ -39,7 +39,7 @@ SYSTEMS = (
     ("pendulum", PENDULUM, [np.pi, 5.0], (4,)),
     ("uncertain Van der Pol", UNCERTAIN, [2.6, 3.4], (4,)),
     ("quadratic map", MAP, [5.0, 5.0], (4,)),
-    *(("oscillators", *oscillators(states), (2, 4)) for states in (3, 4, 5, 6)),
+    *(("oscillators", *oscillators(states), (2, 4, 6) if states < 6 else (2, 4)) for states in (3, 4, 5, 6)),
 )
 
 

@@ -13,6 +13,8 @@ from solver_core.sos.compiler import Compiled
 
 # The share of the time left that is kept for moving an unfinished iterate into the cone.
 RESERVE = 0.15
+# It need not be more than these seconds, and so many iterations with a whole spectrum. Most take far less.
+SPARE_SECONDS, FULL_ITERATIONS = 5.0, 4
 
 
 def solve_in_time(compiled: Compiled, minima: Minima | None, context: Context) -> Outcome:
@@ -20,7 +22,7 @@ def solve_in_time(compiled: Compiled, minima: Minima | None, context: Context) -
     run = partial(context.run, problem, no_second_opinion=True, strictly_feasible=True)
     if not (compiled.chain.original.seeks_a_bound and _ends_with_a_first_order_engine(problem, context)):
         return run(advisor=advisor_for(compiled, minima))
-    with monitor.holding_back(RESERVE):
+    with monitor.holding_back(RESERVE, SPARE_SECONDS + FULL_ITERATIONS * estimate_cost(problem).admm_iteration):
         outcome = run(advisor=advisor_for(compiled, minima))
     if outcome.stop_reason != "time_limit" or monitor.stop_reason:
         return outcome

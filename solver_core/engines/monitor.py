@@ -88,10 +88,10 @@ class Monitor:
         return self.cancelled or (self.time_limit is not None and self.elapsed >= self.time_limit)
 
     @contextmanager
-    def holding_back(self, share: float) -> Iterator[None]:
-        """Within this, time is up while that share of what is now left still remains."""
+    def holding_back(self, share: float, most: float = float("inf")) -> Iterator[None]:
+        """Within this, time is up while that share of what is now left still remains, or at most those seconds."""
         limit = self.time_limit
-        self.time_limit = limit and limit - share * max(0.0, limit - self.elapsed)
+        self.time_limit = limit and limit - min(most, share * max(0.0, limit - self.elapsed))
         try:
             yield
         finally:

@@ -23,6 +23,7 @@ def an_iteration_a_second(monkeypatch):
 def test_a_bound_is_proved_when_time_runs_out(problem, iterations, an_iteration_a_second, monkeypatch):
     minimum = solve(problem).upper_bound
     monkeypatch.setattr("solver_core.attempts.in_time.RESERVE", 1 - iterations / 400)
+    monkeypatch.setattr("solver_core.attempts.in_time.SPARE_SECONDS", 400)
     result = solve(problem, method="admm", sparsity="none", tolerance=1e-13, time_limit=400)
     assert result.stop_reason == "time_limit" and result.check.strict
     assert minimum - 0.05 * abs(minimum) < result.objective <= minimum

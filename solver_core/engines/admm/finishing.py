@@ -34,7 +34,7 @@ SLOW = 0.7
 # At most so many do, and the worse half is let go once the distance keeps this share between two measurements.
 AS_GOOD, MOST_EQUALS, SLOWING = 2.0, 24, 0.8
 # The share of the advisor's room that the gap may use grows by the first figure an iteration, up to the second.
-ROOM_PER_ITERATION, MOST_ROOM = 1 / 400, 0.8
+ROOM_PER_ITERATION, MOST_ROOM = 1 / 400, 0.9
 # The margin begins at this share of a typical diagonal entry. It can matter once the distance is within so many
 # margins, and it is dropped when it is down to so many paddings.
 FIRST_MARGIN, WITHIN_REACH, LEAST_MARGIN = 5e-3, 10.0, 3.0
