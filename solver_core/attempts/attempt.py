@@ -43,6 +43,8 @@ TIGHTENINGS = {"interior_point": (1e-3,), "admm": (1 / 30, 1 / 900), "row_sparse
 # The solves that rounding asks for go as far as they can, and are of use if they reach the second figure.
 ROUNDING_TOLERANCE, ROUNDING_ACCURACY = 1e-11, 2e-8
 MOST_STARTS = 6
+# Random starts join those from the moments below so many terms: the second figure if the moments show a single point.
+FEW_TERMS, VERY_FEW_TERMS = 300, 50
 
 
 @dataclass(frozen=True)
@@ -283,7 +285,8 @@ class Prover:
             if self.minima.points and self.minima.model.region and not self.minima.is_near(attempt.objective):
                 # The atoms of a relaxation that is not tight are no minimisers, and a descent from each is costly.
                 starts = starts[:, :MOST_STARTS]
-            self.minima.look(starts, effort=1 if len(self.minima.model.polynomial) < 300 else 0)
+            is_cheap = len(self.minima.model.polynomial) < (FEW_TERMS if starts.shape[1] > 1 else VERY_FEW_TERMS)
+            self.minima.look(starts, effort=1 if is_cheap else 0)
             # Below the order, a gap is most likely the relaxation's. Only choices defeat a start from the moments.
             is_expected = self.compiled.formulation.sparsity.base_order is not None and not self.minima.has_choices
             if not self.minima.is_near(attempt.objective) and not (is_expected and self.minima.points):

@@ -20,7 +20,7 @@ from solver_core.engines.interior_point.schur import SchurAssembler
 FREE_REGULARISATION = 1e-6
 
 
-def _free_weights(free: Sparse, diagonal: Array) -> Array:
+def _free_weights(free: Sparse | Array, diagonal: Array) -> Array:
     """For each free column, the weight at which FF' is as large as the Schur complement in that column's rows."""
     filled = diagonal[diagonal > 0]
     typical = float(np.median(filled)) if len(filled) else 1.0
@@ -32,11 +32,11 @@ class DenseFactor:
     """Adding a multiple of FF' changes no solution, and makes the leading block definite."""
 
     def __init__(self, free: Sparse) -> None:
-        self.sparse_free, self.free = free, free.toarray()
+        self.free = free.toarray()
 
     def update(self, schur: Array) -> None:
         if self.free.size:
-            self.weighted = self.free * _free_weights(self.sparse_free, schur.diagonal())
+            self.weighted = self.free * _free_weights(self.free, schur.diagonal())
             schur += self.weighted @ self.free.T
         self.lower = cholesky(schur)
         if self.free.size:

@@ -16,6 +16,8 @@ from solver_core.engines.interior_point.scaled import ProductScaling
 SMALL_BLOCK, SMALL_CONE = 16, 100
 # Scattering one entry of a cone's product costs as much as this many operations of a dense one.
 SCATTERING = 400
+# A dense product of so many operations takes less time than SciPy needs to begin a sparse one.
+QUICK_PRODUCT = 8e6
 
 
 class SmallCones:
@@ -82,7 +84,8 @@ class SchurAssembler:
         self.orthant: Sparse | None = None
         for k, (batch, part) in enumerate(zip(cones.batches, parts, strict=True)):
             if not self.sparse and k == 0 and cones.nonnegative:
-                self.orthant = part.toarray() if part.nnz > 0.05 * np.prod(part.shape) else part
+                is_dense = part.nnz > 0.05 * np.prod(part.shape) or rows**2 * part.shape[1] < QUICK_PRODUCT
+                self.orthant = part.toarray() if is_dense else part
             elif self.sparse or not _is_large(batch):
                 small = SmallCones(batch, part)
                 (self.crowded if small.is_crowded and not self.sparse else self.small)[k] = small
