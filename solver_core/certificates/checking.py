@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from solver_core.certificates.numerical import IDENTITY_TOLERANCE, claim_size, measure_identity
+from solver_core.certificates.numerical import IDENTITY_TOLERANCE, claim_size, error_of_a_proof
 from solver_core.kernel.evidence import Decomposition, Proof, Rejected
 from solver_core.kernel.rules.identity import Identity
 from solver_core.kernel.theorem import Theorem, by
@@ -48,7 +48,7 @@ def identity_error(theorem: Theorem, claim: Claim, values: list[Rational]) -> fl
     if not (reduced.remainder or rule.eliminated):
         return 0.0
     if rule.centre or rule.eliminated:
-        error = measure_identity(claim, values, rule.decomposition).error
+        error = error_of_a_proof(claim, values, rule.decomposition)
     else:
         error = reduced.remainder / claim_size(claim, reduced.size)
     if not error <= IDENTITY_TOLERANCE:

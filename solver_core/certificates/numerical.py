@@ -20,7 +20,7 @@ from solver_core.statement.program import Claim, SosProgram
 
 # How far an identity may be off, relative to its polynomial, for anyone's certificate to be verified.
 IDENTITY_TOLERANCE = 1e-5
-# An error this small in floats cannot come from rounding that has hidden one above that tolerance.
+# An error that floats find this far below that tolerance is not measured again exactly.
 BEYOND_DOUBT = 1e-11
 # How far below 0 an eigenvalue of a Gram matrix may be, relative to the largest.
 EIGENVALUE_TOLERANCE = 1e-8
@@ -59,18 +59,16 @@ def _positive_part(square: Square) -> tuple[Square, float]:
     return replace(square, gram=positive), max(0.0, float(-values[0] / max(1, values[-1])))
 
 
-def measure_identity(claim: Claim, values: list[Rational], decomposition: Decomposition) -> IdentityReport:
-    """Other bases than monomials are multiplied out in floats, and exactly only if that leaves a doubt."""
+def error_of_a_proof(claim: Claim, values: list[Rational], decomposition: Decomposition) -> float:
+    """The kernel has accepted it, so floats may multiply its bases out, unless they leave a doubt."""
     rebased = replace(decomposition, squares=list(map(over_monomials, decomposition.squares)))
-    if all(a is b for a, b in zip(rebased.squares, decomposition.squares, strict=True)):
-        return _measured(claim, values, decomposition)
     with suppress(Rejected):
-        if (report := _measured(claim, values, rebased)).error < BEYOND_DOUBT and not report.negativity:
-            return report
-    return _measured(claim, values, decomposition)
+        if (error := measure_identity(claim, values, rebased).error) < BEYOND_DOUBT:
+            return error
+    return measure_identity(claim, values, decomposition).error
 
 
-def _measured(claim: Claim, values: list[Rational], decomposition: Decomposition) -> IdentityReport:
+def measure_identity(claim: Claim, values: list[Rational], decomposition: Decomposition) -> IdentityReport:
     """A Gram matrix counts only through its positive part, so a negative eigenvalue shows up in the remainder."""
     parts = [_positive_part(square) for square in decomposition.squares if square.basis]
     left_side = claim.expression.with_unknowns(values) * decomposition.denominator

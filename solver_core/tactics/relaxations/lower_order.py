@@ -22,14 +22,13 @@ def _relaxations(order: Order) -> Iterator[Relaxation]:
     if not (order.may_go_sparser and order.program.order > 1 and _may_be_lowered(order)):
         return
     lower = Sparsity("correlative", base_order=order.program.order - 1)
-    if order.program.order == 2 and has_intervals(order.program.claims[0]):
-        candidates = []
-        if order.saving_memory(lower) < order.cliques_memory:
-            yield Relaxation(order.with_interval_products(), lower, is_optional=True)
-    elif order.history:
+    is_split = order.program.order == 2 and has_intervals(order.program.claims[0])
+    if is_split and order.saving_memory(lower) < order.cliques_memory:
+        yield Relaxation(order.with_interval_products(), lower, is_optional=True)
+    if order.history:
         candidates = [replace(lower, raised=raised)] if (raised := _loosest_cliques(order)) else []
     else:
-        candidates = [replace(lower, leaves_out=True), lower]
+        candidates = [] if is_split else [replace(lower, leaves_out=True), lower]
     sizes = list(map(order.saving_memory, candidates))
     for k, sparsity in enumerate(candidates):
         if sizes[k] < min([order.cliques_memory, *sizes[k + 1 :]]):
