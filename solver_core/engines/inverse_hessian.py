@@ -33,10 +33,11 @@ class InverseHessian:
     def _stored(self) -> Array:
         return self.pairs[: len(self.slots)].reshape(2 * len(self.slots), -1)
 
-    def times(self, gradient: Array) -> Array:
+    def times(self, gradient: Array, factor: float = 1.0) -> Array:
+        """In the gradient's precision."""
         if not self.slots:
-            return self.scale * gradient
-        oldest_first, stored, rough = np.array(self.slots), self._stored(), gradient.astype(np.float32)
+            return factor * self.scale * gradient
+        oldest_first, stored, rough = np.array(self.slots), self._stored(), gradient.astype(np.float32, copy=False)
         along_moves, along_changes = (stored @ rough).reshape(-1, 2)[oldest_first].T.astype(float)
         products = self.products[oldest_first][:, :, oldest_first]
         triangle = np.asfortranarray(products[:, 0])
@@ -44,6 +45,6 @@ class InverseHessian:
         right = triangle.diagonal() * shares + self.scale * (products[:, 1] @ shares - along_changes)
         weights = np.empty((len(oldest_first), 2), np.float32)
         weights[oldest_first, 0], weights[oldest_first, 1] = blas.dtrsv(triangle, right, trans=1), -self.scale * shares
-        rough *= self.scale
-        rough += weights.ravel() @ stored
-        return rough.astype(float)
+        product = (factor * weights.ravel()) @ stored
+        product += factor * self.scale * rough
+        return product.astype(gradient.dtype, copy=False)

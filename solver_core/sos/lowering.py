@@ -17,6 +17,16 @@ from solver_core.sos.matching import Matching, powers_of_two
 from solver_core.sos.presolve import Presolved
 from solver_core.statement.program import SosProgram
 
+# The matching's rows are in the order of a hash. From so many on they outgrow the cache, and are reordered.
+MANY_ROWS = 20_000
+
+
+def _in_order_of_use(rows: Array, entry_rows: Array) -> Array:
+    """By the last Gram entry of each, so that a product with the matrix walks through memory."""
+    last_entry = np.full(rows[-1] + 1, -1)
+    last_entry[entry_rows] = np.arange(len(entry_rows))
+    return rows[np.argsort(last_entry[rows], kind="stable")]
+
 
 def _maxima(groups: Array, values: Array, count: int) -> Array:
     maxima = np.zeros(count)
@@ -32,8 +42,10 @@ class Lowered:
         squares, free = presolved.square_entries, presolved.free_entries
         is_used = matching.b != 0
         is_used[squares.row] = is_used[free.row] = True
-        self.rows = np.flatnonzero(is_used)
-        row_place = np.cumsum(is_used) - 1
+        by_key, row_place = np.flatnonzero(is_used), np.zeros(len(is_used), np.intp)
+        self.rows = by_key if len(by_key) < MANY_ROWS else _in_order_of_use(by_key, squares.row)
+        row_place[self.rows] = np.arange(len(self.rows))
+        self.rows_by_key = row_place[by_key]
 
         cost = np.zeros(matching.free_count)
         objective = program.objective or Polynomial()

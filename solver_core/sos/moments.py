@@ -31,7 +31,7 @@ class Moments:
         lowered, matching = compiled.lowered, compiled.matching
         self.compiled, self.claim, self.scaling = compiled, claim, compiled.scaling
         self.count = len(compiled.program.variables)
-        self.rows = np.flatnonzero(lowered.row_claims == claim)
+        self.rows = lowered.rows_by_key[lowered.row_claims[lowered.rows_by_key] == claim]
         self.keys, self.values = matching.row_keys[lowered.rows[self.rows]], lowered.moments(y)[self.rows]
         self.offset = matching.claim_key(np.array([claim]))
         if self.scaling.chebyshev:

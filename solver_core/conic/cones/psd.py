@@ -60,9 +60,17 @@ class Packing:
 
     def lower_triangle(self, vector: Array) -> Array:
         """Of √2 times the matrix, as LAPACK stores it. This needs none of the large tables."""
-        matrix: Array = scipy.linalg.lapack.dtpttr(self.order, vector, uplo="L")[0]
+        unpack = scipy.linalg.lapack.stpttr if vector.dtype == np.float32 else scipy.linalg.lapack.dtpttr
+        matrix: Array = unpack(self.order, vector, uplo="L")[0]
         matrix.T.reshape(-1)[:: self.order + 1] *= np.sqrt(2)
         return matrix
+
+    def from_triangle(self, matrix: Array) -> Array:
+        """The inverse of `lower_triangle`."""
+        pack = scipy.linalg.lapack.strttp if matrix.dtype == np.float32 else scipy.linalg.lapack.dtrttp
+        vector: Array = pack(matrix, uplo="L")[0]
+        vector[self.diagonal] /= np.sqrt(2)
+        return vector
 
     def pack(self, matrices: Array) -> Array:
         packed = matrices.reshape(*matrices.shape[:-2], self.order**2).take(self.flat, axis=-1, mode="clip")

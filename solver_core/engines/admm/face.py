@@ -1,13 +1,13 @@
 """The face of K that is complementary to a dual solution, and the search for a point of it that meets Ax = b."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from solver_core.arrays import Array, largest
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import Packing, Semidefinite, range_of
 from solver_core.engines.admm.projection import TRACKED_ORDER, Projector
 from solver_core.engines.admm.quasi_newton import QuasiNewton
+from solver_core.engines.admm.routines import routines_for
 from solver_core.engines.admm.splitting import Splitting
 from solver_core.engines.admm.tuning import norm
 
@@ -51,25 +51,37 @@ class Face:
 
 
 def _flatten_in_place(packed: Array, table: Packing, excluded: Array) -> None:
-    """The same for one large block, on a triangle that is √2 times the matrix."""
-    triangle, depth = table.lower_triangle(packed), np.sqrt(2) * DEPTH * abs(packed[table.diagonal].mean())
-    images = blas.dsymm(1.0, triangle, excluded, lower=1)
+    """The same for one large block."""
+    triangle, routines = table.lower_triangle(packed), routines_for(packed)
+    excluded, depth = excluded.astype(packed.dtype), DEPTH * abs(triangle.diagonal().mean())
+    images = routines.symm(1.0, triangle, excluded, lower=1)
     images -= (excluded @ (excluded.T @ images) - depth * excluded) / 2
-    triangle = blas.dsyr2k(-1.0, images, excluded, beta=1.0, c=triangle, lower=1, overwrite_c=1)
-    packed[:] = lapack.dtrttp(triangle, uplo="L")[0]
-    packed[table.diagonal] /= np.sqrt(2)
+    triangle = routines.syr2k(-1.0, images, excluded, beta=1.0, c=triangle, lower=1, overwrite_c=1)
+    packed[:] = table.from_triangle(triangle)
 
 
 class FaceDescent:
-    """Minimises the squared distance to a padded face over the affine set, in the splitting's scaled coordinates."""
+    """Minimises the squared distance to a padded face over the affine set, in the splitting's scaled coordinates.
+
+    While the projection is in single precision, so is everything but the iterate itself.
+    """
 
     def __init__(self, splitting: Splitting, projector: Projector, start: Array, face: Face, padding: Array) -> None:
         self.splitting, self.projector, self.face, self.padding = splitting, projector, face, padding
         self.affine, self.search = start, QuasiNewton(len(start))
-        # The nearest point of the padded face, and the same before its projection onto K.
-        self.x = self.flat = start
+        self.residual = np.zeros(len(start))
         self.distance = self.least = self.slope = np.inf
         self._is_stale = False
+
+    @property
+    def x(self) -> Array:
+        """The nearest point of the padded face."""
+        return self.affine - self.residual
+
+    @property
+    def flat(self) -> Array:
+        """The same without its padding, and before its projection onto K."""
+        return self.face.flatten(self.affine - self.padding)
 
     def change_padding(self, padding: Array) -> None:
         """The curvature that was learnt still holds, but the next two gradients cannot be compared."""
@@ -77,17 +89,23 @@ class FaceDescent:
 
     def step(self) -> None:
         if self.distance < np.inf:
-            gradient = self.affine - self.splitting.onto_affine(self.x)
+            gradient = self._gradient()
             self.slope = norm(gradient)
             self.affine = self.search.next_point(self.affine, gradient, self.distance**2)
             if self._is_stale:
                 self.search.last, self._is_stale = None, False
-        self.flat = self.face.flatten(self.affine - self.padding)
-        self.x = self.projector(self.flat, exact=False)
-        self.x += self.padding
-        self.distance = norm(self.affine - self.x)
+        self.residual = np.subtract(self.affine, self.padding, dtype=self.projector.precision)
+        size = norm(self.residual)
+        self.residual -= self.projector(self.face.flatten(self.residual), exact=False)
+        self.distance = norm(self.residual)
         self.least = min(self.least, self.distance)
-        self.projector.follow(self.distance, norm(self.affine))
+        self.projector.follow(self.distance, size)
+
+    def _gradient(self) -> Array:
+        if self.residual.dtype == np.float32:
+            return self.splitting.along_affine(self.residual)
+        # This form also pulls back an iterate that rounding has taken off the affine set.
+        return self.affine - self.splitting.onto_affine(self.x)
 
     def turned_to(self, face: Face, padding: Array) -> "FaceDescent":
         return FaceDescent(self.splitting, self.projector, self.affine, face, padding)

@@ -2,12 +2,13 @@
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from solver_core.arrays import Array
 from solver_core.conic.cones import Cones
 from solver_core.conic.cones.psd import Packing, Semidefinite
 from solver_core.engines.admm.preconditioner import Preconditioner
+from solver_core.engines.admm.routines import routines_for
 
 TRACKED_ORDER = 40
 SPARE_VECTORS = 3
@@ -25,23 +26,6 @@ PRECONDITIONER_LIFE = 10
 Eigenpairs = tuple[Array, Array]
 
 
-class _Routines:
-    """BLAS and LAPACK in one precision. Those for symmetric matrices read and write only the lower triangle."""
-
-    def __init__(self, prefix: str) -> None:
-        self.symm, self.syrk = (getattr(blas, prefix + name) for name in ("symm", "syrk"))
-        self.unpack, self.pack, self.syevd, self.potrf, self.trtri = (
-            getattr(lapack, prefix + name) for name in ("tpttr", "trttp", "syevd", "potrf", "trtri")
-        )
-
-
-_SINGLE, _DOUBLE = _Routines("s"), _Routines("d")
-
-
-def _routines(array: Array) -> _Routines:
-    return _SINGLE if array.dtype == np.float32 else _DOUBLE
-
-
 class TrackedBlock:
     """Follows the small side's eigenvectors from one iteration to the next, by preconditioned Rayleigh-Ritz.
 
@@ -56,10 +40,8 @@ class TrackedBlock:
         self.preconditioner: Preconditioner | None = None
 
     def project(self, vector: Array, out: Array, exact: bool, precision: type) -> None:
-        packed: Array = vector.astype(precision, copy=False)
-        order, routines = self.packing.order, _routines(packed)
-        matrix = routines.unpack(order, packed, uplo="L")[0]
-        matrix.T.reshape(-1)[:: order + 1] *= np.sqrt(2)
+        order = self.packing.order
+        matrix = self.packing.lower_triangle(vector.astype(precision, copy=False))
         values, vectors = (None if exact else self._refine(matrix)) or self._decompose(matrix)
         rank = int(np.count_nonzero(values > 0))
         width = _width_for(rank, order)
@@ -67,11 +49,12 @@ class TrackedBlock:
         if rank == 0:
             out[:] = vector if self.side < 0 else 0
             return
-        matrix = routines.syrk(1.0, vectors[:, :rank] * np.sqrt(values[:rank]), c=matrix, lower=1, overwrite_c=1)
-        matrix.T.reshape(-1)[:: order + 1] /= np.sqrt(2)
-        out[:] = routines.pack(matrix, uplo="L")[0]
+        factor = vectors[:, :rank] * np.sqrt(values[:rank])
+        part = self.packing.from_triangle(routines_for(matrix).syrk(1.0, factor, c=matrix, lower=1, overwrite_c=1))
         if self.side < 0:
-            out += vector
+            np.add(vector, part, out=out)
+        else:
+            out[:] = part
 
     @property
     def follows_the_slack(self) -> bool:
@@ -106,7 +89,7 @@ class TrackedBlock:
         """None if the subspace may have become too narrow."""
         if (subspace := self.subspace) is None:
             return None
-        width, symm = subspace.shape[1], _routines(matrix).symm
+        width, symm = subspace.shape[1], routines_for(matrix).symm
         if subspace.dtype != matrix.dtype:
             subspace = np.linalg.qr(subspace.astype(matrix.dtype))[0]
         images = symm(-self.side, matrix, subspace, lower=1)
@@ -136,13 +119,13 @@ def _width_for(rank: int, order: int) -> int:
 
 
 def _eigenpairs(matrix: Array) -> Eigenpairs:
-    values, vectors, failed = _routines(matrix).syevd(matrix, lower=1)
+    values, vectors, failed = routines_for(matrix).syevd(matrix, lower=1)
     return np.linalg.eigh(matrix) if failed else (values, vectors)
 
 
 def _orthonormal_complement(vectors: Array, basis: Array) -> Array | None:
     """Two rounds of Gram-Schmidt and Cholesky QR; None if nothing new is left."""
-    routines, rows = _routines(basis), vectors.T
+    routines, rows = routines_for(basis), vectors.T
     for ridge in (100 * float(np.finfo(basis.dtype).eps), 0.0):
         rows = rows - (rows @ basis) @ basis.T
         products = rows @ rows.T
@@ -167,6 +150,10 @@ class Projector:
         self.is_rough = bool(self.tracked) and step > ROUGH * size and SINGLE_RANGE[0] < size < SINGLE_RANGE[1]
 
     @property
+    def precision(self) -> type:
+        return np.float32 if self.is_rough else float
+
+    @property
     def is_approximate(self) -> bool:
         """Whether the last projection may have relied on a tracked subspace, or on single precision."""
         return self._was_rough or any(block.age for block in self.tracked)
@@ -181,7 +168,5 @@ class Projector:
         for batch in self.batches:
             batch.put(projected, batch.project(batch.take(vector)))
         for block in self.tracked:
-            block.project(
-                vector[block.columns], projected[block.columns], exact, np.float32 if self.is_rough else float
-            )
+            block.project(vector[block.columns], projected[block.columns], exact, self.precision)
         return projected

@@ -16,15 +16,18 @@ class QuasiNewton:
     def __init__(self, dimension: int) -> None:
         self.memory = InverseHessian(dimension, MEMORY)
         self.last: tuple[Array, Array, float] | None = None
-        self.retreats = 0
+        # From the last point to the one that was given out.
+        self.move, self.retreats = np.zeros(0), 0
 
     def next_point(self, point: Array, gradient: Array, value: float) -> Array:
+        """`point` is the one that the last call gave."""
         if self.last is not None:
             last_point, last_gradient, last_value = self.last
             if value <= TOLERATED_RISE * last_value:
-                self.memory.learn(point - last_point, gradient - last_gradient)
+                self.memory.learn(self.move, gradient - last_gradient)
             elif self.retreats < MOST_RETREATS or not np.isfinite(value):
-                self.retreats += 1
-                return last_point + 0.4 * (point - last_point)
+                self.move, self.retreats = 0.4 * self.move, self.retreats + 1
+                return last_point + self.move
         self.last, self.retreats = (point, gradient, value), 0
-        return point - self.memory.times(gradient)
+        self.move = self.memory.times(gradient, factor=-1.0)
+        return point + self.move

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from solver_core.arrays import Array
+from solver_core.arrays import Array, Sparse
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.scaling import with_unit_rows
 from solver_core.engines.admm.affine import Solver, normal_solver
@@ -41,6 +41,7 @@ class Splitting:
         self.a_transposed = self.data.a.T.tocsr()
         # By columns, most of which have one entry, the product has no branches to mispredict.
         self.a = self.a_transposed.T
+        self._single: tuple[Sparse, Sparse] | None = None
         costly = np.flatnonzero(self.data.c)
         self.costly = costly if 8 * len(costly) < len(columns) else slice(None)
 
@@ -89,7 +90,18 @@ class Splitting:
         return scaled.x - scaled.z / self.rho
 
     def onto_affine(self, vector: Array) -> Array:
-        return vector + self.a_transposed @ self.solve_normal(self.data.b - self.data.a @ vector)
+        return vector + self.a_transposed @ self.solve_normal(self.data.b - self.a @ vector)
+
+    def along_affine(self, vector: Array) -> Array:
+        """The part with Ax = 0 of a vector in single precision."""
+        if self._single is None:
+            a = self.a
+            parts = a.data.astype(np.float32), a.indices.astype(np.int32), a.indptr.astype(np.int32)
+            single = scipy.sparse.csc_array(parts, shape=a.shape)
+            self._single = single, single.T
+        a, a_transposed = self._single
+        across = a_transposed @ self.solve_normal((a @ vector).astype(float)).astype(np.float32)
+        return np.subtract(vector, across, out=across)
 
     def unreachable_part(self) -> Array:
         """The part of b outside the range of A and Q, as a dual ray."""
