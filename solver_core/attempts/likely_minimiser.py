@@ -13,10 +13,10 @@ LEAST_ROWS = 2000
 FIRST_STARTS = 3
 # Each later call adds a random start for so many rows, up to a limit. That costs about as much as a few iterations.
 ROWS_PER_START, MOST_STARTS = 5000, 300
-# Random starts end after so many calls in a row that found nothing lower.
-MOST_IN_VAIN = 2
 # With this many rows the first call does so too, as there are then hundreds of local minima.
 MANY_ROWS = 200_000
+# Random starts end after so many calls in a row that found nothing lower.
+MOST_IN_VAIN = 2
 # A point that only the iterate has led to is worth advising if its value is within this share of the iterate's.
 PLAUSIBLE = 0.5
 # A point counts as new if it is lower by this share.

@@ -13,6 +13,8 @@ from solver_core.search.choices import Choices
 from solver_core.search.evaluator import Evaluator
 
 DENSE_VARIABLES, DENSE_CONSTRAINTS, DENSE_SOLVES = 130, 800, 300
+# From so many variables, it pays to try a Cholesky factor of each Hessian before its spectrum.
+CHOLESKY_VARIABLES = 12
 # An equation depends on the others if its gradient, of length 1, is this near to their span.
 DEPENDENT = 1e-9
 # How many changed choices may be tried with a descent each, and how many values when none is needed.
@@ -48,6 +50,17 @@ def _embedding(point: Array, is_free: Array) -> Callable[[Array], Array]:
         return filled
 
     return whole
+
+
+def _newton_steps(hessians: Array, slopes: Array) -> Array:
+    """A row for each point. Curvature counts by its size, so saddles repel."""
+    steps, is_left = np.empty_like(slopes), np.ones(len(slopes), bool)
+    for k in range(len(slopes) if slopes.shape[1] >= CHOLESKY_VARIABLES else 0):
+        _, steps[k], is_left[k] = scipy.linalg.lapack.dposv(hessians[k].T, -slopes[k])
+    curvature, axes = np.linalg.eigh(hessians[is_left])
+    curvature = np.maximum(np.abs(curvature), 1e-14 * np.abs(curvature).max(axis=1, keepdims=True) + 1e-150)
+    steps[is_left] = -(axes @ ((slopes[is_left, None, :] @ axes).mT / curvature[:, :, None]))[:, :, 0]
+    return steps
 
 
 class Landscape:
@@ -142,7 +155,7 @@ class Landscape:
         return point
 
     def _newton(self, points: Array) -> Array:
-        """All starts at once. Curvature counts by its size, so saddles repel."""
+        """All starts at once."""
         points, values = points.copy(), self.objective(points)[0]
         active = np.flatnonzero(np.isfinite(values))
         for _ in range(100):
@@ -150,9 +163,7 @@ class Landscape:
                 break
             here = points[:, active]
             slope = self.objective.jacobian(here)[0].T
-            curvature, axes = np.linalg.eigh(np.where(np.isfinite(hessian := self.objective.hessian(here)), hessian, 0))
-            curvature = np.maximum(np.abs(curvature), 1e-14 * np.abs(curvature).max(axis=1, keepdims=True) + 1e-150)
-            step = -(axes @ ((slope[:, None, :] @ axes).mT / curvature[:, :, None]))[:, :, 0].T
+            step = _newton_steps(np.where(np.isfinite(hessian := self.objective.hessian(here)), hessian, 0), slope).T
             reach, length = 1 + np.abs(here).max(axis=0), np.abs(step).max(axis=0)
             step *= np.minimum(1, reach / (length + 1e-300))
             # Longer steps suit flat minima and high degrees, where Newton's falls short.
