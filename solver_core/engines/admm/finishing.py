@@ -38,6 +38,8 @@ ROOM_PER_ITERATION, MOST_ROOM = 1 / 400, 0.9
 # The margin begins at this share of a typical diagonal entry. It can matter once the distance is within so many
 # margins, and it is dropped when it is down to so many paddings.
 FIRST_MARGIN, WITHIN_REACH, LEAST_MARGIN = 5e-3, 10.0, 3.0
+# Single precision serves down to this share of the iterate: further than in ADMM, whose iterate holds a large z too.
+ROUGH = 3e-6
 
 
 class Guess(NamedTuple):
@@ -78,7 +80,7 @@ class _Finish:
         self.inward = self.face.flatten(self.identity)
         typical = float(self.identity @ guess.x) / self.identity.sum()
         self.margin = FIRST_MARGIN * typical if settings.strictly_feasible else 0.0
-        start, projector = splitting.onto_affine(guess.x), Projector(self.problem.cones)
+        start, projector = splitting.onto_affine(guess.x), Projector(self.problem.cones, ROUGH)
         projector.follow(norm(start), norm(start))
         self.descent = FaceDescent(splitting, projector, start, self.face, self.padding + self.margin * self.inward)
         self.first_iteration, self.has_shared = monitor.iteration, False

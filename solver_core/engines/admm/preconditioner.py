@@ -40,8 +40,8 @@ class Preconditioner:
         return cls(deep, deep if shallow is None else shallow, np.sqrt(shift * deepest))
 
     def times(self, residuals: Array, depths: Array) -> Array:
-        """The residuals are columns, the deepest first."""
-        directions, deep = residuals.astype(np.float32, order="F"), np.count_nonzero(depths > self.boundary)
+        """The residuals are columns, the deepest first. They may be overwritten."""
+        directions, deep = np.asfortranarray(residuals, np.float32), np.count_nonzero(depths > self.boundary)
         for factor, part in ((self.deep, directions[:, :deep]), (self.shallow, directions[:, deep:])):
             if part.size:
                 lapack.spotrs(factor, part, lower=1, overwrite_b=1)

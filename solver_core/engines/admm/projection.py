@@ -89,29 +89,32 @@ class TrackedBlock:
         """None if the subspace may have become too narrow."""
         if (subspace := self.subspace) is None:
             return None
-        width, symm = subspace.shape[1], routines_for(matrix).symm
+        width, routines = subspace.shape[1], routines_for(matrix)
+        gemm, symm = routines.gemm, routines.symm
         if subspace.dtype != matrix.dtype:
-            subspace = np.linalg.qr(subspace.astype(matrix.dtype))[0]
+            subspace = np.asfortranarray(np.linalg.qr(subspace.astype(matrix.dtype))[0])
         images = symm(-self.side, matrix, subspace, lower=1)
-        within = subspace.T @ images
+        within = gemm(1.0, subspace, images, trans_a=1)
         if self.age % PRECONDITIONER_LIFE == 0:
             self.preconditioner = Preconditioner.of(-self.side, matrix, subspace, -within.diagonal())
         if self.preconditioner is None:
             return None
         self.age += 1
-        directions = self.preconditioner.times(images - (within.T @ subspace.T).T, -within.diagonal())
+        residuals = gemm(-1.0, subspace, within, beta=1.0, c=images, overwrite_c=1)
+        directions = self.preconditioner.times(residuals, -within.diagonal())
         if (fresh := _orthonormal_complement(directions, subspace)) is not None:
-            basis = np.vstack([subspace.T, fresh.T])
+            basis = np.vstack([subspace.T, fresh.T]).T
             # Only the lower triangle is read.
-            reduced = np.zeros((2 * width, 2 * width), matrix.dtype)
-            reduced[:width, :width], reduced[width:] = within, symm(-self.side, matrix, fresh, lower=1).T @ basis.T
+            reduced = np.zeros((2 * width, 2 * width), matrix.dtype, order="F")
+            reduced[:width, :width] = within
+            reduced[width:] = gemm(1.0, symm(-self.side, matrix, fresh, lower=1), basis, trans_a=1)
         else:
-            basis, reduced = subspace.T, within
+            basis, reduced = subspace, within
         values, mixing = _eigenpairs(reduced)
         if values[width - 1] < 0:
             return None
         kept = _width_for(int(np.count_nonzero(values < 0)), len(matrix))
-        return -values[:kept], (mixing[:, :kept].T @ basis).T
+        return -values[:kept], gemm(1.0, basis, mixing[:, :kept])
 
 
 def _width_for(rank: int, order: int) -> int:
@@ -125,21 +128,22 @@ def _eigenpairs(matrix: Array) -> Eigenpairs:
 
 def _orthonormal_complement(vectors: Array, basis: Array) -> Array | None:
     """Two rounds of Gram-Schmidt and Cholesky QR; None if nothing new is left."""
-    routines, rows = routines_for(basis), vectors.T
+    routines = routines_for(basis)
     for ridge in (100 * float(np.finfo(basis.dtype).eps), 0.0):
-        rows = rows - (rows @ basis) @ basis.T
-        products = rows @ rows.T
+        overlaps = routines.gemm(1.0, basis, vectors, trans_a=1)
+        vectors = routines.gemm(-1.0, basis, overlaps, beta=1.0, c=vectors, overwrite_c=1)
+        products = routines.syrk(1.0, vectors, trans=1)
         products.flat[:: len(products) + 1] *= 1 + ridge
-        factor, failed = routines.potrf(products.T, lower=1, overwrite_a=1)
+        factor, failed = routines.potrf(products, overwrite_a=1)
         if failed:
             return None
-        rows = routines.trtri(factor, lower=1, overwrite_c=1)[0] @ rows
-    return rows.T
+        vectors = routines.trmm(1.0, routines.trtri(factor, overwrite_c=1)[0], vectors, side=1, overwrite_b=1)
+    return vectors
 
 
 class Projector:
-    def __init__(self, cones: Cones) -> None:
-        self.free = cones.free
+    def __init__(self, cones: Cones, rough: float = ROUGH) -> None:
+        self.free, self.rough = cones.free, rough
         large = [b for b in cones.batches if isinstance(b, Semidefinite) and b.order >= TRACKED_ORDER]
         self.batches = [batch for batch in cones.batches if batch not in large]
         self.tracked = [TrackedBlock(int(start), batch.packing) for batch in large for start in batch.starts]
@@ -147,7 +151,7 @@ class Projector:
 
     def follow(self, step: float, size: float) -> None:
         """Chooses the precision of the next projections, from the lengths of the last step and of its vector."""
-        self.is_rough = bool(self.tracked) and step > ROUGH * size and SINGLE_RANGE[0] < size < SINGLE_RANGE[1]
+        self.is_rough = bool(self.tracked) and step > self.rough * size and SINGLE_RANGE[0] < size < SINGLE_RANGE[1]
 
     @property
     def precision(self) -> type:

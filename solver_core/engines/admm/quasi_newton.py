@@ -5,7 +5,8 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.engines.inverse_hessian import InverseHessian
 
-MEMORY = 10
+# From this dimension on, reading the memory costs more than its older half saves.
+MEMORY, HUGE = 10, 1_000_000
 # Values come from approximate projections, so only a clear rise counts as a bad step.
 TOLERATED_RISE = 3.0
 # A rise that outlasts so many shortened steps shows that the last value was too low, not that the step is bad.
@@ -14,7 +15,7 @@ MOST_RETREATS = 2
 
 class QuasiNewton:
     def __init__(self, dimension: int) -> None:
-        self.memory = InverseHessian(dimension, MEMORY)
+        self.memory = InverseHessian(dimension, MEMORY if dimension < HUGE else MEMORY // 2)
         self.last: tuple[Array, Array, float] | None = None
         # From the last point to the one that was given out.
         self.move, self.retreats = np.zeros(0), 0
