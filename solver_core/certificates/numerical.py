@@ -61,10 +61,11 @@ def _positive_part(square: Square) -> tuple[Square, float]:
 
 def error_of_a_proof(claim: Claim, values: list[Rational], decomposition: Decomposition) -> float:
     """The kernel has accepted it, so floats may multiply its bases out, unless they leave a doubt."""
-    rebased = replace(decomposition, squares=list(map(over_monomials, decomposition.squares)))
-    with suppress(Rejected):
-        if (error := measure_identity(claim, values, rebased).error) < BEYOND_DOUBT:
-            return error
+    squares = list(map(over_monomials, decomposition.squares))
+    if any(new is not old for new, old in zip(squares, decomposition.squares, strict=True)):
+        with suppress(Rejected):
+            if (error := measure_identity(claim, values, replace(decomposition, squares=squares)).error) < BEYOND_DOUBT:
+                return error
     return measure_identity(claim, values, decomposition).error
 
 

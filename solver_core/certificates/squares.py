@@ -8,7 +8,7 @@ from flint import fmpq
 
 from solver_core.arrays import Array
 from solver_core.kernel.evidence import Square
-from solver_core.polynomial.exact import ONE, Monomial, Polynomial, Rational, to_float
+from solver_core.polynomial.exact import ONE, Polynomial, Rational
 
 # Up to this order every pivot is tried at each step, and the one that gives the shortest square is taken.
 MOST_PIVOTS_TRIED = 12
@@ -94,12 +94,3 @@ def as_blocks(squares: list[WeightedSquare]) -> list[Square]:
         np.fill_diagonal(gram, [member.coefficient for member in members])
         blocks.append(Square(weight, [member.root for member in members], gram))
     return blocks
-
-
-def in_monomials(square: Square) -> tuple[list[Monomial], Array, Array]:
-    """The monomials, highest first; each basis entry's coefficients as a row; and the Gram matrix. All in floats."""
-    monomials = list({monomial for entry in square.basis for monomial in entry.terms})
-    monomials.sort(key=lambda monomial: (-len(monomial), monomial))
-    mixing = np.array([[to_float(entry.terms.get(m, 0)) for m in monomials] for entry in square.basis])
-    gram = np.vectorize(to_float, otypes=[float])(square.gram) if square.is_exact else square.gram
-    return monomials, mixing.reshape(len(square.basis), len(monomials)), (gram + gram.T) / 2

@@ -12,7 +12,6 @@ import numpy as np
 from flint import fmpq
 
 from solver_core.arrays import Array
-from solver_core.certificates.squares import in_monomials
 from solver_core.errors import InvalidRequest
 from solver_core.kernel.evidence import Decomposition, Rejected, Square
 from solver_core.limits import Limits
@@ -21,6 +20,7 @@ from solver_core.polynomial.exact import ZERO, Polynomial, Rational, binary, dec
 from solver_core.polynomial.printer import joined_terms, monomial_text, polynomial_text, terms_text
 from solver_core.polynomial.table import Terms
 from solver_core.polynomial.trigonometry import Angle, Angles
+from solver_core.reductions.monomial_basis import in_monomials
 from solver_core.schema import result
 from solver_core.statement.echo import formula_echo, relation_echo
 from solver_core.statement.program import SosProgram, Unknown

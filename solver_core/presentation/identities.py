@@ -13,7 +13,6 @@ from solver_core.certificates.meanings import meaning
 from solver_core.certificates.squares import (
     WeightedSquare,
     completed_squares,
-    in_monomials,
     leading_coefficient,
     length,
     number_length,
@@ -22,6 +21,7 @@ from solver_core.kernel.evidence import Decomposition, Square
 from solver_core.polynomial.exact import ONE, UNIT, ZERO, Polynomial, Rational, decimal, to_float
 from solver_core.presentation.notation import Notation, Words, cut_short, exact_text, rounded_text
 from solver_core.presentation.steps import Outline
+from solver_core.reductions.monomial_basis import in_monomials
 from solver_core.schema.result import Certificate, Identity, ResultRecord
 
 # Squares are spelled out if no Gram matrix has a higher order than the first, and all together than the second.

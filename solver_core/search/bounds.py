@@ -29,9 +29,8 @@ def is_bounded(box: Box, variable: int) -> bool:
 
 def _propagated(region: Region) -> Box:
     box = bounding_box(region)
-    if all(len(g.variables) == 1 and g.degree <= 2 for g in region.polynomials):
-        return {v: (low, high) for v, (low, high) in box.items() if low <= high}
-    for (v, side), bound in proved_box(region).items():
+    is_a_box = all(len(g.variables) == 1 and g.degree <= 2 for g in region.polynomials)
+    for (v, side), bound in ({} if is_a_box else proved_box(region)).items():
         low, high = box.get(v, (-math.inf, math.inf))
         box[v] = (low, min(high, to_float(bound))) if side > 0 else (max(low, -to_float(bound)), high)
     return {v: (low, high) for v, (low, high) in box.items() if low <= high}

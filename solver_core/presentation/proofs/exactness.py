@@ -13,13 +13,13 @@ from solver_core.certificates.squares import (
     WeightedSquare,
     combination,
     completed_squares,
-    in_monomials,
     number_length,
     tidied,
 )
 from solver_core.errors import NoProof
 from solver_core.kernel.evidence import Decomposition, Proof, Square
-from solver_core.polynomial.exact import Polynomial, decimal
+from solver_core.polynomial.exact import decimal
+from solver_core.reductions.monomial_basis import in_monomials, rebased
 from solver_core.rounding.candidates import MOST_EXACT
 from solver_core.rounding.exact_system import ExactSystem
 from solver_core.statement.program import Expression, SosProgram
@@ -66,10 +66,8 @@ def _candidates(program: SosProgram, proof: Proof) -> Iterator[Proof]:
 
 def _over_monomials(square: Square) -> Square:
     """In floats. Each coefficient then has an entry of its own to correct it, so no long fractions arise."""
-    monomials, mixing, gram = in_monomials(square)
-    if len(monomials) > len(square.basis):
-        return replace(square, gram=gram)
-    return Square(square.weight, [Polynomial.monomial(*monomial) for monomial in monomials], mixing.T @ gram @ mixing)
+    monomials, _, gram = in_monomials(square)
+    return replace(square, gram=gram) if len(monomials) > len(square.basis) else rebased(square)
 
 
 def _rounded(program: SosProgram, given: Decomposition, squares: list[Square]) -> Iterator[Proof]:

@@ -7,9 +7,9 @@ import scipy.linalg
 from flint import fmpq
 
 from solver_core.arrays import Array, largest
-from solver_core.certificates.squares import in_monomials
 from solver_core.kernel.evidence import Decomposition, Square
 from solver_core.polynomial.exact import Monomial, Polynomial, Rational, simplest_within, to_float
+from solver_core.reductions.monomial_basis import in_monomials
 
 # Relative eigenvalues: below the first all are noise, and above the second none is taken for 0.
 NOISE, SURELY_POSITIVE = 1e-14, 1e-2

@@ -26,7 +26,9 @@ WORTH_A_PROOF, PROVING_SHARE = 0.005, 0.3
 # Without a time limit, no round begins after this many seconds.
 PATIENCE = 120.0
 # A degree that nobody named rises past the usual one only if the set has less than this share of the simulated region.
-GOOD_SHARE, SIMULATION_SECONDS = 0.7, 0.5
+GOOD_SHARE = 0.7
+# A rough share is enough for that choice, so its simulation gets only these seconds.
+GLANCE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Growth:
     def _has_room(self) -> bool:
         """Whether simulation shows a region that is far larger than the set."""
         with self.context.timed("simulate"):
-            share = share_proved(self.ascent.rays, self.ascent.function, fmpq(1), SIMULATION_SECONDS)
+            share = share_proved(self.ascent.rays, self.ascent.function, fmpq(1), GLANCE_SECONDS)
         return share is not None and share < GOOD_SHARE
 
     def _take(self, estimate: Estimate, attempt: Attempt) -> None:
