@@ -16,7 +16,8 @@ from solver_core.engines.interior_point.linear import NewtonSystem, OrthogonalSy
 from solver_core.engines.interior_point.plan import newton_plan
 from solver_core.engines.protocol import BestPoint, Monitor, Outcome, Settings, looks_like_a_ray, ray_outcome
 
-MAX_ITERATIONS = 200
+# Only a run that keeps gaining gets this far, such as one towards an optimum that no point attains.
+MAX_ITERATIONS = 400
 # Steps in a row without progress that end a run.
 STALL = 8
 # The last digits cost an iteration or two, and show up an ill-conditioned problem that only looks solved.
@@ -107,9 +108,9 @@ class PathFollowing:
                 break
         if self.monitor.stop_reason:
             return best.outcome(self.monitor.stop_reason, tolerance)
-        if best.error > tolerance and self.settings.is_a_trial:
-            return best.outcome("stalled", tolerance)
         if best.error > tolerance:
+            if self.settings.is_a_trial:
+                return best.outcome("stalled", tolerance)
             # A violated row beside a far larger one shows only as a drift in the last iterate.
             ray = ray or point
             verdict = ray_outcome(self.judge, ray.x, ray.y, tolerance=np.inf)
