@@ -9,6 +9,8 @@ from solver_core.errors import LimitExceeded
 
 # Peak bytes for each entry of a Gram triangle (engine, check and JSON result together), and for each non-zero of A.
 BYTES_PER_ENTRY, BYTES_PER_NONZERO = 600, 200
+# The same for conic data whose solution is compact, which spares the lists and their JSON.
+BYTES_PER_COMPACT_ENTRY = 340
 _WITH_UNIT = re.compile(r"\s*([0-9.]+(?:e[0-9]{1,2})?)\s*([a-z]*)\s*")
 _BYTES = {"": 1, "b": 1} | {
     letter + ending: 1024**power for power, letter in enumerate("kmgt", 1) for ending in ("", "b", "i", "ib")

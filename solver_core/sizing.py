@@ -10,13 +10,14 @@ from solver_core.attempts.context import sizes_of
 from solver_core.attempts.scalings import first_scaling
 from solver_core.branching.trees import suits_a_tree
 from solver_core.certificates.assertions import read_problem
+from solver_core.conic.compact import is_written_in_full
 from solver_core.conic.problem import ConicProblem
 from solver_core.conic.user_data import cones_of, read_conic, shape_of, standard_cones, standard_form
 from solver_core.engines.choice import require_suitable
 from solver_core.engines.cost import estimate_cost
 from solver_core.errors import LimitExceeded
 from solver_core.formats.sdpa import write_sdpa
-from solver_core.limits import BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
+from solver_core.limits import BYTES_PER_COMPACT_ENTRY, BYTES_PER_ENTRY, BYTES_PER_NONZERO, Limits
 from solver_core.logic.formulas import Relation, atoms
 from solver_core.polynomial.exact import Polynomial, decimal, to_float
 from solver_core.polynomial.irrational import Irrational
@@ -27,6 +28,7 @@ from solver_core.schema.request import (
     Barrier,
     Conic,
     Lyapunov,
+    Options,
     PolynomialProblem,
     Program,
     RegionOfAttraction,
@@ -54,13 +56,16 @@ from solver_core.strategy.epigraph import Epigraph
 SURELY_SMALL = 5e5
 
 
-def require_room(problem: Conic, limits: Limits) -> float:
+def require_room(problem: Conic, options: Options, limits: Limits) -> float:
     """The estimated memory, from the declared sizes alone."""
     columns = standard_cones(cones_of(problem)).dimension
     limits.require("max_dimension", columns, f"the cones have {columns} entries", "/problem/cones")
     matrices = [matrix for matrix in (problem.A, problem.P, problem.Q) if matrix is not None]
     nonzeros = sum(sum(map(len, matrix)) if isinstance(matrix, list) else len(matrix.values) for matrix in matrices)
-    memory = float(BYTES_PER_ENTRY * (columns + shape_of(problem)[0]) + BYTES_PER_NONZERO * nonzeros)
+    per_entry = (
+        BYTES_PER_ENTRY if is_written_in_full(options.solution, shape_of(problem)[1]) else BYTES_PER_COMPACT_ENTRY
+    )
+    memory = float(per_entry * columns + BYTES_PER_ENTRY * shape_of(problem)[0] + BYTES_PER_NONZERO * nonzeros)
     limits.require_memory(memory)
     return memory
 
@@ -126,7 +131,7 @@ class Inspection:
         self.too_large: LimitExceeded | None = None
         with np.errstate(all="ignore"):
             if isinstance(problem, Conic):
-                self.memory = require_room(problem, self.limits)
+                self.memory = require_room(problem, options, self.limits)
                 self.data = read_conic(problem, self.limits)
                 require_suitable(options.method, self.data)
             else:

@@ -141,7 +141,7 @@ def _no_worse_than_before(result: Result, context: Context) -> Result:
 
 def _answer(problem: PolynomialProblem | Conic, context: Context) -> ResultRecord:
     if isinstance(problem, Conic):
-        require_room(problem, context.limits)
+        require_room(problem, context.options, context.limits)
         return solve_conic(problem, context)
     with context.timed("parse"):
         model = read_problem(problem, context.limits)

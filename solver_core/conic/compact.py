@@ -12,6 +12,13 @@ from solver_core.schema.result import CompactVector, FactoredBlock
 
 # A smaller block is short enough as it is.
 LEAST_ORDER = 8
+# Up to this many entries, x and z together stay under about half a gigabyte of JSON.
+LONGEST_IN_FULL = 13_000_000
+
+
+def is_written_in_full(form: str, length: int) -> bool:
+    """By the option `solution`."""
+    return form == "full" or (form == "auto" and length <= LONGEST_IN_FULL)
 
 
 def block_spans(data: UserData) -> Iterator[tuple[slice, int]]:

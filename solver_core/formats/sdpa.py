@@ -12,7 +12,7 @@ from solver_core.arrays import Array
 from solver_core.conic.cones.psd import packing
 from solver_core.conic.problem import ConicProblem
 from solver_core.errors import InvalidRequest
-from solver_core.limits import BYTES_PER_ENTRY, Limits
+from solver_core.limits import BYTES_PER_COMPACT_ENTRY, Limits
 
 _PUNCTUATION = str.maketrans(dict.fromkeys(",{}();\x1a", " ") | {"−": "-"})
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
@@ -85,7 +85,7 @@ def read_sdpa(text: str, limits: Limits) -> dict[str, Any]:
     sizes = _whole_header(lines, count, "the list of block sizes", -math.inf)
     lengths = [-size if size < 0 else size * (size + 1) // 2 for size in sizes]
     limits.require("max_dimension", sum(lengths), "the SDPA blocks are too large", "/file")
-    limits.require_memory(BYTES_PER_ENTRY * (sum(lengths) + rows))
+    limits.require_memory(BYTES_PER_COMPACT_ENTRY * (sum(lengths) + rows))
     b = _header(lines, rows, "the objective vector")[1]
     starts, columns = [0] * count, 0
     for block in sorted(range(count), key=lambda k: sizes[k] > 0):

@@ -14,7 +14,7 @@ import scipy.sparse
 from solver_core.arrays import Array, Sparse
 from solver_core.conic.user_data import column_count
 from solver_core.errors import InvalidRequest
-from solver_core.limits import BYTES_PER_ENTRY, Limits
+from solver_core.limits import BYTES_PER_COMPACT_ENTRY, Limits
 from solver_core.schema.request import ConeSizes
 
 _HEADER_BYTES, _MATRIX, _COMPRESSED, _SPARSE_CLASS = 128, 14, 15, 5
@@ -42,7 +42,7 @@ def read_sedumi(content: bytes, limits: Limits) -> dict[str, Any]:
         )
     columns = column_count(cones, packed=False)
     limits.require("max_dimension", columns, f"K describes {columns} entries", "/file")
-    limits.require_memory(BYTES_PER_ENTRY * column_count(cones, packed=True))
+    limits.require_memory(BYTES_PER_COMPACT_ENTRY * column_count(cones, packed=True))
     b = np.zeros(_other_side(sides, columns, 0)) if len(b) <= 1 and not b.any() else b
     # SeDuMi takes a zero or empty c for a feasibility problem.
     c = np.zeros(columns) if len(c) <= 1 and not c.any() else c

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from solver_core.attempts.context import Context, Numerical
 from solver_core.attempts.rebalancing import solve_with_rescaling
 from solver_core.certificates import conic as checks
 from solver_core.certificates.numerical import IDENTITY_TOLERANCE
-from solver_core.conic.compact import compacted
+from solver_core.conic.compact import compacted, is_written_in_full
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.scaling import row_by_row
 from solver_core.conic.user_data import UserData, read_conic, standard_form
@@ -26,8 +26,6 @@ from solver_core.schema.result import Check, ResultRecord, Solution
 RAY_CHECK_TOLERANCE = 1e-6
 # The check's slack on the tolerance, which covers a different order of summation.
 SUMMATION = 1.01
-# Up to this many entries, x and z together stay under about half a gigabyte of JSON.
-LONGEST_IN_FULL = 13_000_000
 # What a factor may leave out, in tolerances, in turn. If the check fails with all, nothing is factored.
 NEGLIGIBLE = (0.3, 1e-2, 1e-6)
 # A vector with less than this share of entries is written entry by entry.
@@ -112,14 +110,15 @@ def _written(
 ) -> tuple[Solution, Check]:
     """The solution in the form that was asked for, and the check of just those numbers."""
     form, fields = context.options.solution, dict[str, Any](y=None if y is None else y.tolist())
-    check = judge(**vectors)
-    if form == "full" or (form == "auto" and len(data.c) <= LONGEST_IN_FULL):
+    check_in_full = cache(partial(judge, **vectors))
+    if is_written_in_full(form, len(data.c)):
+        check = check_in_full()
         return Solution.model_construct(**fields, **{name: _as_list(v) for name, v in vectors.items()}), check
     if form == "auto":
         context.warn("x and z are very long, so they are in solution.compact. The option `solution` chooses the form.")
     for negligible in (*(share * context.options.tolerance for share in NEGLIGIBLE), 0.0):
         compact = {name: compacted(vector, data, negligible) for name, vector in vectors.items()}
         own = judge(**{name: expanded(part) for name, part in compact.items()})
-        if own.passed or not check.passed:
+        if own.passed or not check_in_full().passed:
             break
     return Solution.model_construct(**fields, compact=compact), own

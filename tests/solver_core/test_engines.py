@@ -8,9 +8,10 @@ from solver_core.conic.cones import Cones
 from solver_core.engines.admm.affine import normal_solver
 from solver_core.engines.admm.drift import Drift
 from solver_core.engines.admm.projection import Projector
-from solver_core.engines.admm.splitting import Evaluation
+from solver_core.engines.admm.splitting import Evaluation, Splitting
 from solver_core.engines.interior_point.scaled import ProductScaling
 from solver_core.engines.interior_point.schur import SchurAssembler
+from solver_core.errors import LimitExceeded
 from solver_core.limits import Limits
 from solver_core.sizing import Inspection
 from tests.support.problems import about, conic, solve
@@ -210,6 +211,28 @@ def test_auto_chooses_by_size_and_hands_over():
 def test_auto_keeps_to_admm_when_the_other_engine_would_not_fit():
     request = {"problem": Inspection({"problem": families.quartic(7)}).as_json()}
     assert solver_core.solve(request, limits=Limits(max_memory_bytes=10**6)).solver.methods == ["admm"]
+
+
+def test_a_compact_solution_needs_less_memory():
+    problem, limits = families.max_cut_sdp(200), Limits(max_memory_bytes=9 * 10**6)
+    with pytest.raises(LimitExceeded, match="max_memory_bytes"):
+        solver_core.solve({"problem": problem}, limits=limits)
+    assert solver_core.solve({"problem": problem, "options": {"solution": "compact"}}, limits=limits).status == "solved"
+
+
+def test_the_affine_direction_in_single_precision():
+    problem, generator = Inspection({"problem": families.on_ball(5)}).conic(), np.random.default_rng(0)
+    splitting, vector = Splitting(problem, np.ones(len(problem.c))), generator.normal(size=len(problem.c))
+    along = splitting.along_affine(vector.astype(np.float32))
+    assert along.dtype == np.float32
+    assert along == pytest.approx(splitting.onto_affine(vector) - splitting.onto_affine(0 * vector), abs=1e-5)
+
+
+def test_reordered_rows_keep_their_moments(monkeypatch):
+    expected = solve(families.on_ball(4))
+    monkeypatch.setattr("solver_core.sos.lowering.MANY_ROWS", 0)
+    result = solve(families.on_ball(4))
+    assert result.tight and result.moments == pytest.approx(expected.moments, abs=1e-4)
 
 
 @pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "low_rank"])
