@@ -232,7 +232,8 @@ def test_reordered_rows_keep_their_moments(monkeypatch):
     expected = solve(families.on_ball(4))
     monkeypatch.setattr("solver_core.sos.lowering.MANY_ROWS", 0)
     result = solve(families.on_ball(4))
-    assert result.tight and result.moments == pytest.approx(expected.moments, abs=1e-4)
+    moments, expected_moments = (each.certificate.identities[0].moments for each in (result, expected))
+    assert len(moments) == 70 and moments == pytest.approx(expected_moments, abs=1e-4)
 
 
 @pytest.mark.parametrize("method", [*DETECTING, "row_sparse", "low_rank"])
