@@ -171,6 +171,11 @@ def test_averages_that_are_known(problem, value):
     assert not is_verified(problem, certificate | {"bound": value - sign * 0.1})
 
 
+def test_a_trajectory_that_has_come_to_rest_does_not_overstate_its_average():
+    result = solve(average({"x": "x - x^3"}, maximize="x^2"))
+    assert result.lower_bound == pytest.approx(1, abs=1e-12) and "at an equilibrium" in result.message
+
+
 def test_an_average_needs_one_quantity():
     with pytest.raises(solver_core.InvalidRequest, match="either"):
         solver_core.solve({"problem": average(LORENZ)})

@@ -22,6 +22,8 @@ SLACK = 1e-7
 # A trajectory that gets this many times as far out as any began has escaped.
 ESCAPED = 1e6
 NEWTON_STEPS, AT_REST = 40, 1e-10
+# The share by which the integrator may have raised an average.
+SIMULATION_ERROR = 1e-5
 
 
 class Path(NamedTuple):
@@ -141,9 +143,12 @@ class Averages:
         return points[:, is_still & is_settled & self.contains(points)]
 
     def highest(self, quantity: Polynomial) -> Met | None:
-        return max(
-            (one for one in self.met(quantity) if np.isfinite(one.value)), key=lambda one: one.value, default=None
-        )
+        """A trajectory that has come to rest is better shown by its equilibrium."""
+
+        def least_value(one: Met) -> float:
+            return one.value - (0 if one.is_equilibrium else SIMULATION_ERROR * abs(one.value))
+
+        return max((one for one in self.met(quantity) if np.isfinite(one.value)), key=least_value, default=None)
 
     def met(self, quantity: Polynomial) -> list[Met]:
         """Smooth weights make the mean over a cycle converge far faster than the plain one does."""
@@ -160,6 +165,5 @@ class Averages:
                 middles = between(simulator, *ends, looks=2)[0].points
                 values = (values[:-1] + 4 * evaluate(simulator.lifted(middles))[0] + values[1:]) / 6
             mean = float(values[: len(weights)] @ weights / weights.sum())
-            # A trajectory that has come to rest is better shown by its equilibrium.
-            met.append(Met(mean - 1e3 * AT_REST * abs(mean), points[:, 0], False))
+            met.append(Met(mean, points[:, 0], False))
         return met
