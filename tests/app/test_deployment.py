@@ -167,4 +167,4 @@ def test_a_full_disk_is_named(tmp_path, monkeypatch):
 
 def test_a_file_that_declares_too_much_is_refused_from_its_header():
     with pytest.raises(InvalidRequest, match="max_memory_bytes"):
-        read_file(b"1\n1\n6300\n")
+        read_file(b"1\n1\n7500\n")
