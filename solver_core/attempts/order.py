@@ -15,13 +15,15 @@ from solver_core.reductions.intervals import IntervalProducts
 from solver_core.reductions.products import Products, products_within
 from solver_core.search.bounds import is_bounded
 from solver_core.search.minima import Minima
-from solver_core.sos.plan import LARGE_BASIS, Planner, Sparsity, choose_sparsities, plan_all
+from solver_core.sos.plan import LARGE_BASIS, SMALL_BASIS, Planner, Sparsity, choose_sparsities, plan_all
 from solver_core.statement.program import SosProgram
 
 # With a basis this small the dense form is instant, and shows all the minimisers.
 INSTANT_BASIS = 28
 # A weaker relaxation goes first only if it is smaller by this factor.
 SAVING = 2.0
+# Cliques that are smaller by this factor are cheaper even at the next order.
+FAR_SMALLER = 5.0
 # Estimated bytes up to which products of inequalities get sums of squares as multipliers: some 40,000 Gram entries.
 AFFORDABLE_PRODUCTS = 6e7
 # Elimination may not multiply the size of a relaxation by more than this.
@@ -59,6 +61,13 @@ class Order:
     @property
     def own_history(self) -> list[Attempt]:
         return [attempt for attempt in self.history if attempt.program.order == self.program.order]
+
+    @property
+    def has_a_sparse_proof(self) -> bool:
+        """Whether something was proved at this order, and the cliques are far smaller than a large dense form."""
+        if not any(attempt.accepted for attempt in self.own_history):
+            return False
+        return self.planners[0].dense_size > max(SMALL_BASIS, FAR_SMALLER * self.planners[0].clique_size)
 
     @cached_property
     def plain(self) -> Chain:

@@ -14,6 +14,7 @@ from solver_core.deadline import OutOfTime
 from solver_core.errors import InvalidRequest, LimitExceeded
 from solver_core.polynomial.table import Terms
 from solver_core.search.minima import Minima
+from solver_core.sos.basis import count_monomials
 from solver_core.sos.compiler import Formulation
 from solver_core.sos.sparsity import variable_cliques
 from solver_core.statement.polynomial_on_set import PolynomialOnSet
@@ -23,6 +24,8 @@ from solver_core.statement.program import SosProgram
 AUTOMATIC_BYTES = 1e8
 # Seconds for a relaxation: so many, and so many more for the cube of its basis. Each order costs this factor more.
 SET_UP, PER_CUBE, LEAST_GROWTH = 0.02, 1.5e-6, 1.6
+# What each further clique adds to the first of those.
+PER_CLIQUE = 0.01
 SCALINGS_IF_OPTIONAL = 2
 
 
@@ -54,7 +57,8 @@ class ProgramTask(Task):
         self.history: list[Attempt] = []
         self.best: Attempt | None = None
         self.orders = [Order(partial(program_at, order), minima, self.history, context) for order in orders]
-        self.costs = _costs(self.orders[0].program, len(orders))
+        # A caller may put in place of `costs` those of the sparse forms.
+        self.costs = self._dense_costs = _costs(self.orders[0].program, len(orders))
 
     def take(self, attempt: Attempt) -> None:
         self.context.attempts.note(attempt.summary)
@@ -86,13 +90,21 @@ class ProgramTask(Task):
                 for relaxation in found:
                     if order is not self.orders[0] and self.while_affordable and self._is_too_costly(order, relaxation):
                         return
-                    yield from self.in_each_scaling(relaxation, share * cost)
+                    yield from self.in_each_scaling(relaxation, share * self._cost_of(order, relaxation))
             except LimitExceeded as error:
                 if self.history and not self.is_guess:
                     self.context.warn(f"Not all of order {order.program.order} was tried: {error.mistakes[0].detail}.")
                     self.context.is_at_a_limit = True
                 self.give_up()
                 raise
+
+    def _cost_of(self, order: Order, relaxation: Relaxation) -> float:
+        """Once a far smaller sparse form has been proved, the dense one waits until that has had its next order."""
+        k = self.orders.index(order)
+        if relaxation.sparsity.kind != "none" or not order.has_a_sparse_proof:
+            return self.costs[k]
+        next_cost = self.costs[k + 1] if k + 1 < len(self.costs) else math.inf
+        return max(self.costs[k], min(self._dense_costs[k], LEAST_GROWTH * next_cost))
 
     def _is_too_costly(self, order: Order, relaxation: Relaxation) -> bool:
         context = self.context
@@ -149,10 +161,15 @@ def sparse_costs(model: PolynomialOnSet, count: int) -> list[float]:
     groups = [g.variables for g in region.polynomials if g.degree > 1]
     cliques = variable_cliques(variables, Terms.of(model.polynomial).monomials, groups)
     multipliers = 1 + len(region.inequalities) / len(cliques) / 8
-    bases = (
-        [min(math.comb(len(clique) + first + step, len(clique)), 10**6) for clique in cliques] for step in range(count)
-    )
-    return [SET_UP * len(cliques) + PER_CUBE * multipliers * sum(float(size) ** 3 for size in sizes) for sizes in bases]
+    # A variable with two values needs only its first power.
+    binary = set().union(*(h.variables for h in region.equations if h.degree == 2 and len(h.variables) == 1))
+
+    def cubes(order: int) -> float:
+        sizes = (count_monomials([1 if v in binary else order for v in clique], order) for clique in cliques)
+        return sum(min(size, 1e6) ** 3 for size in sizes)
+
+    set_up = SET_UP + PER_CLIQUE * (len(cliques) - 1)
+    return [set_up + PER_CUBE * multipliers * cubes(first + step) for step in range(count)]
 
 
 def _merit(attempt: Attempt) -> tuple:

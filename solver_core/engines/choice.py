@@ -37,6 +37,8 @@ ENGINES: dict[str, Engine] = {
 INSTANT = 0.15
 # ADMM goes first only if the interior-point method costs at least this many of its iterations.
 WORTHWHILE_ITERATIONS = 250
+# Its early iterates are of no use, so it is left out if it should take this many times the seconds that are left.
+HOPELESS = 3.0
 # A feasibility problem with an interior takes ADMM only a few iterations.
 QUICK_TRY = 20
 # The low-rank engine takes over a tail of this many of ADMM's iterations, and is given this many of its own.
@@ -121,7 +123,8 @@ def _cost_by(method: str, problem: ConicProblem) -> float:
 
 def _run_as_it_is(problem: ConicProblem, method: str, settings: Settings, monitor: Monitor, memory: float) -> Outcome:
     outcomes: list[Outcome] = []
-    for name, own in [(method, settings)] if method != "auto" else _plan(problem, settings, memory, outcomes):
+    seconds = np.inf if monitor.time_limit is None else monitor.time_limit - monitor.elapsed
+    for name, own in [(method, settings)] if method != "auto" else _plan(problem, settings, memory, seconds, outcomes):
         monitor.methods.append(name)
         with np.errstate(all="ignore"):
             try:
@@ -148,11 +151,12 @@ def _better(first: Outcome, second: Outcome) -> Outcome:
 
 
 def _plan(
-    problem: ConicProblem, settings: Settings, memory: float, outcomes: list[Outcome]
+    problem: ConicProblem, settings: Settings, memory: float, seconds: float, outcomes: list[Outcome]
 ) -> Iterator[tuple[str, Settings]]:
     """Each next engine is chosen once the one before has stalled. `outcomes` then ends with the best so far."""
     cost, has_objective = estimate_cost(problem), problem.has_objective
-    has_room = cost.interior_point_bytes <= memory
+    is_in_time = cost.interior_point < max(INSTANT, HOPELESS * seconds)
+    has_room = is_in_time and cost.interior_point_bytes <= memory
     rival = cost.interior_point / cost.admm_iteration if has_room else None
     is_instant = has_room and cost.interior_point < INSTANT
     if _is_worth_a_factor(problem, cost.interior_point if has_room else np.inf) and low_rank.has_sparse_primal(problem):

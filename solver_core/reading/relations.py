@@ -294,6 +294,9 @@ class RelationParser(Parser):
         return self._relation(self._difference(high, low), _OPERATORS[operator], written)
 
     def _one_of(self, operand: Operand, members: list[Operand]) -> Formula:
+        if len(members) > (most := self.budget.limits.max_degree):
+            detail = f"a finite set may have max_degree = {most} members. For whole numbers, give a range and `integer`"
+            raise self._fail(detail, -1)
         equation, tokens = Ratio(UNIT), list[str]()
         for member in members:
             equation = equation.times(self._difference(operand, member), self.budget)

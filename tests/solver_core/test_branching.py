@@ -237,3 +237,19 @@ def test_large_terms_that_cancel(objective, subject_to, least):
 def test_the_best_whole_point_is_found_where_floats_cannot_tell_it_from_its_neighbours():
     problem = minimize("(x - 123456789.4)^2", "0 <= x <= 1e12", integer=["x"])
     assert solve(problem).best_point == {"x": 123456789}
+
+
+def test_the_next_sparse_order_goes_before_a_large_dense_one():
+    def energy(start):
+        correlations = (" + ".join(f"s{j}*s{j + lag}" for j in range(start, start + 5 - lag)) for lag in range(1, 5))
+        return " + ".join(f"({correlation})^2" for correlation in correlations)
+
+    spins = [f"s{k} in {{-1, 1}}" for k in range(20)]
+    result = solve(minimize(" + ".join(map(energy, range(16))), *spins, max_order="auto"))
+    assert result.tight and result.objective == pytest.approx(64, abs=1e-3)
+    assert "dense" not in {attempt.tactic for attempt in result.attempts}
+
+
+def test_a_long_finite_set_is_refused_with_advice():
+    with pytest.raises(InvalidRequest, match="give a range and `integer`"):
+        solve(minimize("x", f"x in {set(range(201))}"))

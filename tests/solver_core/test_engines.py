@@ -5,12 +5,15 @@ import scipy.sparse
 import solver_core
 from benchmarks import families
 from solver_core.conic.cones import Cones
+from solver_core.engines import choice
 from solver_core.engines.admm.affine import normal_solver
 from solver_core.engines.admm.drift import Drift
 from solver_core.engines.admm.projection import Projector
 from solver_core.engines.admm.splitting import Evaluation, Splitting
+from solver_core.engines.cost import estimate_cost
 from solver_core.engines.interior_point.scaled import ProductScaling
 from solver_core.engines.interior_point.schur import SchurAssembler
+from solver_core.engines.protocol import Outcome, Settings
 from solver_core.errors import LimitExceeded
 from solver_core.limits import Limits
 from solver_core.sizing import Inspection
@@ -211,6 +214,14 @@ def test_auto_chooses_by_size_and_hands_over():
 def test_auto_keeps_to_admm_when_the_other_engine_would_not_fit():
     request = {"problem": Inspection({"problem": families.quartic(7)}).as_json()}
     assert solver_core.solve(request, limits=Limits(max_memory_bytes=10**6)).solver.methods == ["admm"]
+
+
+def test_auto_keeps_to_admm_when_the_other_engine_could_not_finish():
+    problem = Inspection({"problem": families.quartic(20)}).conic()
+    seconds, settings = estimate_cost(problem).interior_point, Settings(tolerance=1e-6)
+    stalled = [Outcome("unknown", "stalled", problem.origin())]
+    for left, engines in ((seconds, ["admm", "interior_point"]), (seconds / 10, ["admm"])):
+        assert [name for name, _ in choice._plan(problem, settings, 1e12, left, stalled)] == engines
 
 
 def test_a_compact_solution_needs_less_memory():
