@@ -128,5 +128,5 @@ class LinearElimination(Reduction):
 def _expanded(square: Square) -> Polynomial:
     """Without its weight."""
     if not square.is_exact:
-        square = replace(square, gram=np.nan_to_num(square.gram)).with_exact_entries(binary)
+        square = replace(square, gram=np.nan_to_num(square.gram, posinf=0, neginf=0)).with_exact_entries(binary)
     return expand(replace(square, weight=Polynomial.constant(ONE)))

@@ -13,6 +13,8 @@ from solver_core.search.scales import Box, bounding_box
 
 # Two linear programs for each variable are worth it up to this many variables.
 MOST_FOR_PROGRAMS = 60
+# An end this small is 0 rounded outwards, or the root of that. It would be no use as a scale.
+ROUNDED_ZERO = 1e-150
 
 
 def derived_box(region: Region) -> Box:
@@ -32,7 +34,8 @@ def _propagated(region: Region) -> Box:
     is_a_box = all(len(g.variables) == 1 and g.degree <= 2 for g in region.polynomials)
     for (v, side), bound in ({} if is_a_box else proved_box(region)).items():
         low, high = box.get(v, (-math.inf, math.inf))
-        box[v] = (low, min(high, to_float(bound))) if side > 0 else (max(low, -to_float(bound)), high)
+        end = 0.0 if abs(end := to_float(bound)) < ROUNDED_ZERO else end
+        box[v] = (low, min(high, end)) if side > 0 else (max(low, -end), high)
     return {v: (low, high) for v, (low, high) in box.items() if low <= high}
 
 

@@ -37,8 +37,10 @@ def presolve(matching: Matching) -> Presolved:
     while True:
         diagonal = squares[is_diagonal[squares.column]]
         push = free.value * signs[free.column]
-        up = count(np.concatenate([diagonal.row[diagonal.value > 0], free.row[push > 0]]))
-        down = count(np.concatenate([diagonal.row[diagonal.value < 0], free.row[push < 0]]))
+        # A coefficient that has underflowed still has its sign.
+        is_negative = np.signbit(diagonal.value)
+        up = count(np.concatenate([diagonal.row[~is_negative], free.row[push > 0]]))
+        down = count(np.concatenate([diagonal.row[is_negative], free.row[push < 0]]))
         unsigned, only_diagonal = count(free.row[push == 0]), count(squares.row) == count(diagonal.row)
         settled = only_diagonal & (unsigned == 0)
         impossible = np.flatnonzero(settled & (((b > 0) & (up == 0)) | ((b < 0) & (down == 0))))

@@ -31,6 +31,9 @@ def certificate_of(problem, **options):
         pytest.param(barrier({"x": "3*x", "y": "x - y^2"}, ["x = 1"], ["x <= 0"], time="discrete"), id="a map"),
         pytest.param(barrier({"x": "y^2", "y": "x - y^3"}, ["x >= 0", "y = 0"], ["y < 0"]), id="a chain of bounds"),
         pytest.param(
+            barrier({"x": "v", "v": "-1"}, ["x <= 0", "v^2 <= 20"], ["x > 10"]), id="a first integral with no room"
+        ),
+        pytest.param(
             barrier({"x": "-x", "y": "1"}, ["x = 1"], ["x >= 2"], subject_to=["y <= 0 or y >= 1"]), id="a union"
         ),
         pytest.param(

@@ -4,12 +4,18 @@ import math
 
 import pytest
 import sympy
+from flint import fmpq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import families
 from solver_core import InvalidRequest
 from solver_core.digits import known_digits
+from solver_core.limits import Limits
+from solver_core.polynomial.scaling import Scaling
+from solver_core.sizing import Inspection
+from solver_core.sos.compiler import Compiled, Formulation
+from solver_core.sos.plan import Sparsity
 from tests.support.problems import about, conic, lyapunov, minimize, nonnegative, program, solve, symbolic
 
 NOT_SOLVED = ["refuted", "no_certificate", "infeasible", "undecided"]
@@ -199,3 +205,14 @@ def test_an_iterate_that_is_cut_short_keeps_its_numbers_and_says_so():
     result = solve(families.quartic(5), "undecided", method="admm", max_iterations=7)
     assert result.objective is not None and result.certificate.bound is not None
     assert "not proved" in result.message and not (result.check.strict or result.check.exact)
+
+
+@pytest.mark.parametrize("facts", [["v^2 + 2*x <= 20", "x >= 10"], ["v^2 + w^2 + 2*x <= 20", "x >= 10", "w >= v"]])
+def test_a_set_that_is_one_point_has_its_certificate(facts):
+    solve(nonnegative("10 - x", *facts))
+
+
+def test_a_coefficient_that_underflows_rules_out_no_certificate():
+    program = Inspection({"problem": nonnegative("10 - x", "v^2 + 2*x <= 20", "x >= 10")}).program
+    tiny = Scaling(scale={program.variables.index("v"): fmpq(1, 10**200)})
+    assert Compiled(program, Formulation(tiny, Sparsity()), Limits()).obstacle is None

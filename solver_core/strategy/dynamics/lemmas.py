@@ -10,7 +10,7 @@ from solver_core.arrays import Array
 from solver_core.attempts.scheduler import is_in_use
 from solver_core.logic.region import Region
 from solver_core.polynomial.budget import Budget
-from solver_core.polynomial.exact import ONE, UNIT, Polynomial, simplest_within
+from solver_core.polynomial.exact import ONE, UNIT, Polynomial, Rational, simplest_within
 from solver_core.polynomial.factoring import factored, primitive
 from solver_core.search.dynamics.darboux import Darboux
 from solver_core.search.dynamics.orbits import STARTS, points_in
@@ -30,7 +30,15 @@ MOST_LEMMAS = 10
 ZERO_SHARE = 1e-7
 # A bound on a first integral gives up this share of its range on the initial set.
 ROOM = 0.01
+# It is first tried with no room, if it is this near to a fraction with at most this denominator.
+SHARP, SIMPLE_DENOMINATOR = 1e-8, 100
 LEMMA_SECONDS = 0.5
+
+
+def _levels(least: float, room: float) -> list[Rational]:
+    """The unsafe set may begin exactly where the initial set's range ends."""
+    sharp, roomy = simplest_within(least, SHARP * (1 + abs(least))), rounded(least - room, room / 2)
+    return [sharp, roomy] if sharp.q <= SIMPLE_DENOMINATOR else [roomy]
 
 
 class Lemmas:
@@ -57,19 +65,26 @@ class Lemmas:
         starts: list[int | None] = [None, *range(len(self.parts))] if len(self.parts) > 1 else [None]
         for start in starts if self.spaces else ():
             points = np.hstack(self.samples) if start is None else self.samples[start]
-            factors = [(p, self.darboux.cofactor_of(p) or Polynomial()) for p in self.darboux.factors()]
-            for polynomial, cofactor in (
+            factors = [([p], self.darboux.cofactor_of(p) or Polynomial()) for p in self.darboux.factors()]
+            for choices, cofactor in (
                 chain(factors, self._bounds_on_ratios(model, start, points)) if points.size else ()
             ):
                 if len(model.invariants) >= MOST_LEMMAS or self.ledger.context.monitor.stop_reason:
                     return
-                if grown := self._with_its_sign(model, polynomial, -cofactor, start, points):
-                    yield (model := grown)
+                if any(self._is_known(model, polynomial, start) for polynomial in choices):
+                    continue
+                for polynomial in choices:
+                    if grown := self._with_its_sign(model, polynomial, -cofactor, start, points):
+                        yield (model := grown)
+                        break
 
     def _bounds_on_ratios(
         self, model: Safety, start: int | None, points: Array
-    ) -> Iterator[tuple[Polynomial, Polynomial]]:
-        """Two polynomials with one cofactor keep their ratio, so it stays in the range that it starts in."""
+    ) -> Iterator[tuple[list[Polynomial], Polynomial]]:
+        """Two polynomials with one cofactor keep their ratio, so it stays in the range that it starts in.
+
+        Each bound comes as its choices, the sharpest first, with the cofactor.
+        """
         parts = [part for own in self.parts for part in own] if start is None else self.parts[start]
         lifted, used = self.simulator.lifted(points), list[Polynomial]()
         pairs = ((p, cofactor, space) for cofactor, space in self.spaces.items() if len(space) > 1 for p in space)
@@ -82,13 +97,13 @@ class Lemmas:
             top, bottom = self.simulator.evaluator([p, below])(lifted)
             ratios = top / bottom
             if np.ptp(ratios) <= ZERO_SHARE * np.abs(ratios).max():
-                yield p - below.scaled(simplest_within(float(ratios[0]), 1e-10 * (1 + abs(ratios[0])))), cofactor
+                yield [p - below.scaled(simplest_within(float(ratios[0]), 1e-10 * (1 + abs(ratios[0]))))], cofactor
                 continue
             for side in (1, -1):
                 least = min(float((side * ratios).min()), *(self._least(p.scaled(side), below, part) for part in parts))
                 room = ROOM * min(float(np.ptp(ratios)), 1 + abs(least))
                 if np.isfinite(least):
-                    yield p.scaled(side) - below.scaled(rounded(least - room, room / 2)), cofactor
+                    yield [p.scaled(side) - below.scaled(level) for level in _levels(least, room)], cofactor
 
     def _is_independent(self, top: Polynomial, bottom: Polynomial, used: list[Polynomial], lifted: Array) -> bool:
         """Whether the ratio is no function of those in `used`, which holds each one's top and bottom in turn."""
