@@ -124,7 +124,7 @@ def _fitted(program: SosProgram, natural: Scaling, minima: Minima) -> Scaling | 
     box = minima.box if program.cutoff is None else minima.box | derived_box(claim.region)
     lowest = minima.points[0].x if minima.points and not minima.points[0].diverged else None
     reaches = {v: max(abs(end - centre[v]) for end in box[v]) for v in claim.variables if is_bounded(box, v)}
-    if lowest is not None:
+    if lowest is not None and claim.variables:
         typical = max(1.0, float(np.median(np.abs(lowest - centre))))
         for v in claim.variables:
             size = max(abs(lowest[v] - centre[v]), typical)
