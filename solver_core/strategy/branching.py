@@ -40,8 +40,8 @@ NARROW_GAP, NARROWEST_GAP = 1e-9, 1e-12
 FIRST_OFFER, SHARE = 0.06, 0.3
 # That share falls, to a tenth, once the trees' relative gap is below this.
 WIDE_GAP = 0.1
-# It rises with a wider gap, up to so many times, once the trees have had these seconds to narrow it.
-MOST_HASTE, SETTLING = 4.0, 1.0
+# It rises with a wider gap, up to so many times, once the trees have had these seconds and nodes to narrow it.
+MOST_HASTE, SETTLING, SETTLING_NODES = 4.0, 1.0, 30
 # Where they have found no bound, the set is most likely unbounded, and they wait this much longer.
 WITHOUT_A_BOUND = 2.0
 # An exact certificate can only come from a relaxation, so then the trees wait this long.
@@ -108,7 +108,8 @@ class Branching:
                 trees.save()
                 next_save = time.perf_counter() + max(spacing or 0, (time.perf_counter() - started) / SAVING)
             if not trees.is_over:
-                share = SHARE * min(max(trees.gap / WIDE_GAP, 0.1), MOST_HASTE if trees.seconds > SETTLING else 1)
+                has_settled = trees.seconds > SETTLING and trees.nodes > SETTLING_NODES and trees.gap < math.inf
+                share = SHARE * min(max(trees.gap / WIDE_GAP, 0.1), MOST_HASTE if has_settled else 1)
                 yield Offer(share * trees.seconds + WITHOUT_A_BOUND * trees.lacks_a_bound, None)
         if trees.is_late() and not trees.is_over:
             context.monitor.call_time()
