@@ -31,6 +31,10 @@ def certificate_of(problem, **options):
         pytest.param(barrier({"x": "3*x", "y": "x - y^2"}, ["x = 1"], ["x <= 0"], time="discrete"), id="a map"),
         pytest.param(barrier({"x": "y^2", "y": "x - y^3"}, ["x >= 0", "y = 0"], ["y < 0"]), id="a chain of bounds"),
         pytest.param(
+            barrier({"x": "y - x", "y": "-y^3"}, ["x^2 + y^2 <= 1"], ["(x - 14)^14 + (y - 3)^4 <= 3"]),
+            id="a set of high degree",
+        ),
+        pytest.param(
             barrier({"x": "v", "v": "-1"}, ["x <= 0", "v^2 <= 20"], ["x > 10"]), id="a first integral with no room"
         ),
         pytest.param(

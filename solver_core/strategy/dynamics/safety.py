@@ -16,7 +16,7 @@ from solver_core.search.dynamics.orbits import STARTS, Membership, Path, points_
 from solver_core.search.dynamics.reaching import Reaching
 from solver_core.statement.dynamics.safety import Invariant, Safety
 from solver_core.statement.echo import polynomial_echo
-from solver_core.statement.program import Expression
+from solver_core.statement.program import Expression, SosProgram
 from solver_core.strategy.dynamics.feedback import rounded_values
 from solver_core.strategy.dynamics.ledger import Ledger
 from solver_core.strategy.dynamics.lemmas import Lemmas
@@ -29,6 +29,8 @@ FURTHER_FLOW_RATES, FURTHER_MAP_RATES = (-1.0, -0.1, 30.0, -5.0), (-0.2, 0.01)
 FREE_DEGREES, MOST_ROWS, QUICK_ROWS = (1, 2, 3, 4, 6, 8, 10), 6000, 500
 # The seconds for a program that a trial left in doubt, and for a goal that ends the proof.
 DOUBT_SECONDS, LAST_GOAL_SECONDS = 3.0, 3.0
+# A set whose claim needs an order this much above the flow's is too ill-conditioned to share one scaling.
+FAR_HIGHER = 3
 Move = Callable[[], None]
 
 
@@ -164,6 +166,10 @@ class SafetySearch:
         detail = f"degree {invariant.degree}, rate {polynomial_echo(invariant.rate, self.model.variables)[:40]}"
         with self.context.attempts.trying("barrier", detail):
             program = self.model.program(order, invariant)
+            if seconds is None and _has_a_set_of_high_degree(program):
+                space = [Polynomial.monomial(*monomial) for monomial in program.unknowns["B"].monomials]
+                if self._claim_by_claim(invariant, program, space):
+                    return
             attempt = self.ledger.solved(program, seconds)
         if attempt and attempt.proof:
             self._add(replace(invariant, function=program.unknowns["B"].polynomial.with_unknowns(attempt.proof.values)))
@@ -228,8 +234,19 @@ class SafetySearch:
         program.claims = [
             replace(claim, expression=Expression.of(claim.expression.exact.substituted(images))) for claim in on_sets
         ]
-        if (solution := self.ledger.trial(program).solution) is not None:
-            found = replace(invariant, function=general.with_unknowns(rounded_values(solution.values[: len(space)])))
-            if self.ledger.proves(self.model.conditions(found)):
-                self.context.attempts.note("proved")
-                self._add(found)
+        self._claim_by_claim(invariant, program, space)
+
+    def _claim_by_claim(self, invariant: Invariant, program: SosProgram, space: list[Polynomial]) -> bool:
+        """Rounds a numerical barrier in this space, and proves each of its conditions in a scaling of its own."""
+        if (solution := self.ledger.trial(program).solution) is None:
+            return False
+        terms = zip(space, rounded_values(solution.values[: len(space)]), strict=True)
+        found = replace(invariant, function=Polynomial.sum(p.scaled(c) for p, c in terms if c))
+        if is_proved := self.ledger.proves(self.model.conditions(found), DOUBT_SECONDS):
+            self.context.attempts.note("proved")
+            self._add(found)
+        return is_proved
+
+
+def _has_a_set_of_high_degree(program: SosProgram) -> bool:
+    return program.order >= program.claims[0].smallest_order + FAR_HIGHER
