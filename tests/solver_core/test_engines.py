@@ -239,6 +239,14 @@ def test_the_affine_direction_in_single_precision():
     assert along == pytest.approx(splitting.onto_affine(vector) - splitting.onto_affine(0 * vector), abs=1e-5)
 
 
+@pytest.mark.parametrize("unit", [1e-40, 1.0, 1e9])
+def test_an_iterate_in_single_precision_ends_inside_the_cone(unit):
+    problem = Inspection({"problem": families.on_ball(9)}).as_json()
+    result = solve(problem | {"c": [unit * cost for cost in problem["c"]]}, method="admm")
+    assert result.check.errors["primal_cone"] < 1e-12 and result.check.errors["dual_cone"] < 1e-12
+    assert result.solver.iterations < 90
+
+
 def test_reordered_rows_keep_their_moments(monkeypatch):
     expected = solve(families.on_ball(4))
     monkeypatch.setattr("solver_core.sos.lowering.MANY_ROWS", 0)

@@ -33,7 +33,7 @@ class Anderson:
         self.products[slot, :used] = self.products[:used, slot] = overlaps
         # Each old column's product with the step moves by its product with the step's change.
         self.alignments[:used] += overlaps
-        self.alignments[slot] = change @ step.astype(np.float32)
+        self.alignments[slot] = change @ step.astype(np.float32, copy=False)
         products = self.products[:used, :used]
         ridge = np.diag(1e-6 * products.diagonal() + 1e-9 * float(step @ step) + 1e-300)
         _, weights, failed = scipy.linalg.lapack.dposv(products + ridge, self.alignments[:used])

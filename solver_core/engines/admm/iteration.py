@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.conic.problem import ConicProblem
+from solver_core.conic.problem import ConicProblem, Measures, Point
 from solver_core.conic.rays import RAY_TOLERANCE, RayJudge
 from solver_core.conic.scaling import equilibrate
 from solver_core.engines.admm import tuning
@@ -30,6 +30,8 @@ FIRST_ADVICE, MOST_ADVICE = 20, 6
 ROUGH_RAY = 1e-2
 # The padded cone gets as many iterations as convergence took, and at least this many.
 LEAST_PADDED = 200
+# A tracked projection is accepted if this share of the tolerance takes it inside the cone. That spares a spectrum.
+NUDGE = 1e-4
 # However the iterates behave, the penalty stays within this factor of its first value.
 PENALTY_RANGE = 1e7
 
@@ -134,18 +136,23 @@ class Iteration:
         return self.splitting.evaluate(image, exact)
 
     def _measure(self, state: Evaluation) -> Evaluation:
-        point = self.splitting.point(state)
-        measures = self.problem.measure(point, nearly_met=self.settings.tolerance)
-        if measures.worst <= self.settings.tolerance and self.splitting.projector.is_approximate:
-            self.splitting.projector.is_rough = False
-            state = self.splitting.evaluate(state.v, exact=True)
-            point = self.splitting.point(state)
-            measures = self.problem.measure(point, nearly_met=self.settings.tolerance)
+        splitting, tolerance = self.splitting, self.settings.tolerance
+        point, measures = self._measured(state)
+        if measures.worst <= tolerance and splitting.projector.is_approximate:
+            if (inside := splitting.nudged_inside(state, NUDGE * tolerance)) is not None:
+                point, measures = self._measured(inside)
+            if inside is None or measures.worst > tolerance:
+                splitting.projector.is_rough = False
+                point, measures = self._measured(state := splitting.evaluate(state.v, exact=True))
         self.best.offer(point, measures)
         self.measures = measures
-        self.size_to_reach = state.size * self.settings.tolerance / max(measures.worst, self.settings.tolerance)
+        self.size_to_reach = state.size * tolerance / max(measures.worst, tolerance)
         self.monitor.report(measures, point, self.splitting.rho)
         return state
+
+    def _measured(self, state: Evaluation) -> tuple[Point, Measures]:
+        point = self.splitting.point(state)
+        return point, self.problem.measure(point, nearly_met=self.settings.tolerance)
 
     def _find_ray(self, state: Evaluation, count: int) -> Outcome | None:
         stagnant, self.size_at_last_look = state.size > 0.7 * self.size_at_last_look, state.size

@@ -170,7 +170,8 @@ class Projector:
         projected, self._was_rough = np.empty_like(vector), self.is_rough
         projected[: self.free] = vector[: self.free]
         for batch in self.batches:
-            batch.put(projected, batch.project(batch.take(vector)))
+            part = batch.take(vector)
+            batch.put(projected, batch.project(part if isinstance(batch, Semidefinite) else part.astype(float)))
         for block in self.tracked:
             block.project(vector[block.columns], projected[block.columns], exact, self.precision)
         return projected

@@ -1,14 +1,15 @@
 """One ADMM step, as Douglas-Rachford splitting between the cone and the affine set.
 
-The state is one vector v = x - z/ρ, from which the projection onto K recovers x in K and z in its dual cone.
+The state is one vector v = x - z/ρ, from which the projection onto K recovers x in K and z in its dual cone. It is
+in single precision for as long as the projection is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
 
-from solver_core.arrays import Array, Sparse
+from solver_core.arrays import Array, Sparse, largest
 from solver_core.conic.problem import ConicProblem, Point
 from solver_core.conic.scaling import with_unit_rows
 from solver_core.engines.admm.affine import Solver, normal_solver
@@ -61,6 +62,7 @@ class Splitting:
         )
 
     def evaluate(self, v: Array, exact: bool) -> Evaluation:
+        v = v.astype(self.projector.precision if self.padding is None else float, copy=False)
         return self._step_from(v, self.project(v, exact))
 
     def resume(self, point: Point, former_columns: Array) -> Evaluation:
@@ -74,16 +76,24 @@ class Splitting:
         data, slack = self.data, x - v
         reflected, pull = x + slack, data.c[self.costly] / self.rho
         reflected[self.costly] -= pull
-        multiplier = self.solve_normal(data.b - self.a @ reflected)
-        step = self.a_transposed @ multiplier
+        a, a_transposed = self._in_precision_of(v)
+        multiplier = self.solve_normal(data.b - a @ reflected)
+        step = a_transposed @ multiplier.astype(v.dtype, copy=False)
         step += slack
         step[self.costly] -= pull
         size = norm(step)
-        self.projector.follow(size, norm(v))
+        self.projector.follow(size, max(norm(v), norm(pull)))
         return Evaluation(v, x, slack, multiplier, step, size)
 
     def point(self, state: Evaluation) -> Point:
-        return self.scaling.back(Point(state.x, self.rho * state.multiplier, self.rho * state.slack))
+        z = np.multiply(self.rho, state.slack, dtype=float)
+        return self.scaling.back(Point(state.x, self.rho * state.multiplier, z))
+
+    def nudged_inside(self, state: Evaluation, share: float) -> Evaluation | None:
+        """With x and z moved inwards by this share of their largest entries, if both are then inside their cones."""
+        cones, identity = self.problem.cones, self.problem.cones.identity()
+        x, slack = (vector + share * largest(vector[cones.free :]) * identity for vector in (state.x, state.slack))
+        return replace(state, x=x, slack=slack) if cones.contains(x) and cones.contains(slack, dual=True) else None
 
     def state_of(self, point: Point) -> Array:
         scaled = self.scaling.forward(point)
@@ -93,15 +103,19 @@ class Splitting:
         return vector + self.a_transposed @ self.solve_normal(self.data.b - self.a @ vector)
 
     def along_affine(self, vector: Array) -> Array:
-        """The part with Ax = 0 of a vector in single precision."""
-        if self._single is None:
-            a = self.a
-            parts = a.data.astype(np.float32), a.indices.astype(np.int32), a.indptr.astype(np.int32)
-            single = scipy.sparse.csc_array(parts, shape=a.shape)
-            self._single = single, single.T
-        a, a_transposed = self._single
-        across = a_transposed @ self.solve_normal((a @ vector).astype(float)).astype(np.float32)
+        """The part with Ax = 0, in the vector's precision."""
+        a, a_transposed = self._in_precision_of(vector)
+        across = a_transposed @ self.solve_normal((a @ vector).astype(float)).astype(vector.dtype)
         return np.subtract(vector, across, out=across)
+
+    def _in_precision_of(self, vector: Array) -> tuple[Sparse, Sparse]:
+        """A and its transpose."""
+        if vector.dtype != np.float32:
+            return self.a, self.a_transposed
+        if self._single is None:
+            parts = self.a.data.astype(np.float32), self.a.indices.astype(np.int32), self.a.indptr.astype(np.int32)
+            self._single = (single := scipy.sparse.csc_array(parts, shape=self.a.shape)), single.T
+        return self._single
 
     def unreachable_part(self) -> Array:
         """The part of b outside the range of A and Q, as a dual ray."""

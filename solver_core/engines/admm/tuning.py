@@ -51,7 +51,8 @@ def balancing_factors(x: Array, z: Array, cones: Cones) -> Array:
     For a semidefinite block this is a congruence DXD, which keeps the rows of an SOS program orthogonal.
     """
     factors = np.ones(len(x))
-    x_sizes, z_sizes = ([batch.axis_sizes(batch.take(v)) for batch in cones.batches] for v in (x, z))
+    # In single precision the factors would be no exact congruence.
+    x_sizes, z_sizes = ([batch.axis_sizes(batch.take(v)).astype(float) for batch in cones.batches] for v in (x, z))
     x_mean, z_mean = _mean(x_sizes), _mean(z_sizes)
     if x_mean > 0 and z_mean > 0:
         pairs = zip(x_sizes, z_sizes, strict=True)
