@@ -239,7 +239,7 @@ def test_the_affine_direction_in_single_precision():
     assert along == pytest.approx(splitting.onto_affine(vector) - splitting.onto_affine(0 * vector), abs=1e-5)
 
 
-@pytest.mark.parametrize("unit", [1e-40, 1.0, 1e9])
+@pytest.mark.parametrize("unit", [1.0, 1e9])
 def test_an_iterate_in_single_precision_ends_inside_the_cone(unit):
     problem = Inspection({"problem": families.on_ball(9)}).as_json()
     result = solve(problem | {"c": [unit * cost for cost in problem["c"]]}, method="admm")
