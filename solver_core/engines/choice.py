@@ -37,7 +37,7 @@ ENGINES: dict[str, Engine] = {
 INSTANT = 0.15
 # ADMM goes first only if the interior-point method costs at least this many of its iterations.
 WORTHWHILE_ITERATIONS = 250
-# Its early iterates are of no use, so it is left out if it should take this many times the seconds that are left.
+# ADMM does not give way to it if it should take this many times the seconds that are left.
 HOPELESS = 3.0
 # A feasibility problem with an interior takes ADMM only a few iterations.
 QUICK_TRY = 20
@@ -155,8 +155,9 @@ def _plan(
 ) -> Iterator[tuple[str, Settings]]:
     """Each next engine is chosen once the one before has stalled. `outcomes` then ends with the best so far."""
     cost, has_objective = estimate_cost(problem), problem.has_objective
-    is_in_time = cost.interior_point < max(INSTANT, HOPELESS * seconds)
-    has_room = is_in_time and cost.interior_point_bytes <= memory
+    is_a_fallback = bool(problem.cones.psd) and cost.interior_point >= WORTHWHILE_ITERATIONS * cost.admm_iteration
+    is_hopeless = is_a_fallback and cost.interior_point > max(INSTANT, HOPELESS * seconds)
+    has_room = cost.interior_point_bytes <= memory and not is_hopeless
     rival = cost.interior_point / cost.admm_iteration if has_room else None
     is_instant = has_room and cost.interior_point < INSTANT
     if _is_worth_a_factor(problem, cost.interior_point if has_room else np.inf) and low_rank.has_sparse_primal(problem):
