@@ -19,6 +19,8 @@ def solve(problem: ConicProblem, settings: Settings, monitor: Monitor) -> Outcom
     columns = equilibrate(problem).columns.copy()
     columns[: problem.cones.free] *= tuning.FREE_WEIGHT
     splitting = Splitting(problem, columns)
+    # With an advisor, ADMM's few iterations only find the start for a face, and are not worth rounding.
+    splitting.may_round_the_iterate = settings.advisor is None
     if settings.only_inside:
         return nearest_inside(splitting, settings, monitor)
     # A row with a column of its own can always be met.

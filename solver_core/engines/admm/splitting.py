@@ -1,7 +1,7 @@
 """One ADMM step, as Douglas-Rachford splitting between the cone and the affine set.
 
-The state is one vector v = x - z/ρ, from which the projection onto K recovers x in K and z in its dual cone. It is
-in single precision for as long as the projection is.
+The state is one vector v = x - z/ρ, from which the projection onto K recovers x in K and z in its dual cone. It may
+be in single precision for as long as the projection is.
 """
 
 from dataclasses import dataclass, replace
@@ -33,6 +33,7 @@ class Splitting:
         self.rho = 1.0
         # If set, x is kept this far inside K. It is in scaled coordinates.
         self.padding: Array | None = None
+        self.may_round_the_iterate = True
         self.rescale(columns)
 
     def rescale(self, columns: Array) -> None:
@@ -62,7 +63,8 @@ class Splitting:
         )
 
     def evaluate(self, v: Array, exact: bool) -> Evaluation:
-        v = v.astype(self.projector.precision if self.padding is None else float, copy=False)
+        may_round = self.may_round_the_iterate and self.padding is None
+        v = v.astype(self.projector.precision if may_round else float, copy=False)
         return self._step_from(v, self.project(v, exact))
 
     def resume(self, point: Point, former_columns: Array) -> Evaluation:
